@@ -1,0 +1,1 @@
+"""Questions asked of a compiled diagram: verification, comparison, linearisation."""

@@ -1,0 +1,1 @@
+"""Run folders, saved models, tables for other tools, reports and C."""
