@@ -1,0 +1,1 @@
+"""Blocks, signals and diagrams, and their flattening into one system of equations."""

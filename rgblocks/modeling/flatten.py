@@ -1,0 +1,270 @@
+"""Tracing every block of a diagram into one flat system."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy
+
+from rgblocks.errors import DiagramError, unknown_name
+from rgblocks.modeling.block import Block, defines, port_widths
+from rgblocks.modeling.clock import Clock, duration
+from rgblocks.modeling.diagram import Boundary, Diagram, Limit
+from rgblocks.modeling.governed_loop import governor_ports
+from rgblocks.modeling.governor import GovernorBlock
+from rgblocks.modeling.methods import Group, Method, trace
+from rgblocks.modeling.netlist import build_netlist
+from rgblocks.modeling.operations import Clip, Expr, Parameter, Symbol, ordered_symbols
+from rgblocks.modeling.ordering import in_dependency_order
+from rgblocks.modeling.signals import PortName, compute, ports_in, term_text
+from rgblocks.modeling.system import Constraint, Delay, Equation, Noise, StandIn, State, System
+from rgblocks.modeling.tracing import elements, expression_of, traced
+from rgblocks.modeling.uncertain import UNNAMED, as_array, finite_number, parameters_in
+
+Symbols = tuple[Symbol, ...]
+
+
+def flatten(diagram: Diagram, design_models: bool | None = None) -> System:
+    """The diagram's equations. Design models run beside their blocks if it has a governor."""
+    return _Flattener(diagram, design_models).system
+
+
+def port_label(name: str, block: Block, port: str) -> str:
+    """A signal's name. A subsystem's ports are named as they are seen from outside."""
+    return name if isinstance(block, Boundary) else f"{name}.{port}"
+
+
+class _Flattener:
+    def __init__(self, diagram: Diagram, design_models: bool | None) -> None:
+        self.netlist = netlist = build_netlist(diagram)
+        self.system = system = System(diagram.name, netlist.blocks)
+        self.ports: dict[PortName, Symbols] = {}
+        self.saturations: list[Constraint] = []
+        governors = [n for n, b in netlist.blocks.items() if isinstance(b, GovernorBlock)]
+        if len(governors) > 1:
+            raise DiagramError(
+                f"The diagram has the governors {', '.join(governors)}, but can hold only one."
+                " Join the references with blocks.Mux and govern the vector."
+            )
+        self._name_ports()
+        for name, block in netlist.blocks.items():
+            if name not in governors:
+                self._add_leaf(name, block, bool(governors) or bool(design_models))
+        for name, limit in netlist.limits.items():
+            self._add_limit(name, limit)
+        if governors:
+            system.governor = governor_ports(system, governors[0], self.ports, self.saturations)
+        system.equations = in_dependency_order(system.equations, system.names)
+
+    def _new(self, label: str, width: int) -> Symbols:
+        names = self.system.names
+        symbols = tuple(sympy.Symbol(f"s{len(names) + i}") for i in range(width))
+        for i, symbol in enumerate(symbols):
+            names[symbol] = label if width == 1 else f"{label}[{i}]"
+        return symbols
+
+    def _name_ports(self) -> None:
+        system = self.system
+        for name, block in self.netlist.blocks.items():
+            for port in port_widths(block.outputs):
+                label, key = port_label(name, block, port), PortName(name, port)
+                system.signals[label] = self.ports[key] = self._new(label, self.netlist.widths[key])
+            system.units.update({f"{name}.{key}": unit for key, unit in block.units.items()})
+        for key, sources in self.netlist.sources.items():
+            self.ports[key] = tuple(self.ports[source][element] for source, element in sources)
+            if not isinstance(self.netlist.blocks[key.block], Boundary):
+                system.input_signals[str(key)] = self.ports[key]
+
+    def _add_leaf(self, name: str, block: Block, design_models: bool) -> None:
+        inputs = {port: self.ports[PortName(name, port)] for port in port_widths(block.inputs)}
+        outputs = {port: self.ports[PortName(name, port)] for port in port_widths(block.outputs)}
+        self._add_block(name, block, inputs, outputs)
+        design = block.design_model() if design_models else None
+        if design is None:
+            return
+        owner = f"The design model of {name!r}"
+        for port in port_widths(design.block.inputs).keys() - inputs.keys():
+            raise unknown_name(f"{owner} reads {port!r}, but the block", "input", port, inputs)
+        if finite_number(design.error, f"{owner}: error") < 0:
+            raise DiagramError(f"{owner}: error is {design.error!r}. Give a bound of 0 or more.")
+        shadow = f"{name}.model"
+        modelled = {port: self._new(f"{shadow}.{port}", len(outputs[port])) for port in outputs}
+        used = {port: inputs[port] for port in port_widths(design.block.inputs)}
+        self._add_block(shadow, design.block, used, modelled)
+        for port, symbols in outputs.items():
+            for actual, model in zip(symbols, modelled[port], strict=True):
+                self.system.stand_ins.append(StandIn(actual, model, float(design.error), name))
+
+    def _add_block(
+        self, name: str, block: Block, inputs: Mapping[str, Symbols], outputs: Mapping[str, Symbols]
+    ) -> None:
+        system = self.system
+        clock = None if block.dt is None else Clock.checked(block.dt, block.offset, repr(name))
+        for attribute, value in vars(block).items():
+            self._add_parameters(parameters_in(value), f"{name}.{attribute}")
+        declared = {**port_widths(block.inputs), **port_widths(block.outputs)}
+        wired = {**inputs, **outputs}
+        shared = next((len(wired[p]) for p, width in declared.items() if width is None), None)
+        initial, x = self._add_state_symbols(name, block, shared)
+        u = {p: Group(s, not isinstance(block.inputs, Mapping)) for p, s in inputs.items()}
+        u.update(self._add_hidden_inputs(name, block, u, clock))
+
+        def results(method: str, widths: Mapping[str, int]) -> dict[str, list[Expr]]:
+            if method != "output" and not defines(block, method):
+                return {}
+            return trace(Method(name, block, method, x, u, widths), system.untraced)
+
+        sizes = {state: len(group.symbols) for state, group in x.items()}
+        rates, updates, latches = (results(m, sizes) for m in ("derivative", "update", "latch"))
+        values = results("output", {port: len(symbols) for port, symbols in outputs.items()})
+        for port in outputs.keys() - values.keys():
+            raise DiagramError(f"Block {name!r}: output() gives no {port!r}. Return it too.")
+        for state in x.keys() - {*rates, *updates, *latches}:
+            raise DiagramError(
+                f"State {name}.{state} has no equation. Return it from derivative() or update()."
+            )
+        if updates and clock is None:
+            raise DiagramError(f"Block {name!r} has an update() but no clock. Give it a dt.")
+        if rates and clock is not None and not updates:
+            raise DiagramError(f"Block {name!r} has a dt, but only a derivative(). Remove the dt.")
+        held = None if rates else clock
+        clips: dict[Expr, Symbol] = {}
+
+        def finished(found: Mapping[str, list[Expr]], key: str, i: int) -> Expr | None:
+            if key not in found:
+                return None
+            self._add_parameters(found[key][i].atoms(Parameter), f"{name}.parameter")
+            return self._expose_clips(found[key][i], name, held, clips)
+
+        for port, symbols in outputs.items():
+            for i, symbol in enumerate(symbols):
+                system.equations[symbol] = Equation(finished(values, port, i), name, held)
+        for state, group in x.items():
+            for i, symbol in enumerate(group.symbols):
+                rate, update, latch = (finished(f, state, i) for f in (rates, updates, latches))
+                sampled = held is not None and update is not None
+                start = initial[state][i]
+                system.states.append(
+                    State(symbol, name, start, rate, update, latch, clock, sampled)
+                )
+            if group.symbols and state not in outputs:
+                self._publish_state(PortName(name, state), group.symbols, held)
+
+    def _publish_state(self, state: PortName, symbols: Symbols, held: Clock | None) -> None:
+        if held is not None:
+            # A sampled state moves on right after its tick; the value in force is a held copy.
+            copies = self._new(f"{state} (held)", len(symbols))
+            for copy, symbol in zip(copies, symbols, strict=True):
+                self.system.equations[copy] = Equation(symbol, state.block, held)
+            symbols = copies
+        self.system.signals[str(state)] = self.ports[state] = symbols
+
+    def _add_state_symbols(
+        self, name: str, block: Block, shared: int | None
+    ) -> tuple[dict[str, list[Expr]], dict[str, Group]]:
+        if not isinstance(block.states, Mapping):
+            raise DiagramError(f"Block {name!r}: give states as a dict of name: initial value.")
+        initial, groups = {}, {}
+        for state, value in block.states.items():
+            label = f"{name}.{state}"
+            start = as_array(value, f"The initial value of {label}")
+            self._add_parameters(parameters_in(start), label)
+            repeats = shared if start.ndim == 0 and shared else 1
+            initial[state] = [expression_of(item) for item in elements(start)] * repeats
+            symbols = self._new(label, len(initial[state]))
+            groups[state] = Group(symbols, start.ndim == 0 and shared is None)
+            if symbols:
+                self.system.state_groups[label] = symbols
+        return initial, groups
+
+    def _add_hidden_inputs(
+        self, name: str, block: Block, inputs: Mapping[str, Group], clock: Clock | None
+    ) -> dict[str, Group]:
+        hidden = {}
+        for key, bounds in block.disturbances.items():
+            label = name if len(block.disturbances) == 1 else f"{name}.{key}"
+            hidden[key] = Group(self._new(label, bounds.width), bounds.width == 1)
+            self.system.noises.append(Noise(label, name, hidden[key].symbols, bounds, clock))
+        for key, (port, seconds, before) in block.delays.items():
+            if port not in inputs:
+                raise unknown_name(f"Block {name!r}", "input", port, inputs)
+            source = inputs[port]
+            hidden[key] = Group(self._new(f"{name}.{key}", len(source.symbols)), source.scalar)
+            lag = float(duration(seconds, f"Block {name!r}: the delay"))
+            starts = np.broadcast_to(as_array(before, f"Block {name!r}", 1), len(source.symbols))
+            for symbol, origin, start in zip(
+                hidden[key].symbols, source.symbols, starts, strict=True
+            ):
+                self.system.delays.append(Delay(symbol, name, origin, lag, expression_of(start)))
+        return hidden
+
+    def _expose_clips(
+        self, expr: Expr, name: str, clock: Clock | None, clips: dict[Expr, Symbol]
+    ) -> Expr:
+        """Give what enters each saturation a symbol, so that a governor can keep it inside."""
+
+        def watch(value: Expr, lower: float, upper: float) -> Symbol:
+            count = sum(found.saturation == name for found in self.saturations)
+            label = name if count == 0 else f"{name}#{count + 1}"
+            (symbol,) = self._new(f"{label} (before its limit)", 1)
+            self.system.equations[symbol] = Equation(value, name, clock)
+            if math.isfinite(lower) or math.isfinite(upper):
+                text = f"what enters the limit in {name}"
+                self.saturations.append(Constraint(label, symbol, lower, upper, "", text, name))
+            return symbol
+
+        def expose(value: Expr, lower: Expr, upper: Expr) -> Expr:
+            key = Clip(value, lower, upper)
+            if key not in clips:
+                fixed = [float(b) if b.is_number else math.nan for b in (lower, upper)]
+                low, high = np.where(np.isnan(fixed), [-math.inf, math.inf], fixed)
+                clips[key] = watch(value, float(low), float(high))
+                if not lower.is_number:
+                    watch(value - lower, 0.0, math.inf)
+                if not upper.is_number:
+                    watch(value - upper, -math.inf, 0.0)
+            return Clip(clips[key], lower, upper)
+
+        return expr.replace(Clip, expose) if expr.has(Clip) else expr
+
+    def _add_parameters(self, found: Iterable[Parameter], fallback: str) -> None:
+        known = self.system.parameters
+        for parameter in ordered_symbols(*found):
+            if parameter in self.system.names:
+                continue
+            name = parameter.name
+            if name.startswith(UNNAMED):
+                names = (f"{fallback}{i or ''}" for i in range(len(known) + 1))
+                name = next(name for name in names if name not in known)
+            if name in known:
+                raise DiagramError(
+                    f"Two uncertain parameters with different ranges are named {name!r}."
+                    " Rename one, or use the same Uncertain in both places."
+                )
+            known[name] = parameter
+            self.system.names[parameter] = name
+
+    def _add_limit(self, name: str, limit: Limit) -> None:
+        text = term_text(limit.term)
+        try:
+            value: Any = compute(limit.term, lambda port: traced(self.ports[port]))
+            parts = [expression_of(item) for item in elements(value)]
+            lower, upper = (np.broadcast_to(b, len(parts)) for b in (limit.lower, limit.upper))
+        except (IndexError, ValueError) as error:
+            widths = ", ".join(f"{p} has width {len(self.ports[p])}" for p in ports_in(limit.term))
+            raise DiagramError(
+                f"Constraint {name!r} on {text} does not fit its signals or its {len(limit.lower)}"
+                f" limit(s): {error}. Here {widths}."
+            ) from None
+        unit = limit.unit or self.system.units.get(text.partition("[")[0], "")
+        for i, part in enumerate(parts):
+            self._add_parameters(part.atoms(Parameter), f"{name}.parameter")
+            whole = Constraint(name, part, float(lower[i]), float(upper[i]), unit, text)
+            if len(parts) > 1:
+                whole = dataclasses.replace(whole, name=f"{name}[{i}]", text=f"({text})[{i}]")
+            if math.isfinite(whole.lower) or math.isfinite(whole.upper):
+                self.system.constraints.append(whole)

@@ -1,0 +1,113 @@
+"""Finding the blocks that a governor answers for, and the period that it inherits."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import networkx as nx
+
+from rgblocks.errors import DiagramError
+from rgblocks.modeling.clock import Clock
+from rgblocks.modeling.governor import GovernorBlock
+from rgblocks.modeling.operations import Command, Expr, Symbol
+from rgblocks.modeling.signals import PortName
+from rgblocks.modeling.system import Constraint, Equation, GovernorPorts, System
+
+
+def governor_ports(
+    system: System,
+    name: str,
+    ports: Mapping[PortName, tuple[Symbol, ...]],
+    saturations: Sequence[Constraint],
+) -> GovernorPorts:
+    """Add the governor's equations and its loop's saturation constraints to `system`."""
+    block = system.blocks[name]
+    assert isinstance(block, GovernorBlock)
+    r, v = ports[PortName(name, "r")], ports[PortName(name, "v")]
+    x_hat = ports.get(PortName(name, "x_hat"), ())
+    owners = _owners(system) | dict.fromkeys(v, name)
+    graph = _influence(system, owners)
+    graph.add_node(name)
+    driven = nx.descendants(graph, name)
+    dynamic = {state.block for state in system.states}
+    roots = {owners[s] for c in system.constraints for s in c.expr.free_symbols if s in owners}
+    for limit in saturations:
+        source = limit.saturation
+        if source in driven and dynamic & {source, *nx.descendants(graph, source)}:
+            roots.add(source)
+    loop = roots.union(*(nx.ancestors(graph, root) for root in roots))
+    if name not in loop:
+        raise DiagramError(
+            f"Governor {name!r} has no constraint that its output can affect. Add one with"
+            " diagram.constrain(), and wire the governor's v into the loop."
+        )
+    taken = {constraint.name for constraint in system.constraints}
+    replaced = {stand_in.block for stand_in in system.stand_ins}
+    for limit in saturations:
+        if limit.saturation in loop - replaced:
+            label = f"{limit.name} (saturation)" if limit.name in taken else limit.name
+            system.constraints.append(dataclasses.replace(limit, name=label))
+    clock = _clock(system, name, loop - replaced)
+    for i, symbol in enumerate(v):
+        system.equations[symbol] = Equation(Command(i, *r, *x_hat), name, clock)
+    return GovernorPorts(name, block, r, v, x_hat, clock, frozenset(loop))
+
+
+def _owners(system: System) -> dict[Symbol, str]:
+    owners = {symbol: equation.block for symbol, equation in system.equations.items()}
+    owners.update({state.symbol: state.block for state in system.states})
+    return owners
+
+
+def _influence(system: System, owners: Mapping[Symbol, str]) -> Any:
+    """An edge from each block to those that read it, with design models in place."""
+    replaced = {stand_in.block for stand_in in system.stand_ins}
+    reads: list[tuple[str, Expr]] = [(e.block, e.expr) for e in system.equations.values()]
+    for state in system.states:
+        found = (state.derivative, state.update, state.latch)
+        reads += [(state.block, expr) for expr in found if expr is not None]
+    reads += [(delay.block, delay.source) for delay in system.delays]
+    reads = [(block, expr) for block, expr in reads if block not in replaced]
+    reads += [(stand_in.block, stand_in.model) for stand_in in system.stand_ins]
+    graph = nx.DiGraph()
+    graph.add_nodes_from(owners.values())
+    graph.add_edges_from(
+        (owners[s], block) for block, expr in reads for s in expr.free_symbols if s in owners
+    )
+    return graph
+
+
+def loop_clocks(system: System, loop: set[str] | frozenset[str]) -> dict[str, Clock]:
+    """The clock of each sampled block. A source's clock only says when a disturbance changes."""
+    fed = {name.rpartition(".")[0] for name in system.input_signals}
+    clocks = {
+        equation.block: equation.clock
+        for equation in system.equations.values()
+        if equation.block in fed or equation.block not in system.blocks
+    }
+    clocks.update({state.block: state.clock for state in system.states})
+    return {name: clock for name, clock in clocks.items() if clock and name in loop}
+
+
+def _clock(system: System, name: str, loop: set[str]) -> Clock:
+    clocks = loop_clocks(system, loop)
+    own = system.blocks[name].dt
+    if own is not None:
+        period = Clock.checked(own, 0.0, repr(name)).period
+    elif clocks:
+        period = max(clock.period for clock in clocks.values())
+    else:
+        raise DiagramError(
+            f"Governor {name!r} has no period to inherit. Give it a dt, or put a"
+            " blocks.ZeroOrderHold after it."
+        )
+    for other, clock in clocks.items():
+        if not clock.divides(period):
+            raise DiagramError(
+                f"Block {other!r} is sampled every {float(clock.period):g} s, which does not go a"
+                f" whole number of times into the {float(period):g} s of governor {name!r}. Give"
+                " the governor a dt that is a multiple of every period in its loop."
+            )
+    return Clock(period)

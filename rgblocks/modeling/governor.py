@@ -1,0 +1,48 @@
+"""The base class of governor blocks, whose law the compiler supplies with a set."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY
+from typing import Any
+
+from rgblocks.errors import InputError, require_choice
+from rgblocks.modeling.block import Block
+from rgblocks.modeling.bounds import Bounds
+from rgblocks.modeling.uncertain import as_array, finite_number
+
+ENFORCEMENTS = ("always", "samples")
+
+
+class GovernorBlock(Block):
+    """Ports r -> v. A subclass has `margin`, `dt` and `enforce`, and says how it plans.
+
+    `estimates={"plant.x": bound}` adds the input `x_hat`, from which the governor reads
+    those states, trusting it to within the bound.
+    """
+
+    _: KW_ONLY
+    estimates: Mapping[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        name = type(self).__name__
+        require_choice(f"{name}: enforce", self.enforce, ENFORCEMENTS)
+        if not 0 < finite_number(self.margin, f"{name}: margin") < 1:
+            raise InputError(f"{name}: margin is {self.margin!r}. Give 0 < margin < 1.")
+        self.inputs = {"r": None}
+        self.outputs = {"v": None}
+        self.estimate_bounds = {}
+        for state, bound in (self.estimates or {}).items():
+            size = as_array(bound, f"{name}: the bound on {state!r}", ndim=1)
+            self.estimate_bounds[state] = Bounds.box(-size, size, f"{name}: estimates[{state!r}]")
+        if self.estimate_bounds:
+            width = sum(bounds.width for bounds in self.estimate_bounds.values())
+            self.inputs = {"r": None, "x_hat": width}
+
+    def prediction(self, width: int) -> Any:
+        """The `rgblocks.governors.Prediction` of future commands, for `width` references."""
+        raise NotImplementedError
+
+    def law(self, design: Any) -> Any:
+        """The `rgblocks.governors.Governor` that works on a `rgblocks.governors.Design`."""
+        raise NotImplementedError

@@ -1,0 +1,77 @@
+"""Putting equations in dependency order, and solving the linear algebraic loops among them."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+
+import networkx as nx
+import numpy as np
+import sympy
+from scipy.linalg import matrix_balance
+
+from rgblocks.errors import DiagramError
+from rgblocks.modeling.evaluation import evaluate
+from rgblocks.modeling.operations import Operation, Parameter, Symbol, number, ordered_symbols
+from rgblocks.modeling.system import Equation
+
+
+def in_dependency_order(
+    equations: Mapping[Symbol, Equation], names: Mapping[Symbol, str]
+) -> dict[Symbol, Equation]:
+    """The same equations, each after those that it reads, with algebraic loops solved."""
+    equations = dict(equations)
+    while True:
+        graph = nx.DiGraph()
+        graph.add_nodes_from(equations)
+        for symbol, equation in equations.items():
+            graph.add_edges_from(
+                (source, symbol) for source in ordered_symbols(equation.expr) if source in equations
+            )
+        try:
+            return {symbol: equations[symbol] for symbol in nx.topological_sort(graph)}
+        except nx.NetworkXUnfeasible:
+            for component in nx.strongly_connected_components(graph):
+                loop = ordered_symbols(*component)
+                if len(loop) > 1 or graph.has_edge(loop[0], loop[0]):
+                    cycle = [edge[0] for edge in nx.find_cycle(graph.subgraph(loop), loop[0])]
+                    path = " -> ".join(names[symbol] for symbol in [*cycle, cycle[0]])
+                    equations.update(_solved({s: equations[s] for s in loop}, path))
+
+
+def _solved(loop: Mapping[Symbol, Equation], path: str) -> dict[Symbol, Equation]:
+    def refuse(why: str) -> DiagramError:
+        return DiagramError(
+            f"The algebraic loop {path} {why}. Break it with a state: a UnitDelay, an"
+            " Integrator or a fast lag."
+        )
+
+    clocks = {equation.clock for equation in loop.values()} - {None}
+    if len(clocks) > 1:
+        raise refuse("runs on several clocks")
+    unknowns = list(loop)
+    right = sympy.Matrix([equation.expr for equation in loop.values()])
+    if any(part.free_symbols & loop.keys() for part in right.atoms(Operation)):
+        raise refuse("is not linear")
+    gain = right.jacobian(unknowns)
+    if gain.free_symbols & loop.keys():
+        raise refuse("is not linear")
+    rest = right.xreplace(dict.fromkeys(unknowns, sympy.S.Zero))
+    matrix = sympy.eye(len(unknowns)) - gain
+    if all(isinstance(symbol, Parameter) for symbol in matrix.free_symbols):
+        values = {symbol: symbol.nominal for symbol in matrix.free_symbols}
+        numeric = np.array([evaluate(entry, values) for entry in matrix]).reshape(matrix.shape)
+        # The eigenvalues of I - gain do not depend on the signals' units; its condition does.
+        sizes = np.abs(np.linalg.eigvals(matrix_balance(numeric, permute=False)[0]))
+        if sizes.min() < 1e-13 * max(sizes.max(), 1.0):
+            raise refuse("is singular: its gain is 1, so it has no single solution")
+    if matrix.free_symbols:
+        solution = matrix.adjugate() * rest / matrix.det(method="berkowitz")
+    else:
+        solution = sympy.Matrix(np.linalg.inv(numeric)).applyfunc(lambda a: number(float(a))) * rest
+    # Between ticks the continuous signals follow the held ones, so they keep their equations.
+    return {
+        symbol: dataclasses.replace(equation, expr=expr)
+        for (symbol, equation), expr in zip(loop.items(), solution, strict=True)
+        if equation.clock is not None or not clocks
+    }

@@ -1,0 +1,235 @@
+"""Signals: ports of a diagram's blocks, arithmetic on them, and the `>>` that wires them."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from rgblocks.errors import DiagramError, InputError, unknown_name
+from rgblocks.modeling.block import Block, Equations, Values, port_widths
+from rgblocks.modeling.uncertain import as_array
+
+
+@dataclass(frozen=True, order=True)
+class PortName:
+    """A port (or state) of a block, by name."""
+
+    block: str
+    port: str
+
+    def __str__(self) -> str:
+        return f"{self.block}.{self.port}"
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """An operator applied to ports, constant arrays and other terms."""
+
+    operator: str
+    operands: tuple[Any, ...]
+
+
+def _same_width(apply: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    def checked(a: Any, b: Any) -> Any:
+        if np.size(a) != np.size(b) and 1 not in (np.size(a), np.size(b)):
+            raise ValueError(f"its operands have widths {np.size(a)} and {np.size(b)}")
+        return apply(a, b)
+
+    return checked
+
+
+OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": _same_width(operator.add),
+    "-": _same_width(operator.sub),
+    "*": _same_width(operator.mul),
+    "/": _same_width(operator.truediv),
+    "**": _same_width(operator.pow),
+    "@": lambda a, b: np.atleast_1d(a) @ np.atleast_1d(b),
+    "neg": operator.neg,
+    "[]": lambda value, index: np.atleast_1d(value)[index],
+}
+
+
+def compute(term: Any, read: Callable[[PortName], Any]) -> Any:
+    """The value of a term, given the value of each port."""
+    if isinstance(term, PortName):
+        return read(term)
+    if isinstance(term, Term):
+        return OPERATORS[term.operator](*(compute(operand, read) for operand in term.operands))
+    return term
+
+
+def ports_in(term: Any) -> list[PortName]:
+    """The ports that a term reads, in order of first use."""
+    if isinstance(term, Term):
+        return list(dict.fromkeys(p for operand in term.operands for p in ports_in(operand)))
+    return [term] if isinstance(term, PortName) else []
+
+
+def renamed(term: Any, rename: Callable[[PortName], PortName]) -> Any:
+    if isinstance(term, Term):
+        return Term(term.operator, tuple(renamed(operand, rename) for operand in term.operands))
+    return rename(term) if isinstance(term, PortName) else term
+
+
+def index_text(index: Any) -> str:
+    """An index as it is typed: "[0]", "[1:3]", or "" for a whole port."""
+    if isinstance(index, slice):
+        parts = (index.start, index.stop) + (() if index.step is None else (index.step,))
+        return "[" + ":".join("" if part is None else str(part) for part in parts) + "]"
+    return "" if index is None else f"[{index}]"
+
+
+_PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "@": 2, "neg": 3, "**": 4, "[]": 5}
+
+
+def term_text(term: Any, outer: int = 0) -> str:
+    """A term as it would be typed."""
+    if isinstance(term, PortName):
+        return str(term) if term.block else term.port
+    if not isinstance(term, Term):
+        value = term.tolist()
+        return f"{value:g}" if isinstance(value, float) else str(value)
+    rank, first = _PRECEDENCE[term.operator], term.operands[0]
+    if term.operator == "[]":
+        text = term_text(first, rank) + index_text(term.operands[1])
+    elif term.operator == "neg":
+        text = "-" + term_text(first, rank)
+    else:
+        left = term_text(first, rank + (term.operator == "**"))
+        text = f"{left} {term.operator} {term_text(term.operands[1], rank + 1)}"
+    return f"({text})" if rank < outer else text
+
+
+class Formula(Block):
+    """The block behind arithmetic on signals. Its term reads PortName("", input name)."""
+
+    term: Term
+
+    def __post_init__(self) -> None:
+        self.inputs = {port.port: None for port in ports_in(self.term)}
+        self.outputs = {"y": None}
+
+    def output(self, t: Any, x: Values, u: Values) -> Equations:
+        return {"y": compute(self.term, lambda port: u[port.port])}
+
+
+class Wiring(Protocol):
+    """What a signal needs of its diagram."""
+
+    name: str
+
+    def block(self, name: str) -> Block: ...
+
+    def connect(self, source: Signal, target: Signal) -> Node: ...
+
+
+def _binary(symbol: str, reflected: bool = False) -> Callable[[Signal, Any], Signal]:
+    def apply(self: Signal, other: Any) -> Signal:
+        if isinstance(other, Signal):
+            require_same_diagram(self._diagram, other)
+            operand = other._term
+        else:
+            operand = as_array(other, f"The constant combined with {self!r}")
+        operands = (operand, self._term) if reflected else (self._term, operand)
+        return Signal(self._diagram, Term(symbol, operands))
+
+    return apply
+
+
+class Signal:
+    """A port, or arithmetic on ports. `a >> b` wires it and returns b's block."""
+
+    __array_ufunc__ = None  # makes `array * signal` come here
+
+    def __init__(self, diagram: Wiring, term: Any) -> None:
+        self._diagram = diagram
+        self._expression = term
+
+    @property
+    def _term(self) -> Any:
+        return self._expression
+
+    __add__, __radd__ = _binary("+"), _binary("+", reflected=True)
+    __sub__, __rsub__ = _binary("-"), _binary("-", reflected=True)
+    __mul__, __rmul__ = _binary("*"), _binary("*", reflected=True)
+    __truediv__, __rtruediv__ = _binary("/"), _binary("/", reflected=True)
+    __matmul__, __rmatmul__ = _binary("@"), _binary("@", reflected=True)
+    __pow__ = _binary("**")
+
+    def __neg__(self) -> Signal:
+        return Signal(self._diagram, Term("neg", (self._term,)))
+
+    def __getitem__(self, index: int | slice) -> Signal:
+        if not isinstance(index, int | np.integer | slice):
+            raise InputError(f"{self!r}[{index!r}]: index a signal with an integer or a slice.")
+        index = index if isinstance(index, slice) else int(index)
+        return Signal(self._diagram, Term("[]", (self._term, index)))
+
+    def __iter__(self) -> Iterator[Signal]:
+        raise InputError(f"The width of {self!r} is not known yet. Index it: [0], [1], ...")
+
+    def __rshift__(self, target: Signal) -> Node:
+        return self._diagram.connect(self, target)
+
+    def __rrshift__(self, source: Any) -> Node:
+        raise DiagramError(
+            f"{source!r} cannot be wired into {self!r}. Use what Diagram.add() returns, and"
+            " blocks.Constant for a number."
+        )
+
+    def __repr__(self) -> str:
+        return term_text(self._term)
+
+
+class Node(Signal):
+    """A block in a diagram. Its attributes are its ports; as a signal it is its only output."""
+
+    def __init__(self, diagram: Wiring, name: str) -> None:
+        super().__init__(diagram, None)
+        self._name = name
+
+    @property
+    def _term(self) -> PortName:
+        outputs = list(port_widths(self._diagram.block(self._name).outputs))
+        if len(outputs) != 1:
+            listed = ", ".join(f"{self._name}.{port}" for port in outputs)
+            raise DiagramError(
+                f"Block {self._name!r} has {len(outputs)} outputs, so it is not one signal."
+                + (f" Name the port: {listed}." if outputs else " Wire from another block.")
+            )
+        return PortName(self._name, outputs[0])
+
+    def __getattr__(self, port: str) -> Signal:
+        if port.startswith("_"):
+            raise AttributeError(port)
+        if port not in self.__dir__():
+            raise unknown_name(f"Block {self._name!r}", "port", port, self.__dir__())
+        return Signal(self._diagram, PortName(self._name, port))
+
+    def __getitem__(self, key: int | slice | str) -> Signal:
+        return self.__getattr__(key) if isinstance(key, str) else super().__getitem__(key)
+
+    def __dir__(self) -> list[str]:
+        block = self._diagram.block(self._name)
+        return list({**port_widths(block.inputs), **port_widths(block.outputs), **block.states})
+
+    def __repr__(self) -> str:
+        return self._name
+
+
+def require_same_diagram(diagram: Wiring, signal: Any) -> None:
+    if not isinstance(signal, Signal):
+        raise DiagramError(
+            f"{signal!r} is not a signal of diagram {diagram.name!r}. Use what Diagram.add()"
+            " returns, or one of its ports."
+        )
+    if signal._diagram is not diagram:
+        raise DiagramError(
+            f"{signal!r} belongs to another diagram ({signal._diagram.name!r}), not to this"
+            f" {diagram.name!r}. Add the block here, or look it up with diagram[name]."
+        )

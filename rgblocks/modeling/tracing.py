@@ -1,0 +1,218 @@
+"""Stand-ins for numbers that record plain Python and NumPy arithmetic as SymPy expressions."""
+
+from __future__ import annotations
+
+import numbers
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sympy
+
+from rgblocks.errors import InputError
+from rgblocks.modeling.operations import (
+    Clip,
+    Expr,
+    Floor,
+    Larger,
+    NonNegative,
+    Positive,
+    Select,
+    number,
+)
+
+
+class UntraceableError(InputError, TypeError):
+    """Code asked for the numeric value of a symbol."""
+
+
+def expression_of(value: Any) -> Expr:
+    """The SymPy form of a number or a traced scalar."""
+    if isinstance(value, Scalar):
+        return value.expr
+    if isinstance(value, numbers.Real | np.bool_):
+        return number(float(value))
+    raise UntraceableError(f"{value!r} is not a real number.")
+
+
+def _equal(a: Expr, b: Expr) -> Expr:
+    return NonNegative(a - b) * NonNegative(b - a)
+
+
+_RULES: dict[str, Callable[..., Expr]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "power": operator.pow,
+    "negative": operator.neg,
+    "positive": operator.pos,
+    "conjugate": operator.pos,
+    "square": lambda a: a**2,
+    "reciprocal": lambda a: 1 / a,
+    "hypot": lambda a, b: sympy.sqrt(a**2 + b**2),
+    "absolute": lambda a: Larger(a, -a),
+    "fabs": lambda a: Larger(a, -a),
+    "maximum": Larger,
+    "minimum": lambda a, b: -Larger(-a, -b),
+    "clip": Clip,
+    "where": Select,
+    "sign": lambda a: Positive(a) - Positive(-a),
+    "floor": Floor,
+    "ceil": lambda a: -Floor(-a),
+    "floor_divide": lambda a, b: Floor(a / b),
+    "remainder": lambda a, b: a - b * Floor(a / b),
+    "greater": lambda a, b: Positive(a - b),
+    "greater_equal": lambda a, b: NonNegative(a - b),
+    "less": lambda a, b: Positive(b - a),
+    "less_equal": lambda a, b: NonNegative(b - a),
+    "equal": _equal,
+    "not_equal": lambda a, b: 1 - _equal(a, b),
+    "bitwise_and": operator.mul,
+    "bitwise_or": lambda a, b: a + b - a * b,
+    "invert": lambda a: 1 - a,
+    "deg2rad": lambda a: a * (np.pi / 180),
+    "rad2deg": lambda a: a * (180 / np.pi),
+    "arcsin": sympy.asin,
+    "arccos": sympy.acos,
+    "arctan": sympy.atan,
+    "arctan2": sympy.atan2,
+    **{n: getattr(sympy, n) for n in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{n: getattr(sympy, n) for n in ("exp", "log", "sqrt")},
+}
+
+
+def _apply(rule: str, *values: Any) -> Any:
+    """Apply a rule to scalars, or element by element to arrays."""
+    if not all(isinstance(v, Scalar | numbers.Real | np.ndarray | list | tuple) for v in values):
+        return NotImplemented
+
+    def one(*items: Any) -> Scalar:
+        return Scalar(_RULES[rule](*map(expression_of, items)))
+
+    if all(isinstance(v, Scalar | numbers.Real) for v in values):
+        return one(*values)
+    return _wrap(np.frompyfunc(one, len(values), 1)(*map(_plain, values)))
+
+
+def _plain(value: Any) -> Any:
+    return np.asarray(value, dtype=object)
+
+
+def _wrap(value: Any) -> Any:
+    is_traced = isinstance(value, np.ndarray) and value.dtype == object
+    return value.view(Vector) if is_traced else value
+
+
+def _matmul(a: Any, b: Any) -> Any:
+    if b.ndim != 1 or a.ndim not in (1, 2) or a.shape[-1] != len(b):
+        return _wrap(a @ b)
+    if a.ndim == 2:
+        return _wrap(_plain([_matmul(row, b) for row in a]))
+    # One sum of many terms: adding them in pairs costs SymPy quadratic time.
+    terms = (expression_of(p) * expression_of(q) for p, q in zip(a, b, strict=True))
+    return Scalar(sympy.Add(*terms))
+
+
+def _ufunc(self: Any, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+    if any(getattr(type(value), "__array_ufunc__", True) is None for value in inputs):
+        return NotImplemented
+    out = options.pop("out", None)
+    if method == "__call__" and ufunc.__name__ in _RULES and not options:
+        result = _apply(ufunc.__name__, *inputs)
+    elif ufunc is np.matmul:
+        result = _matmul(*map(_plain, inputs))
+    else:
+        result = _wrap(getattr(ufunc, method)(*map(_plain, inputs), **options))
+    if out is not None and out[0].dtype == object:
+        out[0][...] = result
+    return result
+
+
+def _function(self: Any, function: Any, types: Any, args: Any, options: Any) -> Any:
+    if function is np.where and len(args) == 3:
+        return _apply("where", *args)
+    if function is np.clip and len(args) == 3:
+        return _clip(*args)
+    return _wrap(function._implementation(*args, **options))
+
+
+def _clip(value: Any, lower: Any = None, upper: Any = None, **_: Any) -> Any:
+    return _apply(
+        "clip", value, -np.inf if lower is None else lower, np.inf if upper is None else upper
+    )
+
+
+def _forward(rule: str) -> Callable[..., Any]:
+    return lambda *values: _apply(rule, *values)
+
+
+def _reflected(rule: str) -> Callable[..., Any]:
+    return lambda self, other: _apply(rule, other, self)
+
+
+class Scalar:
+    """One traced number."""
+
+    def __init__(self, expr: Expr) -> None:
+        self.expr = expr
+
+    __array_ufunc__ = _ufunc
+    __array_function__ = _function
+    __add__, __radd__ = _forward("add"), _reflected("add")
+    __sub__, __rsub__ = _forward("subtract"), _reflected("subtract")
+    __mul__, __rmul__ = _forward("multiply"), _reflected("multiply")
+    __truediv__, __rtruediv__ = _forward("divide"), _reflected("divide")
+    __pow__, __rpow__ = _forward("power"), _reflected("power")
+    __mod__, __floordiv__ = _forward("remainder"), _forward("floor_divide")
+    __neg__, __pos__, __abs__ = _forward("negative"), _forward("positive"), _forward("absolute")
+    __gt__, __ge__ = _forward("greater"), _forward("greater_equal")
+    __lt__, __le__ = _forward("less"), _forward("less_equal")
+    __eq__, __ne__ = _forward("equal"), _forward("not_equal")
+    __and__ = __rand__ = _forward("bitwise_and")
+    __or__ = __ror__ = _forward("bitwise_or")
+    __invert__ = _forward("invert")
+
+    def __hash__(self) -> int:
+        return hash(self.expr)
+
+    def __getattr__(self, name: str) -> Any:
+        # NumPy applies np.sin to an array of objects by calling each element's .sin().
+        if name not in _RULES:
+            raise AttributeError(name)
+        return lambda *others: _apply(name, self, *others)
+
+    def __float__(self) -> float:
+        raise UntraceableError(
+            f"{self!r} has no single numeric value here. Use NumPy arithmetic on it, or take"
+            " rg.nominal() of an uncertain parameter."
+        )
+
+    def __bool__(self) -> bool:
+        return bool(float(self))
+
+    def __repr__(self) -> str:
+        return str(self.expr)
+
+
+class Vector(np.ndarray[Any, np.dtype[np.object_]]):
+    """An array of traced numbers."""
+
+    __array_ufunc__ = _ufunc
+    __array_function__ = _function
+    clip = _clip
+
+
+def traced(expressions: Any) -> Any:
+    """A vector of traced scalars."""
+    return _wrap(_plain([Scalar(expression) for expression in expressions]))
+
+
+def elements(value: Any) -> list[Any]:
+    """The scalars in a number, an array or nested lists of them, in order."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [element for item in value for element in elements(item)]
+    return [value]

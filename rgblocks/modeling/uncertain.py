@@ -1,0 +1,118 @@
+"""Uncertain parameters, and the checked conversion of a block's numeric arguments."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rgblocks.errors import InputError
+from rgblocks.modeling.evaluation import evaluate
+from rgblocks.modeling.operations import Parameter
+from rgblocks.modeling.tracing import Scalar, Vector, elements
+
+UNNAMED = "unnamed#"
+_serial = itertools.count(1)
+
+
+class Uncertain(Scalar):
+    """A constant known only to lie in a range. It fits wherever a number does.
+
+    Give the range as `rel` (a fraction of the nominal value) or as `lower` and `upper`.
+    Without a `name` it is named after the first block that uses it.
+    """
+
+    def __init__(
+        self,
+        nominal: float,
+        *,
+        rel: float | None = None,
+        lower: float | None = None,
+        upper: float | None = None,
+        name: str | None = None,
+    ) -> None:
+        label = f"Uncertain {name!r}" if name else "Uncertain"
+        self.nominal = finite_number(nominal, f"{label}: the nominal value")
+        if rel is not None and lower is None and upper is None:
+            spread = finite_number(rel, f"{label}: rel")
+            if spread < 0:
+                raise InputError(f"{label}: rel is {rel}. Give a fraction of 0 or more.")
+            lower, upper = sorted((self.nominal * (1 - spread), self.nominal * (1 + spread)))
+        elif rel is not None or lower is None or upper is None:
+            raise InputError(f"{label}: give either rel=, or both lower= and upper=.")
+        self.lower = finite_number(lower, f"{label}: lower")
+        self.upper = finite_number(upper, f"{label}: upper")
+        if not self.lower <= self.nominal <= self.upper:
+            raise InputError(
+                f"{label}: lower <= nominal <= upper must hold, but they are {self.lower:g},"
+                f" {self.nominal:g} and {self.upper:g}. Swap or widen the bounds."
+            )
+        if name is not None and (not isinstance(name, str) or not name):
+            raise InputError(f"{label}: the name must be a non-empty string.")
+        self.name = name or f"{UNNAMED}{next(_serial):09}"
+        super().__init__(Parameter(self.name, self.nominal, self.lower, self.upper))
+
+
+def finite_number(value: Any, what: str) -> float:
+    """`value` as a float, or an error that starts with `what`."""
+    try:
+        result = math.nan if isinstance(value, str) else float(value)
+    except (TypeError, ValueError):
+        result = math.nan
+    if not math.isfinite(result):
+        raise InputError(f"{what} is {value!r}. Give a finite number.")
+    return result
+
+
+def as_array(value: Any, what: str, ndim: int | None = None) -> NDArray[Any]:
+    """A checked, read-only array of numbers and uncertain parameters, for a block to keep.
+
+    Fewer dimensions than `ndim` are padded in front; `what` names the argument in errors.
+    """
+    items = elements(value)
+    for item in items:
+        if not isinstance(item, Scalar):
+            finite_number(item, what if len(items) == 1 else f"{what}: an element")
+    try:
+        if any(isinstance(item, Scalar) for item in items):
+            np.shape(nominal(value))  # refuses ragged rows, which an object array would take
+            array = np.array(value, dtype=object, ndmin=ndim or 0).view(Vector)
+        else:
+            array = np.array(value, dtype=float, ndmin=ndim or 0)  # type: ignore[assignment]
+    except ValueError:
+        raise InputError(f"{what} has rows of different lengths. Make them equal.") from None
+    if ndim is not None and array.ndim != ndim:
+        raise InputError(f"{what} has shape {array.shape}. Give at most {ndim} dimension(s).")
+    array.flags.writeable = False
+    return array
+
+
+def substitute(value: Any, parameters: Mapping[Parameter, float]) -> Any:
+    """`value` with numbers for its uncertain parameters; nominal ones where none is given."""
+    if isinstance(value, Scalar):
+        values = {p: parameters.get(p, p.nominal) for p in value.expr.free_symbols}
+        return evaluate(value.expr, values)
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return np.array(substitute(value.tolist(), parameters), dtype=float)
+    if type(value) in (list, tuple):
+        return type(value)(substitute(item, parameters) for item in value)
+    if type(value) is dict:
+        return {key: substitute(item, parameters) for key, item in value.items()}
+    return value
+
+
+def nominal(value: Any) -> Any:
+    """`value` with each uncertain parameter at its nominal value."""
+    return substitute(value, {})
+
+
+def parameters_in(value: Any) -> set[Parameter]:
+    """The uncertain parameters in a number, an array, or lists and dicts of them."""
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return set()
+    items = elements(list(value.values()) if isinstance(value, dict) else value)
+    return {p for item in items if isinstance(item, Scalar) for p in item.expr.free_symbols}
