@@ -1,0 +1,1 @@
+"""Polynomials, lifting, polyhedra, LP engines and admissible sets: arrays in, arrays out."""

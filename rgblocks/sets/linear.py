@@ -1,0 +1,170 @@
+"""The maximal output admissible set of a linear system with linear limits."""
+
+from __future__ import annotations
+
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rgblocks.errors import (
+    EmptySetError,
+    InputError,
+    SizeLimitError,
+    UnboundedSetError,
+    require_choice,
+)
+from rgblocks.sets.gilbert_tan import Table, invariant_rows
+from rgblocks.sets.lp import SOLVERS
+from rgblocks.sets.polyhedron import Polyhedron, box_of, checked_array, column_scales
+from rgblocks.sets.polynomials import Array
+from rgblocks.sets.problem import MAX_HORIZON, Problem, powers, require_stable
+from rgblocks.sets.redundancy import Progress, quiet
+from rgblocks.sets.spread import Spread
+
+MAX_LP_STEPS = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class LinearSet(Polyhedron):
+    """An admissible, invariant set in minimal rows. `horizon` is the last step that they need."""
+
+    horizon: int = 0
+
+
+def admissible_set(
+    A: Any,
+    H: Any,
+    h: Any,
+    Bw: Any = None,
+    w: Any = None,
+    *,
+    solver: str = "auto",
+    max_steps: int = MAX_LP_STEPS,
+) -> LinearSet:
+    """The states from which x+ = A x + Bw w keeps H x <= h for ever.
+
+    `w` is (lower, upper), or a Polyhedron. `solver` is "auto", "cdd" or "highs". If the set is
+    not determined within `max_steps` steps, that is an error.
+    """
+    require_choice("solver", solver, SOLVERS)
+    if not isinstance(max_steps, numbers.Integral) or max_steps < 0:
+        raise InputError(f"max_steps is {max_steps!r}. Give a whole number of 0 or more.")
+    size = len(checked_array(A, "A", None, None))
+    transition = checked_array(A, "A", size, size)
+    rows = checked_array(H, "H", None, size)
+    limits = checked_array(np.ravel(h), "h", len(rows))
+    names = [f"x[{i}]" for i in range(size)]
+    require_stable(transition, names, "x+ = A x")
+    drift, noise, half_width = _disturbance(Bw, w, size)
+    rest = np.linalg.solve(np.eye(size) - transition, drift)
+    slack = limits - rows @ rest
+    slack[np.abs(slack) <= 1e-14 * np.abs(limits)] = 0.0
+    problem = Problem(transition, noise, [], names)
+    _require_room(problem, rows, slack, half_width)
+
+    ahead = powers(rows, transition, min(problem.steps_to_decay(0.2), 200)).reshape(-1, size)
+    scale = column_scales(ahead, np.tile(slack, len(ahead) // len(rows)))
+    units = np.abs(rows * scale).max(axis=1)
+    units = np.where(slack > 0, np.minimum(slack, units), units)
+    first = np.column_stack([-slack, rows]) / np.where(units > 0, units, 1.0)[:, None]
+    table = Table(first, np.zeros(len(rows), dtype=int), np.arange(len(rows)))
+    labels = [f"row {i} of H" for i in range(len(rows))]
+    try:
+        table = linear_rows(problem, table, None, scale, labels, solver, max_steps)
+    except SizeLimitError:
+        sides = np.isfinite(box_of(ahead, np.tile(slack, len(ahead) // len(rows))))
+        for i in np.flatnonzero(~sides.all(axis=0)):
+            raise UnboundedSetError(
+                f"The set is unbounded in x[{i}] and is not determined within {max_steps} steps."
+                " Add rows that limit it from both sides."
+            ) from None
+        raise
+    found = table.rows * units[table.owners, None]
+    return LinearSet(
+        found[:, 1:], found[:, 1:] @ rest - found[:, 0], int(table.steps.max(initial=0))
+    )
+
+
+def linear_rows(
+    problem: Problem,
+    first: Table,
+    invariant: Table | None,
+    scale: Array,
+    names: list[str],
+    solver: str,
+    max_steps: int = MAX_LP_STEPS,
+    progress: Progress = quiet,
+) -> Table:
+    """Gilbert-Tan on rows over (1, z), worked in the coordinates z / scale."""
+    stretch = np.append(1.0, scale)
+    step = problem.step * stretch / stretch[:, None]
+    noise = problem.noise.through(np.diag(1 / scale))
+
+    def successor(rows: Array) -> Array:
+        later = rows @ step
+        if noise:
+            later[:, 0] += noise.extent(rows[:, 1:])[1]
+        return later
+
+    start, fixed = (
+        Table(table.rows * stretch, table.steps, table.owners)
+        for table in (first, Table.joined([invariant] if invariant else [], len(stretch)))
+    )
+    found = invariant_rows(start, fixed, successor, names, max_steps, solver, None, progress)
+    return Table(found.rows / stretch, found.steps, found.owners)
+
+
+def total_push(problem: Problem, rows: Array) -> Array:
+    """How far the disturbances can raise each row . z, given all the time they need."""
+    if not problem.noise:
+        return np.zeros(len(rows))
+    count = min(problem.steps_to_decay(1e-12), 4 * MAX_HORIZON)
+    each = (powers(row, problem.transition, count) for row in rows)
+    return np.array([problem.noise.extent(ahead)[1].sum() for ahead in each])
+
+
+def _disturbance(Bw: Any, w: Any, size: int) -> tuple[Array, Spread, Array]:
+    """The mean push, the spread about it, and each disturbance's half-width."""
+    if Bw is None and w is None:
+        return np.zeros(size), Spread.none(size), np.zeros(0)
+    if Bw is None or w is None:
+        raise InputError("Give both Bw and w=(lower, upper), or neither.")
+    gain = checked_array(np.reshape(Bw, (-1, 1)) if np.ndim(Bw) < 2 else Bw, "Bw", size, None)
+    count = gain.shape[1]
+    if isinstance(w, Polyhedron):
+        points = checked_array(w.vertices(), "The vertices of w", None, count)
+        centre = points.mean(axis=0)
+        spread = Spread(np.zeros((count, 0)), ((points - centre).T[None],))
+        return gain @ centre, spread.through(gain), np.ptp(points, axis=0) / 2
+    if not hasattr(w, "__len__") or len(w) != 2:
+        raise InputError(f"w is {w!r}. Give (lower, upper).")
+    lower, upper = (
+        checked_array(
+            np.repeat(b, count) if np.size(b) == 1 else b, f"The {side} bound of w", count
+        )
+        for side, b in zip(("lower", "upper"), w, strict=True)
+    )
+    if (lower > upper).any():
+        raise InputError(f"w has lower = {lower} above upper = {upper}. Swap them.")
+    half = (upper - lower) / 2
+    return gain @ (lower + half), Spread(np.diag(half)).through(gain), half
+
+
+def _require_room(problem: Problem, rows: Array, slack: Array, half_width: Array) -> None:
+    for i in np.flatnonzero(slack < 0):
+        raise EmptySetError(
+            f"The set is empty: the equilibrium passes the constraint in row {i} of H by"
+            f" {-slack[i]:.4g}. Widen that limit, or shift x so that the equilibrium is inside."
+        )
+    push = total_push(problem, rows)
+    if (push > slack * (1 + 1e-12)).any():
+        fits = np.where(push > 0, slack / np.where(push > 0, push, 1.0), np.inf)
+        i = int(fits.argmin())
+        largest = ", ".join(f"{bound:.3g} ({bound:.2e})" for bound in fits[i] * half_width)
+        raise EmptySetError(
+            f"The set is empty: the disturbance can push the constraint in row {i} of H by"
+            f" {push[i]:.4g}, and its limit is {slack[i]:.4g} away. The largest bound that fits"
+            f" is {largest} about the centre of w. Shrink w, or widen that limit."
+        )

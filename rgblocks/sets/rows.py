@@ -1,0 +1,108 @@
+"""The two forms in which a set's rows are kept. Both give values that must be <= 0.
+
+Points are (1, z), along the first axis. Every row is the largest of a few polynomials.
+"""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rgblocks.sets.polynomials import Array, Basis
+
+
+@functools.cache
+def _interpolation(degree: int) -> tuple[Array, Array]:
+    """Nodes in [0, 1], and the matrix from values there to a polynomial's coefficients."""
+    nodes = (1 - np.cos(np.linspace(0, np.pi, degree + 1))) / 2
+    return nodes, np.linalg.inv(np.vander(nodes, increasing=True))
+
+
+@dataclass(frozen=True, eq=False)
+class MonomialRows:
+    """Linear combinations of the monomials of z: a lifted set, or a linear one."""
+
+    basis: Basis
+    matrix: Array
+    owners: NDArray[np.int_]
+
+    def __len__(self) -> int:
+        return len(self.matrix)
+
+    def values(self, points: Array) -> Array:
+        return self.matrix @ (points if self.basis.degree == 1 else self.basis(points))
+
+    def gradients(self, point: Array, chosen: Any) -> Array:
+        if self.basis.degree == 1:
+            return np.asarray(self.matrix[chosen])
+        return np.asarray(self.matrix[chosen] @ self.basis.slopes(point).T)
+
+    def along(self, row: int, start: Array, end: Array) -> list[float]:
+        """The row on start + s (end - start), as a polynomial in s."""
+        nodes, fit = _interpolation(self.basis.degree)
+        points = start[:, None] + (end - start)[:, None] * nodes
+        return (fit @ (self.matrix[row] @ self.basis(points))).tolist()  # type: ignore[no-any-return]
+
+
+@dataclass(frozen=True, eq=False)
+class FactoredRows:
+    """One polynomial limit at many predicted instants, kept as a function of few outputs.
+
+    At instant i, (1, y) = maps[:, i] (1, z) and g = polynomials basis(y). For each side,
+    signs[side] g[0] + weights[:, i] . |g[1:]| - bounds[side, i] is a row. The sum covers the worst
+    parameters and disturbances by the signs of g alone.
+    """
+
+    basis: Basis
+    polynomials: Array
+    maps: Array
+    weights: Array
+    signs: Array
+    bounds: Array
+    owner: int
+
+    def __len__(self) -> int:
+        return self.bounds.size
+
+    @property
+    def owners(self) -> NDArray[np.int_]:
+        return np.full(len(self), self.owner)
+
+    def values(self, points: Array) -> Array:
+        outputs, instants, width = self.maps.shape
+        y = (self.maps.reshape(-1, width) @ points).reshape(outputs, -1)
+        g = (self.polynomials @ self.basis(y)).reshape(len(self.polynomials), instants, -1)
+        spread = np.einsum("ti,tip->ip", self.weights, np.abs(g[1:]))
+        sides = self.signs[:, None, None] * g[0] + spread - self.bounds[:, :, None]
+        return np.asarray(sides.reshape(len(self), *points.shape[1:]))
+
+    def gradients(self, point: Array, chosen: Any) -> Array:
+        sides, instants = np.divmod(chosen, self.maps.shape[1])
+        maps = self.maps[:, instants]
+        y = maps @ point
+        active = self._active(y, sides, instants)
+        by_output = np.einsum("omi,mi->oi", self.basis.slopes(y), active)
+        return np.asarray(np.einsum("oi,oiz->iz", by_output, maps))
+
+    def along(self, row: int, start: Array, end: Array) -> list[float]:
+        """The polynomial in s that equals the row at `end` and is nowhere above it."""
+        side, instant = divmod(row, self.maps.shape[1])
+        nodes, fit = _interpolation(self.basis.degree)
+        y = self.maps[:, instant] @ (start[:, None] + (end - start)[:, None] * nodes)
+        active = self._active(y[:, -1:], [side], [instant])[:, 0]
+        values = active @ self.basis(y) - self.bounds[side, instant]
+        return (fit @ values).tolist()  # type: ignore[no-any-return]
+
+    def _active(self, y: Array, sides: Any, instants: Any) -> Array:
+        """The coefficients of the polynomial that each row equals at its column of y."""
+        mix = np.where(self.polynomials @ self.basis(y) < 0, -1.0, 1.0)
+        mix[0] = self.signs[sides]
+        mix[1:] *= self.weights[:, instants]
+        return np.asarray(self.polynomials.T @ mix)
+
+
+Rows: TypeAlias = MonomialRows | FactoredRows
