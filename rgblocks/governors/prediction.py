@@ -1,0 +1,57 @@
+"""How a governor predicts its own future commands."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rgblocks.sets.polynomials import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """A plan is (m, s): v = s + output m, where m+ = transition m decays and s is steady."""
+
+    transition: Array
+    output: Array
+
+    @classmethod
+    def decaying(cls, width: int, decay: float) -> Prediction:
+        """v - s shrinks by `decay` each sample. With decay = 1, v = s is held."""
+        count = 0 if decay == 1 else width
+        return cls(decay * np.eye(count), np.eye(width, count))
+
+    @classmethod
+    def laguerre(cls, width: int, count: int, decay: float) -> Prediction:
+        """`count` orthonormal sequences with the pole `decay`; with 0, the next `count` commands."""
+        ladder = (-decay) ** np.arange(count)
+        above = sum(np.eye(count, k=k) * ladder[k - 1] for k in range(1, count))
+        transition = decay * np.eye(count) + (1 - decay**2) * above
+        output = np.sqrt(1 - decay**2) * ladder
+        return cls(np.kron(transition, np.eye(width)), np.kron(output, np.eye(width)))
+
+    @property
+    def width(self) -> int:
+        return len(self.output)
+
+    @property
+    def transient(self) -> int:
+        return len(self.transition)
+
+    @property
+    def has_home(self) -> bool:
+        """Whether v and its end s fix the plan, so that a known s gives a set on (x, v) alone."""
+        return np.array_equal(self.output, np.eye(self.width))
+
+    @property
+    def command(self) -> Array:
+        """The map from a plan to v."""
+        return np.hstack([self.output, np.eye(self.width)])
+
+    @property
+    def shift(self) -> Array:
+        """The map from a plan to the same plan one sample later."""
+        matrix = np.eye(self.transient + self.width)
+        matrix[: self.transient, : self.transient] = self.transition
+        return matrix
