@@ -1,0 +1,136 @@
+"""The least and greatest value of each watched expression, between the samples too."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from rgblocks.simulation.dense import Array, basis, chebyshev_nodes
+from rgblocks.simulation.program import Program
+
+_NODES = chebyshev_nodes(9)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, 8))
+_FINE = np.linspace(0, 1, 129)
+_TO_FINE = chebyshev.chebvander(2 * _FINE - 1, 8) @ _TO_SERIES
+_MAX_SPLITS = 6
+
+
+class Peaks:
+    """Running maxima of -value and +value, and their times: arrays (side, expression, lane)."""
+
+    def __init__(self, count: int, lanes: int) -> None:
+        self.size = np.full((2, count, lanes), -np.inf)
+        self.time = np.zeros((2, count, lanes))
+
+    def add_rows(self, times: Array, values: Array) -> None:
+        """Take in values of shape (time, expression, lane)."""
+        for side, signed in enumerate((-values, values)):
+            best, where = signed.max(axis=0), signed.argmax(axis=0)
+            better = best > self.size[side]
+            self.size[side][better], self.time[side][better] = best[better], times[where][better]
+
+    def add_points(self, side: int, index: int, lanes: Any, sizes: Array, times: Array) -> None:
+        best = self.size[side, index]
+        np.fmax.at(best, lanes, sizes)
+        reached = sizes == best[lanes]
+        self.time[side, index, lanes[reached]] = times[reached]
+
+
+class FlowMonitor:
+    """Collects the integrator's steps and searches them in bulk.
+
+    A step is sampled at nine nodes. One that could hold an extreme is interpolated, or split
+    if nine nodes do not resolve it.
+    """
+
+    def __init__(self, program: Program, watch: Callable[..., Any], peaks: Peaks) -> None:
+        self._program, self._watch, self._peaks = program, watch, peaks
+        self._lanes = peaks.size.shape[2]
+        self._times: list[tuple[float, float, float]] = []
+        self._polynomials: list[Any] = []
+        self._slots: list[list[Any]] = []
+        self._room = max(8, min(1024, 40_000 // self._lanes))
+
+    def add(self, start: float, length: float, end: float, polynomials: Any, d: list[Any]) -> bool:
+        """Keep a step that is valid from `start` to `end`. True if it is time to flush."""
+        self._times.append((start, length, end))
+        self._polynomials.append([polynomials[i] for i in self._program.watch_states])
+        self._slots.append([d[i] for i in self._program.watch_slots])
+        return len(self._times) >= self._room
+
+    def flush(self) -> None:
+        if not self._times:
+            return
+        count, lanes = len(self._times), self._lanes
+        start, length, end = np.array(self._times).T
+        states = len(self._program.watch_states)
+        polynomials = np.array(self._polynomials).reshape(count, states, 8, lanes)
+        slots = stack_rows(self._slots, lanes)
+        self._times, self._polynomials, self._slots = [], [], []
+        steps, low, high = np.arange(count), np.zeros(count), (end - start) / length
+        for splits in range(_MAX_SPLITS + 1):
+            s = low[:, None] + (high - low)[:, None] * _NODES
+            times = start[steps, None] + length[steps, None] * s
+            times[:, -1] *= 1 - 4e-14  # the end of a step lies before any jump there
+            x = basis(s)[:, None] @ (polynomials[steps] if splits else polynomials)
+            values = self._watch(
+                times[:, :, None],
+                dict(
+                    zip(
+                        self._program.watch_slots,
+                        slots[steps].swapaxes(0, 1)[:, :, None],
+                        strict=True,
+                    )
+                ),
+                dict(zip(self._program.watch_states, x.swapaxes(0, 1), strict=True)),
+            )
+            rough = np.zeros(len(steps), dtype=bool)
+            for index, value in enumerate(values):
+                self._search(index, np.broadcast_to(value, (*s.shape, lanes)), times, rough)
+            if not rough.any() or rough.sum() > 100 * self._room:
+                return
+            edges = np.linspace(low[rough], high[rough], 5, axis=1)
+            steps, low, high = steps[rough].repeat(4), edges[:, :-1].ravel(), edges[:, 1:].ravel()
+
+    def _search(self, index: int, values: Array, times: Array, rough: Any) -> None:
+        least, most = values.min(axis=1), values.max(axis=1)
+        reach = 0.1 * (most - least)
+        sizes = self._peaks.size[:, index]
+        scale = np.fmax(np.fmax(most, -least).max(axis=0), sizes.max(axis=0))
+        for side, (sign, top) in enumerate(((-1, -least), (1, most))):
+            best = np.fmax(sizes[side], top.max(axis=0))
+            steps, lanes = np.nonzero((top == best) | (top + reach > best + 1e-12 * scale))
+            nodes = sign * values[steps, :, lanes]
+            unresolved = np.abs(nodes @ _TO_SERIES[7:].T).sum(axis=1) > 1e-7 * scale[lanes]
+            rough[steps[unresolved]] = True
+            size, place = _interpolated_peak(nodes)
+            size[unresolved] = top[steps, lanes][unresolved]
+            when = times[steps, 0] + place * (times[steps, -1] - times[steps, 0])
+            self._peaks.add_points(side, index, lanes, size, when)
+
+
+def _interpolated_peak(nodes: Array) -> tuple[Array, Array]:
+    # Interpolating the change keeps a constant exactly constant.
+    fine = (nodes - nodes[:, :1]) @ _TO_FINE.T
+    top = fine.argmax(axis=1)
+    middle = np.clip(top, 1, len(_FINE) - 2)
+    before, at, after = (fine[np.arange(len(fine)), middle + shift] for shift in (-1, 0, 1))
+    slope, bend = (after - before) / 2, before - 2 * at + after
+    vertex = np.clip(-slope / np.where(bend < 0, bend, -np.inf), -1, 1)
+    size = np.maximum(fine.max(axis=1), at + slope * vertex + bend * vertex**2 / 2)
+    return nodes[:, 0] + size, _FINE[top]
+
+
+def stack_rows(rows: list[Any], lanes: int) -> Array:
+    """Rows of floats, or of floats and lane arrays mixed, as one array (row, column, lane)."""
+    shape = (len(rows), len(rows[0]), lanes)
+    if not any(isinstance(value, np.ndarray) for value in (*rows[0], *rows[-1])):
+        return np.broadcast_to(np.array(rows, dtype=float)[:, :, None], shape)
+    stacked = np.empty(shape)
+    for target, row in zip(stacked, rows, strict=True):
+        for column, value in enumerate(row):
+            target[column] = value
+    return stacked

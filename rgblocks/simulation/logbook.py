@@ -1,0 +1,152 @@
+"""Collecting the executor's rows, and turning them into runs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from rgblocks.modeling.system import System
+from rgblocks.simulation.dense import Array
+from rgblocks.simulation.extremes import Peaks, stack_rows
+from rgblocks.simulation.flow import DIVERGED
+from rgblocks.simulation.program import Program
+from rgblocks.simulation.run import ConstraintReport, Run
+from rgblocks.simulation.scenario import Scenario
+
+
+class Logbook:
+    """A row holds the signals, the watched expressions, then the governor's target and flag."""
+
+    def __init__(self, program: Program, lanes: int, row_count: int) -> None:
+        self._program, self._lanes = program, lanes
+        governor = program.system.governor
+        self._watched = slice(len(program.logged), len(program.logged) + len(program.watched))
+        width = self._watched.stop + (len(governor.v) + 1 if governor else 0)
+        self._table = np.empty((row_count, width, lanes))
+        self._t = np.empty(row_count)
+        self._count = 0
+        self._pending: list[tuple[float, bool, bool, tuple[Any, ...]]] = []
+        self._room = max(8, min(512, 400_000 // max(width * lanes, 1)))
+        self.peaks = Peaks(len(program.watched), lanes)
+        self.sample_peaks = Peaks(len(program.watched), lanes)
+        self.divergence: tuple[float, int] | None = None
+
+    def add(self, t: float, logged: bool, sampled: bool, row: tuple[Any, ...]) -> bool:
+        """Keep a tick's row. False once a signal is known to have diverged."""
+        self._pending.append((t, logged, sampled, row))
+        return len(self._pending) < self._room or self.flush()
+
+    def flush(self) -> bool:
+        if not self._pending or self.divergence:
+            return self.divergence is None
+        *labels, rows = zip(*self._pending, strict=True)
+        self._pending = []
+        t, logged, sampled = map(np.array, labels)
+        table = stack_rows(list(rows), self._lanes)
+        signals = table[:, : self._watched.start]
+        if not max(signals.max(initial=0.0), -signals.min(initial=0.0)) <= DIVERGED:
+            wild = ~(np.abs(signals) <= DIVERGED).all(axis=2)
+            first = int(wild.any(axis=1).argmax())
+            # Of the signals that went wild together, the cause is first in dependency order.
+            order = {symbol: i for i, symbol in enumerate(self._program.system.equations)}
+            columns = np.flatnonzero(wild[first]).tolist()
+            cause = min(columns, key=lambda i: order.get(self._program.logged[i], -1))
+            self.divergence = (float(t[first]), cause)
+            t, logged, sampled, table = t[:first], logged[:first], sampled[:first], table[:first]
+        kept = slice(self._count, self._count + int(logged.sum()))
+        self._t[kept], self._table[kept] = t[logged], table if logged.all() else table[logged]
+        self._count = kept.stop
+        for peaks, chosen in ((self.peaks, np.ones_like(sampled)), (self.sample_peaks, sampled)):
+            if chosen.any():
+                peaks.add_rows(t[chosen], table[chosen, self._watched])
+        return self.divergence is None
+
+    def runs(self, scenarios: Sequence[Scenario]) -> list[Run]:
+        system = self._program.system
+        places = {
+            s: (name, i) for name, group in system.signals.items() for i, s in enumerate(group)
+        }
+        inputs = {name: [places[s] for s in group] for name, group in system.input_signals.items()}
+        held = [
+            name
+            for name, group in system.signals.items()
+            if group[0] in system.equations and system.equations[group[0]].clock
+        ]
+        units = _units(system)
+        runs = []
+        for lane, scenario in enumerate(scenarios):
+            run = Run(
+                system.name, scenario, self._t[: self._count], {}, units, inputs=inputs, held=held
+            )
+            self._fill(run, self._table[: self._count, :, lane], lane)
+            runs.append(run)
+        return runs
+
+    def _fill(self, run: Run, table: Array, lane: int) -> None:
+        system, column = self._program.system, 0
+
+        def take(width: int) -> Array:
+            nonlocal column
+            column += width
+            return table[:, column - 1] if width == 1 else table[:, column - width : column]
+
+        run.signals = {name: take(len(group)) for name, group in system.signals.items()}
+        sizes, times = (
+            self.peaks.size[:, :, lane].T.tolist(),
+            self.peaks.time[:, :, lane].T.tolist(),
+        )
+        at_samples = self.sample_peaks.size[:, :, lane].T.tolist()
+        for i, limit in enumerate(system.constraints):
+            run.constraint_values[limit.name] = take(1)
+            run.constraints[limit.name] = ConstraintReport(
+                limit.lower,
+                limit.upper,
+                -sizes[i][0],
+                sizes[i][1],
+                times[i][0],
+                times[i][1],
+                -at_samples[i][0],
+                at_samples[i][1],
+                limit.unit,
+            )
+        governor = system.governor
+        if governor is None:
+            return
+        for i, claim in enumerate(system.stand_ins, start=len(system.constraints)):
+            side = int(np.argmax(sizes[i]))
+            signal = np.abs(table[:, self._program.logged.index(claim.actual)]).max(initial=0.0)
+            if claim.block in governor.loop and sizes[i][side] > claim.error + 1e-8 * signal:
+                run.broken_assumptions.append(
+                    f"{system.names[claim.actual]} was {sizes[i][side]:.4g} from its design model"
+                    f" at t = {times[i][side]:.4g} s, past its error bound of {claim.error:g}"
+                )
+        for name, value in run.scenario.parameters.items():
+            known = system.parameters[name]
+            slack = 1e-12 * (abs(known.lower) + abs(known.upper))
+            if not known.lower - slack <= value <= known.upper + slack:
+                run.broken_assumptions.append(
+                    f"parameter {name!r} is {value:g}, outside [{known.lower:g}, {known.upper:g}]"
+                )
+        column = self._watched.stop
+        run.governor = governor.name
+        run.signals[f"{governor.name}.target"] = take(len(governor.v))
+        run.signals[f"{governor.name}.fallback"] = take(1)
+
+
+def _units(system: System) -> dict[str, str]:
+    """Declared units, also passed along wires and through blocks that only copy or hold."""
+    groups = {**system.signals, **system.input_signals}
+    by_symbol = {s: unit for name, unit in system.units.items() for s in groups.get(name, ())}
+    copies = [(s, e.expr) for s, e in system.equations.items() if e.expr.is_Symbol]
+    if system.governor is not None:
+        copies += zip(system.governor.v, system.governor.r, strict=True)
+    for pair in [*copies, *reversed(copies), *reversed(copies)]:
+        for one, other in (pair, pair[::-1]):
+            if other in by_symbol:
+                by_symbol.setdefault(one, by_symbol[other])
+    units = {name: by_symbol[group[0]] for name, group in groups.items() if group[0] in by_symbol}
+    if system.governor is not None and f"{system.governor.name}.v" in units:
+        units[f"{system.governor.name}.target"] = units[f"{system.governor.name}.v"]
+    return units

@@ -1,0 +1,187 @@
+"""The flat system as generated Python functions.
+
+Continuous states live in a list `x`. Everything that is constant between events (parameters,
+sampled states, held signals, disturbances, frozen comparisons) lives in a list `d`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rgblocks.modeling.operations import TIME, Clip, Expr, Jump, Larger, Symbol
+from rgblocks.modeling.system import System
+from rgblocks.simulation.printing import ARRAY_NAMES, SCALAR_NAMES, Printer, kink_conditions
+
+
+@dataclass(frozen=True)
+class Functions:
+    """One run's functions. Each takes (t, d, x), except `rates`, which takes (t, d, *x)."""
+
+    rates: Callable[..., tuple[Any, ...]]
+    tick: Callable[..., tuple[Any, ...]]
+    modes: Callable[..., list[Any]]
+    latch: Callable[..., None]
+    taps: Callable[..., tuple[Any, ...]]
+    watch: Callable[..., tuple[Any, ...]]
+
+
+class Program:
+    """Generated code for one system. With `lanes`, every value is an array over many runs."""
+
+    def __init__(self, system: System, lanes: bool = False) -> None:
+        self.system, self.lanes = system, lanes
+        self.continuous = [state for state in system.states if state.derivative is not None]
+        self.latched = [state for state in system.states if state.latch is not None]
+        self.x_index = {state.symbol: i for i, state in enumerate(self.continuous)}
+        self.watched = [constraint.expr for constraint in system.constraints]
+        self.watched += [stand_in.actual - stand_in.model for stand_in in system.stand_ins]
+        self.logged = [symbol for group in system.signals.values() for symbol in group]
+        clocks = {e.clock for e in system.equations.values()} | {s.clock for s in system.states}
+        self.clocks = sorted(clock for clock in clocks if clock is not None)
+        self._order = {symbol: i for i, symbol in enumerate(system.equations)}
+        self._delays = {delay.symbol: i for i, delay in enumerate(system.delays)}
+        self._find_modes()
+        slots = [
+            *system.parameters.values(),
+            *(state.symbol for state in system.states if state.derivative is None),
+            *(symbol for symbol, equation in system.equations.items() if equation.clock),
+            *(symbol for noise in system.noises for symbol in noise.symbols),
+            *self.modes,
+        ]
+        self.d_index = {slot: i for i, slot in enumerate(slots)}
+        self.first_mode = len(slots) - len(self.modes)
+        self._live = {p: f"p{self.d_index[p]}" for p in system.parameters.values()}
+        self._frozen = self._live | {mode: f"d[{self.d_index[mode]}]" for mode in self.modes}
+        needs = system.needed_by(self.watched)
+        self.watch_states = [i for symbol, i in self.x_index.items() if symbol in needs]
+        self.watch_slots = [i for s, i in self.d_index.items() if s in needs or s in self.modes]
+        self.watch_varies = bool(needs & {TIME, *self.x_index, *self._delays})
+        self.batchable &= not system.untraced and not needs & self._delays.keys()
+        self._code = compile(self._source(), "<rgblocks>", "exec")
+        watch = self._returning("watch(t, d, x)", self.watched, Printer(self._frozen, True))
+        self._watch_code = compile("\n".join(watch), "<rgblocks>", "exec")
+
+    def bind(
+        self,
+        calls: Sequence[Callable[..., Any]],
+        command: Callable[..., Any] | None,
+        past: Callable[[int, float], Any] | None,
+    ) -> Functions:
+        """The functions, tied to one run's untraced code, governor and delay history."""
+
+        def call(method: int, element: int, *arguments: float) -> Any:
+            return calls[method](*arguments)[element]
+
+        names = ARRAY_NAMES if self.lanes else SCALAR_NAMES
+        scope = {**names, "call": call, "command": command, "past": past}
+        exec(self._code, scope)
+        arrays = {**ARRAY_NAMES, "call": np.vectorize(call, otypes=[float])}
+        arrays["past"] = past and np.vectorize(past, otypes=[float])
+        exec(self._watch_code, arrays)
+        own = [scope[name] for name in ("rates", "tick", "modes", "latch", "taps")]
+        return Functions(*own, watch=arrays["watch"])  # type: ignore[misc]
+
+    def _find_modes(self) -> None:
+        """The comparisons that can switch while time flows, and the block of each."""
+        system = self.system
+        used: list[tuple[str, Expr]] = [(s.block, s.derivative) for s in self.continuous]
+        used += [(state.block, state.latch) for state in self.latched]
+        used += [(delay.block, delay.source) for delay in system.delays]
+        needs = system.needed_by([*(expr for _, expr in used), *self.watched])
+        moving = {*self.x_index, *self._delays}
+        varying = {TIME, *moving}
+        lane_free = {TIME}
+        for symbol, equation in system.equations.items():
+            if equation.clock is None and symbol in needs:
+                used.append((equation.block, equation.expr))
+                reads = equation.expr.free_symbols
+                if reads & varying:
+                    varying.add(symbol)
+        self.modes: dict[Expr, str] = {}
+        self.batchable = not self.latched
+        for block, expr in used:
+            for part in sorted(expr.atoms(Jump, Larger, Clip), key=str):
+                for condition in kink_conditions(part) or (part,):
+                    if not condition.free_symbols & varying:
+                        continue
+                    shared = condition.free_symbols <= lane_free
+                    if isinstance(part, Jump) and not shared:
+                        self.batchable = False
+                    # Runs in one batch share their steps, so they cannot stop at each one's kink.
+                    if shared or not self.lanes:
+                        self.modes.setdefault(condition, block)
+
+    def _source(self) -> str:
+        live, frozen = Printer(self._live, self.lanes), Printer(self._frozen, self.lanes)
+        states = "".join(f", {symbol}" for symbol in self.x_index)
+        rates = [state.derivative for state in self.continuous]
+        lines = self._returning(f"rates(t, d{states})", rates, frozen)
+        if self.modes:
+            # A frozen branch may be taken a little past its domain, as in sqrt(max(x, 0)).
+            lines = [lines[0], "    try:", *(f"    {line}" for line in lines[1:])]
+            lines += ["    except ERRORS:", f"        return live_rates(t, d{states})"]
+            lines += self._returning(f"live_rates(t, d{states})", rates, live)
+        lines += self._returning("taps(t, d, x)", [d.source for d in self.system.delays], frozen)
+        lines += ["def modes(t, d, x):", *self._prelude(self.modes, live, True), "    found = []"]
+        for mode in self.modes:
+            lines += [f"    try: found.append({live(mode)})"]
+            lines += ["    except ERRORS: found.append(0.0)"]
+        lines += ["    return found", "def latch(t, d, x):"]
+        lines += self._prelude([state.latch for state in self.latched], live, True)
+        lines += [f"    {self._place(s.symbol)} = {live(s.latch)}" for s in self.latched]
+        return "\n".join([*lines, "    return", *self._tick(live)])
+
+    def _place(self, symbol: Symbol) -> str:
+        if symbol in self.x_index:
+            return f"x[{self.x_index[symbol]}]"
+        return f"d[{self.d_index[symbol]}]"
+
+    def _loads(self, needs: set[Symbol], load_states: bool) -> list[str]:
+        lines = []
+        for symbol in sorted(needs - {TIME}, key=str):
+            if symbol in self._delays:
+                lines.append(f"    {symbol} = past({self._delays[symbol]}, t)")
+            elif symbol in self.d_index or (load_states and symbol in self.x_index):
+                lines.append(f"    {self._live.get(symbol, symbol)} = {self._place(symbol)}")
+        return lines
+
+    def _prelude(self, targets: Iterable[Expr], printer: Printer, load_states: bool) -> list[str]:
+        """The lines that compute what `targets` read, between ticks."""
+        needs = self.system.needed_by(targets)
+        lines = self._loads(needs, load_states)
+        for symbol in sorted(needs & self._order.keys(), key=self._order.__getitem__):
+            equation = self.system.equations[symbol]
+            if equation.clock is None:
+                lines.append(f"    {symbol} = {printer(equation.expr)}")
+        return lines
+
+    def _returning(self, header: str, targets: Sequence[Expr], printer: Printer) -> list[str]:
+        prelude = self._prelude(targets, printer, load_states=header.endswith(" x)"))
+        results = "".join(f"{printer(target)}, " for target in targets)
+        return [f"def {header}:", *prelude, f"    return ({results})"]
+
+    def _tick(self, printer: Printer) -> list[str]:
+        """Sample and evaluate in dependency order, take the log's row, then update."""
+        system = self.system
+        updated = [state for state in system.states if state.update is not None]
+        row = [*self.logged, *self.watched]
+        needs = system.needed_by([*row, *system.equations, *(s.update for s in updated)], True)
+        flags = {clock: f"on[{i}]" for i, clock in enumerate(self.clocks)}
+        lines = ["def tick(t, d, x, on):", *self._loads(needs, True)]
+        for symbol, equation in system.equations.items():
+            value = printer(equation.expr)
+            if equation.clock is None:
+                lines.append(f"    {symbol} = {value}")
+            else:
+                place = self._place(symbol)
+                lines.append(f"    if {flags[equation.clock]}: {symbol} = {place} = {value}")
+        lines.append(f"    row = ({''.join(f'{printer(item)}, ' for item in row)})")
+        for state in updated:
+            assert state.clock is not None
+            place = self._place(state.symbol)
+            lines.append(f"    if {flags[state.clock]}: {place} = {printer(state.update)}")
+        return [*lines, "    return row"]

@@ -1,0 +1,124 @@
+"""One attempt at a step of Dormand and Prince's 8(5,3) method, on SciPy's coefficients.
+
+SciPy's own stepper spends most of its time on small arrays and on starting again at each
+sample. Small systems get the formulas written out on floats; others use whole arrays.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.integrate import DOP853
+
+MAX_UNROLLED_STATES = 40
+
+# (rates, t, h, t at the last stage, x, d, peak, rtol, atol, dense) -> (error, x, polynomials)
+Attempt: TypeAlias = Callable[..., tuple[float, Any, Any]]
+
+_STAGES = [(DOP853.C[s], DOP853.A[s, :s]) for s in range(12)]
+_DENSE_STAGES = [(1.0, DOP853.B)] + [
+    (c, row[:s]) for s, c, row in zip(range(13, 16), DOP853.C_EXTRA, DOP853.A_EXTRA, strict=True)
+]
+
+
+def attempt_for(count: int, lanes: bool) -> Attempt:
+    return _on_arrays if lanes or count > MAX_UNROLLED_STATES else _unrolled(count)
+
+
+@functools.cache
+def _unrolled(count: int) -> Attempt:
+    each = range(count)
+
+    def listed(pattern: str) -> str:
+        return "".join(pattern.replace("#", str(i)) + ", " for i in each)
+
+    def mix(weights: Iterable[float]) -> str:
+        return "+".join(f"{float(w)!r}*k{s}_#" for s, w in enumerate(weights) if w)
+
+    def stage(s: int, c: float, weights: Iterable[float]) -> str:
+        time = "last" if c == 1 else f"t + {float(c)!r}*h"
+        point = f"x# + h*({mix(weights)})" if s else "x#"
+        return f"{listed(f'k{s}_#')} = rates({time}, d, {listed(point)})"
+
+    def per_state(*patterns: str) -> list[str]:
+        return [pattern.replace("#", str(i)) for i in each for pattern in patterns]
+
+    polynomial = "(x#, e#, h*k0_# - e#, 2*e# - h*(k0_# + k12_#), "
+    polynomial += ", ".join(f"h*({mix(row)})" for row in DOP853.D) + ")"
+    body = [
+        f"{listed('x#')} = x",
+        f"{listed('p#')} = peak",
+        *(stage(s, *row) for s, row in enumerate(_STAGES)),
+        "fifth = third = 0.0",
+        *per_state(
+            f"e# = h*({mix(DOP853.B)})",
+            "y# = x# + e#",
+            "size = abs(y#)",
+            "if size > p#: p# = size",
+            "size = atol + rtol*p#",
+            f"part = ({mix(DOP853.E5)})/size; fifth += part*part",
+            f"part = ({mix(DOP853.E3)})/size; third += part*part",
+        ),
+        "error = h*fifth/(fifth + 0.01*third)**0.5 if fifth else 0.0",
+        "if not error <= 1.0: return error, None, None",
+        f"peak[:] = {listed('p#')}",
+        f"if not dense: return error, [{listed('y#')}], None",
+        *(stage(s, *row) for s, row in enumerate(_DENSE_STAGES, start=12)),
+        f"return error, [{listed('y#')}], ({listed(polynomial)})",
+    ]
+    scope: dict[str, Any] = {}
+    header = "def attempt(rates, t, h, last, x, d, peak, rtol, atol, dense):"
+    exec("\n    ".join([header, *body]), scope)
+    return scope["attempt"]  # type: ignore[no-any-return]
+
+
+def _on_arrays(
+    rates: Callable[..., Any],
+    t: float,
+    h: float,
+    last: float,
+    x: list[Any],
+    d: list[Any],
+    peak: list[Any],
+    rtol: float,
+    atol: float,
+    dense: bool,
+) -> tuple[float, Any, Any]:
+    start = np.array(x)
+    lanes = start.ndim == 2
+    slopes = np.empty((16, *start.shape))
+    flat = slopes.reshape(16, -1)
+
+    def mix(weights: Any) -> Any:
+        return (weights @ flat[: weights.shape[-1]]).reshape(weights.shape[:-1] + start.shape)
+
+    def stage(s: int, c: float, weights: Any) -> None:
+        point = start + mix(h * weights) if s else start
+        found = rates(last if c == 1 else t + c * h, d, *(point if lanes else point.tolist()))
+        if lanes:
+            for i, value in enumerate(found):
+                slopes[s, i] = value
+        else:
+            slopes[s] = found
+
+    for s, row in enumerate(_STAGES):
+        stage(s, *row)
+    change = mix(h * DOP853.B)
+    end = start + change
+    reached = np.maximum(peak, np.abs(end))
+    size = atol + rtol * reached
+    fifth, third = (np.square(mix(e[:12]) / size).sum(axis=0) for e in (DOP853.E5, DOP853.E3))
+    error = float(np.max(h * fifth / np.sqrt(fifth + 0.01 * third + 1e-300)))
+    if not error <= 1.0:
+        return error, None, None
+    peak[:] = list(reached) if lanes else reached.tolist()
+    state = list(end) if lanes else end.tolist()
+    if not dense:
+        return error, state, None
+    for s, row in enumerate(_DENSE_STAGES, start=12):
+        stage(s, *row)
+    first = [start, change, h * slopes[0] - change, 2 * change - h * (slopes[0] + slopes[12])]
+    return error, state, np.stack([*first, *mix(h * DOP853.D)], axis=1)

@@ -1,0 +1,89 @@
+"""What one run is asked to do."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rgblocks.errors import InputError, require_choice, unknown_name
+from rgblocks.modeling.clock import duration
+from rgblocks.modeling.evaluation import evaluate
+from rgblocks.modeling.operations import Parameter, Symbol, ordered_symbols
+from rgblocks.modeling.system import System
+from rgblocks.modeling.uncertain import as_array, finite_number
+
+SOLVERS = ("auto", "DOP853", "Radau", "BDF", "LSODA")
+DRAWS = ("random", "adversarial", "none")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The arguments of `Model.simulate`, checked."""
+
+    t_end: float
+    x0: Mapping[str, Any] = field(default_factory=dict)
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    seed: int = 0
+    dt: float | None = None
+    disturbances: str | Mapping[str, Any] = "random"
+    solver: str = "auto"
+    rtol: float = 1e-9
+    atol: float = 1e-14
+
+    def __post_init__(self) -> None:
+        duration(self.t_end, "t_end")
+        if self.dt is not None:
+            duration(self.dt, "dt")
+        require_choice("solver", self.solver, SOLVERS)
+        if not isinstance(self.disturbances, Mapping):
+            require_choice("disturbances", self.disturbances, DRAWS)
+        if not isinstance(self.seed, numbers.Integral) or self.seed < 0:
+            raise InputError(f"seed is {self.seed!r}. Give a whole number of 0 or more.")
+        if not 1e-13 <= finite_number(self.rtol, "rtol") < 1:
+            raise InputError(f"rtol is {self.rtol!r}. Give 1e-13 <= rtol < 1.")
+        if finite_number(self.atol, "atol") <= 0:
+            raise InputError(f"atol is {self.atol!r}. Give a number above 0.")
+        for name in ("x0", "parameters"):
+            given = getattr(self, name)
+            if not isinstance(given, Mapping):
+                raise InputError(f"{name} is {given!r}. Give a dict by name.")
+        x0 = {k: as_array(v, f"x0[{k!r}]").tolist() for k, v in self.x0.items()}
+        values = {k: finite_number(v, f"Parameter {k!r}") for k, v in self.parameters.items()}
+        for name, value in (("x0", x0), ("parameters", values), ("seed", int(self.seed))):
+            object.__setattr__(self, name, value)
+
+
+def parameter_values(system: System, given: Mapping[str, float]) -> dict[Parameter, float]:
+    for name in given.keys() - system.parameters.keys():
+        raise unknown_name(f"Diagram {system.name!r}", "parameter", name, system.parameters)
+    return {p: given.get(name, p.nominal) for name, p in system.parameters.items()}
+
+
+def initial_values(
+    system: System, x0: Mapping[str, Any], parameters: Mapping[Parameter, float]
+) -> dict[Symbol, float]:
+    """Every state at t = 0, and what each held signal shows before its first tick."""
+    values = {state.symbol: evaluate(state.initial, parameters) for state in system.states}
+    held = {s: equation for s, equation in system.equations.items() if equation.clock}
+    late = {s: equation for s, equation in held.items() if equation.clock and equation.clock.offset}
+    groups = {system.names[symbol]: (symbol,) for symbol in (*values, *late)} if x0 else {}
+    groups.update(system.state_groups)
+    for name, given in x0.items():
+        if name not in groups:
+            raise unknown_name(f"Diagram {system.name!r}", "state", name, system.state_groups)
+        start, symbols = np.ravel(given).tolist(), groups[name]
+        if len(start) != len(symbols):
+            raise InputError(f"x0[{name!r}] has {len(start)} value(s). Give {len(symbols)}.")
+        values.update(zip(symbols, start, strict=True))
+    calls = system.calls(parameters) if late else []
+    for symbol, equation in held.items():
+        if symbol in late and symbol not in values:
+            known = {**values, **parameters}
+            reads = {s: known.get(s, 0.0) for s in ordered_symbols(equation.expr)}
+            values[symbol] = evaluate(equation.expr, reads, calls)
+        values.setdefault(symbol, 0.0)
+    return values
