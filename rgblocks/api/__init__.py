@@ -1,0 +1,1 @@
+"""The thin public layer: the classes users hold, with their convenience methods."""

@@ -1,0 +1,60 @@
+"""A disturbance that tries to break a limit. It knows the linear loop, and nothing of the set."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from rgblocks.compiler.loop import Loop
+from rgblocks.modeling.system import Noise
+from rgblocks.sets.polynomials import Array, Basis, fixed
+from rgblocks.sets.problem import Problem, powers
+
+_MAX_LOOKAHEAD = 200
+
+
+class Adversary:
+    """Each run's seed picks one side of one limit, linearised at rest under `command`.
+
+    At each draw the adversary finds the future step at which it could push that side furthest,
+    and gives the direction that does so.
+    """
+
+    def __init__(self, loop: Loop, command: Array) -> None:
+        count, width = loop.B.shape
+        self._gain = np.linalg.solve(np.eye(count) - loop.A, np.column_stack([loop.drift, loop.B]))
+        given = np.concatenate([[1.0], self._gain @ np.append(1.0, command), command, loop.centre])
+        gradients = []
+        for limit in loop.limits:
+            outputs = limit.outputs @ loop.segments[0].start
+            thetas = {i: 0.0 for monomial in limit.curved for i in monomial if i >= len(outputs)}
+            polynomial = {(0,): 1.0, **fixed(limit.curved, thetas)}
+            basis = Basis(len(outputs), polynomial)
+            slopes = basis.slopes(np.append(1.0, outputs @ given))[1:] @ basis.coefficients(
+                polynomial
+            )
+            sides = [
+                sign for sign, end in ((1, limit.upper), (-1, limit.lower)) if np.isfinite(end)
+            ]
+            gradients += [sign * slopes @ outputs for sign in sides]
+        rows = np.array(gradients)
+        steps = min(Problem(loop.A, loop.spread, [], []).steps_to_decay(0.01), _MAX_LOOKAHEAD)
+        self._response = powers(rows[:, 1 : 1 + count], loop.A, steps + 1).swapaxes(0, 1)
+        direct = rows[:, None, 1 + count + width :]
+        self._effect = np.concatenate([direct, self._response[:, :-1] @ loop.Bw], axis=1)
+        self._columns, half_widths = {}, []
+        for name, bounds in loop.disturbances:
+            self._columns[name] = slice(len(half_widths), len(half_widths) + bounds.width)
+            half_widths += list((bounds.upper - bounds.lower) / 2)
+        reach = np.cumsum(np.abs(self._effect) @ np.array(half_widths), axis=1)
+        # A slight preference for sooner makes it finish the push that it has begun.
+        self._reach = reach - 0.01 * reach[:, -1:] * np.linspace(0, 1, steps + 1)
+
+    def __call__(self, noise: Noise, x: Array, v: Array, seeds: Any) -> Array:
+        if noise.name not in self._columns:
+            return np.ones((len(x), noise.bounds.width))
+        sides = seeds % len(self._reach)
+        transient = x - self._gain[:, 0] - v @ self._gain[:, 1:].T
+        worst = np.einsum("lkx,lx->lk", self._response[sides], transient) + self._reach[sides]
+        return self._effect[sides, worst.argmax(axis=1), self._columns[noise.name]]

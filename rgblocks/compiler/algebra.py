@@ -1,0 +1,185 @@
+"""Polynomials that remember how large the terms were that cancelled in them.
+
+Coefficients of one loop span many decades, so a term is dropped only if it is negligible beside
+the terms that were added to make it. A linear combination that gets multiplied is kept whole, as
+a form, and anything that is not a polynomial becomes a function variable.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+from rgblocks.errors import SizeLimitError
+
+CANCELLED = 1e-12
+MAX_PRODUCT_TERMS = 2_000_000
+
+Kind: TypeAlias = Literal["signal", "parameter", "theta", "form", "function", "free"]
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """`data` is a form's polynomial, a function's arguments, or whatever else identifies it."""
+
+    index: int
+    kind: Kind
+    label: str
+    data: Any = None
+
+
+Term: TypeAlias = tuple[tuple[Variable, int], ...]
+# For each term, its coefficient and the sum of the sizes that went into it.
+Poly: TypeAlias = dict[Term, tuple[float, float]]
+
+
+def constant(value: float) -> Poly:
+    return {(): (value, abs(value))} if value else {}
+
+
+def single(variable: Variable, power: int = 1) -> Poly:
+    return {((variable, power),): (1.0, 1.0)}
+
+
+def as_number(poly: Poly) -> float | None:
+    return poly.get((), (0.0,))[0] if poly.keys() <= {()} else None
+
+
+def total(parts: Iterable[Poly]) -> Poly:
+    summed: Poly = {}
+    for part in parts:
+        for term, (value, size) in part.items():
+            before = summed.get(term)
+            summed[term] = (
+                (value, size) if before is None else (before[0] + value, before[1] + size)
+            )
+    return {term: pair for term, pair in summed.items() if abs(pair[0]) > CANCELLED * pair[1]}
+
+
+def scaled(poly: Poly, factor: float) -> Poly:
+    return {t: (v * factor, s * abs(factor)) for t, (v, s) in poly.items()} if factor else {}
+
+
+def product(a: Poly, b: Poly) -> Poly:
+    if len(a) * len(b) > MAX_PRODUCT_TERMS:
+        raise SizeLimitError(
+            f"Multiplying out the loop's equations needs more than {MAX_PRODUCT_TERMS} terms."
+            " Lower the degree, or compute the shared factor once and wire it to both blocks."
+        )
+    return total(
+        {_merged(s, t): (u * v, p * q) for t, (v, q) in b.items()} for s, (u, p) in a.items()
+    )
+
+
+def _merged(a: Term, b: Term) -> Term:
+    if not a or not b:
+        return a or b
+    powers = dict(a)
+    for variable, power in b:
+        powers[variable] = powers.get(variable, 0) + power
+    return tuple(sorted(((v, p) for v, p in powers.items() if p), key=lambda f: f[0].index))
+
+
+def is_linear(term: Term) -> bool:
+    """Whether a term is constant or one signal, with a coefficient that is certain."""
+    return not term or (
+        len(term) == 1 and term[0][1] == 1 and term[0][0].kind in ("signal", "form")
+    )
+
+
+def substituted(poly: Poly, rule: Callable[[Variable, int], Poly | None]) -> Poly:
+    """`poly` with each power of a variable replaced by what `rule` gives, unless that is None."""
+    parts = []
+    for term, pair in poly.items():
+        part: Poly = {(): pair}
+        for variable, power in term:
+            new = rule(variable, power)
+            part = product(part, single(variable, power) if new is None else new)
+        parts.append(part)
+    return total(parts)
+
+
+def multiplied_out(poly: Poly) -> Poly:
+    """`poly` without forms, outside the arguments of functions."""
+
+    def rule(variable: Variable, power: int) -> Poly | None:
+        if variable.kind != "form":
+            return None
+        result: Poly = variable.data
+        for _ in range(power - 1):
+            result = product(result, variable.data)
+        return result
+
+    return substituted(poly, rule) if "form" in {v.kind for v in variables_in(poly)} else poly
+
+
+def split(poly: Poly) -> tuple[Poly, Poly]:
+    """The linear part, in plain signals, and the rest."""
+    linear = {term: pair for term, pair in poly.items() if is_linear(term)}
+    return multiplied_out(linear), {t: pair for t, pair in poly.items() if t not in linear}
+
+
+def variables_in(poly: Poly, deep: bool = False) -> list[Variable]:
+    """The variables of `poly`; if `deep`, those in its functions' arguments as well."""
+    found = {variable for term in poly for variable, _ in term}
+    if deep:
+        for variable in [v for v in found if v.kind == "function"]:
+            found.update(v for argument in variable.data for v in variables_in(argument, True))
+    return sorted(found, key=lambda variable: variable.index)
+
+
+def text(poly: Poly) -> str:
+    """`poly` as it might be written."""
+
+    def factor(variable: Variable, power: int) -> str:
+        name = variable.label
+        if variable.kind == "form":
+            name = f"({text(variable.data)})"
+        elif variable.kind == "function":
+            name = f"{name}({', '.join(map(text, variable.data))})"
+        return name if power == 1 else f"{name}**{power}"
+
+    parts = []
+    for term, (value, _) in poly.items():
+        number = [f"{abs(value):.6g}"] * (abs(value) != 1 or not term)
+        parts.append(("- " if value < 0 else "+ ") + "*".join(number + [factor(*f) for f in term]))
+    joined = " ".join(parts[:12] + ["+ ..."] * (len(parts) > 12))
+    return joined.removeprefix("+ ") if not joined.startswith("-") else "-" + joined[2:]
+
+
+def fingerprint(poly: Poly) -> Hashable:
+    """Equal for polynomials that differ only by rounding."""
+    return frozenset((term, f"{value:.13e}") for term, (value, _) in poly.items())
+
+
+class Algebra:
+    """The variables of one extraction. Asking twice for the same one gives the same object."""
+
+    def __init__(self) -> None:
+        self._known: dict[Hashable, Variable] = {}
+
+    def variable(self, kind: Kind, key: Hashable, label: str = "", data: Any = None) -> Variable:
+        if (kind, key) not in self._known:
+            self._known[kind, key] = Variable(len(self._known), kind, label, data)
+        return self._known[kind, key]
+
+    def function(self, name: str, arguments: Iterable[Poly]) -> Variable:
+        packed = tuple(map(self.packed, arguments))
+        return self.variable("function", (name, *map(fingerprint, packed)), name, packed)
+
+    def form(self, linear: Poly) -> Variable:
+        return self.variable("form", fingerprint(linear), data=linear)
+
+    def packed(self, poly: Poly) -> Poly:
+        """`poly` with its linear part, if that has several terms, as one form."""
+        linear, rest = split(poly)
+        if len(linear) < 2:
+            return {**linear, **rest}
+        value, size = linear[min((t for t in linear if t), key=lambda t: t[0][0].index)]
+        return {((self.form(scaled(linear, 1 / value)), 1),): (value, size), **rest}
+
+    def times(self, a: Poly, b: Poly) -> Poly:
+        if as_number(a) is not None or as_number(b) is not None:
+            return product(a, b)
+        return product(self.packed(a), self.packed(b))

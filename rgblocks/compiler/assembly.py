@@ -1,0 +1,128 @@
+"""Turning the loop's linear equations into matrices, and discretising them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import numpy as np
+
+from rgblocks.compiler.algebra import Poly, Variable, multiplied_out, single, split, variables_in
+from rgblocks.compiler.hybrid import Hybrid, one_period
+from rgblocks.compiler.leftovers import Leftover
+from rgblocks.compiler.loop import Loop, LoopLimit
+from rgblocks.compiler.substitution import Substitution
+from rgblocks.errors import ExtractionError
+from rgblocks.modeling.bounds import Bounds
+from rgblocks.modeling.operations import Symbol
+from rgblocks.sets.polynomials import Array
+from rgblocks.sets.spread import Spread
+
+
+@dataclass
+class Equations:
+    """Linear `motions` by state, and limits as (name, polynomial, lower, upper, always)."""
+
+    motions: dict[Symbol, Poly]
+    limits: list[tuple[str, Poly, float, float, bool]] = field(default_factory=list)
+    noises: list[tuple[str, Variable, Bounds]] = field(default_factory=list)
+    leftovers: list[Leftover] = field(default_factory=list)
+
+
+def assemble(work: Substitution, equations: Equations) -> Loop:
+    view = work.view
+    states = [work.signal(symbol) for symbol in equations.motions]
+    inputs = [work.signal(symbol) for symbol in view.inputs]
+    used = _signals_used(work, [*equations.motions.values(), *(k[1] for k in equations.limits)])
+    sources = [(n.name, [work.signal(s) for s in n.symbols], n.bounds) for n in view.noises]
+    sources = [source for source in sources if used & {*source[1]}]
+    sources += [(name, [variable], bounds) for name, variable, bounds in equations.noises]
+    given = [*states, *inputs, *(variable for _, group, _ in sources for variable in group)]
+    copies = [copy for copy in work.copies if copy in used]
+    slots = {variable: i for i, variable in enumerate([*given, *copies], start=1)}
+    size = len(slots) + 1
+
+    def row(linear: Poly) -> Array:
+        found = np.zeros(size)
+        for term, (value, _) in multiplied_out(linear).items():
+            found[slots[term[0][0]] if term else 0] = value
+        return found
+
+    flow, updates, late = np.zeros((size, size)), [], {}
+    for symbol, poly in equations.motions.items():
+        slot = slots[work.signal(symbol)]
+        state = view.states.get(symbol)
+        clock = state.clock if state else view.equations[symbol].clock
+        if clock is None:
+            flow[slot] = row(poly)
+        elif state is None:
+            late[work.signal(symbol)] = (clock, slot, row(poly))
+        else:
+            updates.append((clock, slot, row(poly)))
+    # Variables were made in dependency order, which is the order in which to sample them.
+    held = {c: (work.copies[c].clock, slots[c], row(single(work.copies[c].source))) for c in copies}
+    samples = [step for _, step in sorted((held | late).items(), key=lambda item: item[0].index)]
+    noise = Spread.none(size)
+    if view.system.governor is not None:
+        for name, group, bounds in sources:
+            noise += _spread(name, bounds).through(np.eye(size)[:, [slots[v] for v in group]])
+    hybrid = Hybrid(flow, samples, updates, list(range(len(given) + 1)), noise)
+    if view.period is None:
+        segments, final, spread = [], flow[:, hybrid.given], Spread.none(size)
+    else:
+        segments, final, spread = one_period(hybrid, Fraction(view.period))
+    own = slice(1, len(states) + 1)
+    offset, A, B, Bw = np.split(final[own], np.cumsum([1, len(states), len(inputs)]), axis=1)
+
+    def limit(name: str, poly: Poly, lower: float, upper: float, always: bool) -> LoopLimit:
+        linear, rest = split(poly)
+        order = sorted(variables_in(rest), key=lambda variable: variable.kind == "theta")
+        place = {variable: i for i, variable in enumerate(order, start=1)}
+        outputs = [linear, *(single(v) for v in order if v.kind != "theta")]
+        curved = {
+            tuple(sorted(place[v] for v, power in term for _ in range(power))): value
+            for term, (value, _) in rest.items()
+        }
+        return LoopLimit(name, np.array([row(p) for p in outputs]), curved, lower, upper, always)
+
+    return Loop(
+        [variable.label for variable in states],
+        list(equations.motions),
+        [variable.label for variable in inputs],
+        [(name, bounds) for name, _, bounds in sources],
+        None if view.period is None else float(view.period),
+        A,
+        B,
+        Bw,
+        offset[:, 0],
+        spread.through(np.eye(size)[own]),
+        noise,
+        segments,
+        [limit(*parts) for parts in equations.limits],
+        equations.leftovers,
+    )
+
+
+def _signals_used(work: Substitution, polys: list[Poly]) -> set[Variable]:
+    used: set[Variable] = set()
+    pending = [variable for poly in polys for variable in variables_in(poly)]
+    while pending:
+        variable = pending.pop()
+        if variable not in used:
+            used.add(variable)
+            if variable.kind == "form":
+                pending += variables_in(variable.data)
+            elif variable in work.copies:
+                pending.append(work.copies[variable].source)
+    return used
+
+
+def _spread(name: str, bounds: Bounds) -> Spread:
+    if bounds.std is not None:
+        raise ExtractionError(
+            f"The noise {name!r} is Gaussian, so it has no bound and nothing can be guaranteed."
+            " Inside a governed loop, use blocks.Disturbance(lower, upper)."
+        )
+    if bounds.vertices is None:
+        return Spread(np.diag((bounds.upper - bounds.lower) / 2))
+    return Spread(np.zeros((bounds.width, 0)), ((bounds.vertices - bounds.centre).T[None],))

@@ -1,0 +1,222 @@
+"""Building the admissible sets of a loop, and from them what its governor needs."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from rgblocks.compiler.emptiness import explain_empty_set
+from rgblocks.compiler.frame import Frame
+from rgblocks.compiler.loop import Loop
+from rgblocks.errors import (
+    DiagramError,
+    EmptySetError,
+    InputError,
+    SizeLimitError,
+    UnboundedSetError,
+    unknown_name,
+)
+from rgblocks.governors import Design, Prediction
+from rgblocks.governors.base import nearest_steady
+from rgblocks.modeling.evaluation import evaluate
+from rgblocks.modeling.operations import TIME
+from rgblocks.modeling.system import System
+from rgblocks.sets.bounding import Enclosure
+from rgblocks.sets.direct import DirectSet
+from rgblocks.sets.lifted import lifted_set, lifted_size, linear_stage, require_liftable
+from rgblocks.sets.linear import LinearSet
+from rgblocks.sets.polynomials import Array
+from rgblocks.sets.problem import Problem, require_stable
+from rgblocks.sets.redundancy import Progress
+from rgblocks.sets.region import Region
+
+METHODS = ("auto", "lifted", "direct")
+
+# "auto" lifts up to this many monomials, and this many rows before any is dropped.
+AUTO_MAX_DIMENSION = 35
+AUTO_MAX_ROWS = 5000
+
+
+@dataclass(frozen=True)
+class Options:
+    enforce: str
+    method: str
+    solver: str
+
+
+@dataclass(frozen=True, eq=False)
+class Sets:
+    """`roaming` holds plans towards any steady command, and `home` those towards `target`.
+
+    `cautious` is `roaming` less the error of an estimated state. `choice` says how the method
+    was picked.
+    """
+
+    roaming: Region
+    steady: Region
+    target: Array
+    home: Region | None = None
+    cautious: Region | None = None
+    choice: str = "as asked"
+
+    @property
+    def main(self) -> Region:
+        return self.roaming if self.home is None else self.home
+
+
+def prediction_of(system: System) -> Prediction:
+    assert system.governor is not None
+    prediction: Prediction = system.governor.block.prediction(len(system.governor.v))
+    return prediction
+
+
+def design_of(system: System, loop: Loop, sets: Sets) -> Design:
+    estimated = sets.cautious is not None
+    return Design(
+        loop.states,
+        loop.A,
+        loop.B,
+        loop.drift,
+        prediction_of(system),
+        sets.roaming if sets.cautious is None else sets.cautious,
+        sets.steady,
+        sets.target,
+        None if estimated else sets.home,
+        estimated,
+    )
+
+
+def build_sets(system: System, loop: Loop, options: Options, progress: Progress) -> Sets:
+    assert system.governor is not None
+    require_stable(loop.A, loop.states, f"The loop of {system.name!r}")
+    prediction, margin = prediction_of(system), system.governor.block.margin
+    always, state_error = options.enforce == "always", _state_error(system, loop)
+    has_home = prediction.has_home
+    frame = Frame(loop, prediction, margin)
+    if not len(frame.matrix):
+        raise DiagramError("No constraint depends on the loop or on v. Constrain a signal in it.")
+    if options.method == "lifted":
+        if state_error is not None:
+            raise InputError("A governor with estimates= needs method='direct' or 'auto'.")
+        fixed = Frame(loop, prediction, margin, frame.centre) if has_home else frame
+        require_liftable(fixed.problem())
+    direct, problem = _direct(frame, always, options.solver, progress)
+    steady = frame.on_commands(direct.steady())
+    reference = initial_reference(system)
+    target = nearest_steady(steady, reference)
+    if target is None:
+        raise explain_empty_set(loop, frame, direct, reference)
+    target = reference if steady.contains(reference) else target
+    sets = Sets(frame.on_points(direct.region()), steady, target)
+    if state_error is not None:
+        error = np.abs(frame.matrix[:, : len(state_error)]) @ state_error
+        cautious = frame.on_points(direct.region(error))
+        return dataclasses.replace(sets, cautious=cautious, choice="the state is estimated")
+    if has_home:
+        frame = Frame(loop, prediction, margin, target)
+    lift, choice = _choose(options.method, frame.problem(), problem)
+    if lift:
+        try:
+            return _lifted(
+                dataclasses.replace(sets, choice=choice), frame, has_home, options, progress
+            )
+        except (EmptySetError, SizeLimitError, UnboundedSetError):
+            if options.method == "lifted":
+                raise
+            choice = "auto: lifting gave no set"
+    if has_home:
+        home = _direct(frame, always, options.solver, progress)[0]
+        sets = dataclasses.replace(sets, home=frame.on_points(home.region()))
+    return dataclasses.replace(sets, choice=choice)
+
+
+def _direct(
+    frame: Frame, always: bool, solver: str, progress: Progress
+) -> tuple[DirectSet, Problem]:
+    progress("bounding the set")
+    enclosure = Enclosure(frame.problem(), solver)
+    enclosure.relax_curved_limits()
+    box = enclosure.box()
+    problem = frame.problem(box, always)
+    return DirectSet(problem, box, progress), problem
+
+
+def _choose(method: str, sampled: Problem, whole: Problem) -> tuple[bool, str]:
+    if method != "auto":
+        return method == "lifted", "as asked"
+    dimension = lifted_size(sampled)[0]
+    first = sum(len(k.maps) * len(k.sides) * 2 ** len(k.parameters) for k in whole.limits)
+    rows = first * sampled.steps_to_decay(0.01)
+    size = f"auto: lifting needs {dimension} dimensions and about {rows} rows"
+    if dimension > AUTO_MAX_DIMENSION or rows > AUTO_MAX_ROWS:
+        return False, size
+    if sampled.noise and dimension > sampled.size:
+        return False, "auto: it bounds disturbed polynomials more tightly than lifting"
+    return True, size
+
+
+def _lifted(sets: Sets, frame: Frame, has_home: bool, options: Options, progress: Progress) -> Sets:
+    linear = linear_stage(frame.problem(), options.solver, lambda s: progress(f"linear set: {s}"))
+    problem = frame.problem(linear.box, options.enforce == "always")
+    region, steady = lifted_set(
+        problem, linear, options.solver, lambda s: progress(f"lifted set: {s}")
+    )
+    if has_home:
+        return dataclasses.replace(sets, home=frame.on_points(region))
+    steady = frame.on_commands(steady)
+    target = sets.target if steady.contains(sets.target) else nearest_steady(steady, sets.target)
+    if target is None:
+        raise EmptySetError(
+            "The lifted set is empty: its bounds on the disturbances leave no safe steady command."
+            " Use method='direct', whose bounds are tighter."
+        )
+    return Sets(frame.on_points(region), steady, target, choice=sets.choice)
+
+
+def linear_set(system: System, loop: Loop, sets: Sets, solver: str) -> LinearSet:
+    """The set of the linear limits at the samples, on (x, v), or on (x, plan) for richer plans."""
+    assert system.governor is not None
+    prediction, fixed = prediction_of(system), sets.home is not None
+    frame = Frame(loop, prediction, system.governor.block.margin, sets.target if fixed else None)
+    table = linear_stage(frame.problem(), solver).table
+    rows, origin = table.rows[:, 1:] @ frame.matrix, frame.origin
+    if fixed:
+        rows, origin = rows[:, : -prediction.width], np.append(origin[: len(loop.A)], sets.target)
+    return LinearSet(rows, rows @ origin - table.rows[:, 0], int(table.steps.max(initial=0)))
+
+
+def initial_reference(system: System) -> Array:
+    """r at t = 0 for nominal parameters; any state or disturbance that it reads counts as 0."""
+    assert system.governor is not None
+    needed = system.needed_by(system.governor.r, through_holds=True)
+    parameters = {parameter: parameter.nominal for parameter in system.parameters.values()}
+    values = dict.fromkeys(needed, 0.0) | parameters | {TIME: 0.0}
+    calls = system.calls(parameters)
+    try:
+        for symbol, equation in system.equations.items():
+            if symbol in needed and symbol not in system.governor.v:
+                values[symbol] = evaluate(equation.expr, values, calls)
+    except (ArithmeticError, ValueError):
+        return np.zeros(len(system.governor.r))
+    return np.nan_to_num([values[symbol] for symbol in system.governor.r], posinf=0, neginf=0)
+
+
+def _state_error(system: System, loop: Loop) -> Array | None:
+    assert system.governor is not None
+    bounds = system.governor.block.estimate_bounds
+    errors = {}
+    for name, bound in bounds.items():
+        if name not in system.state_groups:
+            raise unknown_name(
+                "The governor's estimates: the diagram", "state", name, system.state_groups
+            )
+        symbols = system.state_groups[name]
+        if len(symbols) != bound.width:
+            raise InputError(
+                f"The governor's estimates give {bound.width} bound(s) for {name!r}, which has"
+                f" {len(symbols)} element(s). Give one bound for each."
+            )
+        errors.update(zip(symbols, bound.upper, strict=True))
+    return np.array([errors.get(symbol, 0.0) for symbol in loop.symbols]) if bounds else None

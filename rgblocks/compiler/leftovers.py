@@ -1,0 +1,178 @@
+"""Terms that do not cancel: each becomes a linear fit plus a bounded disturbance.
+
+The bound holds on a region of the signals in the term, and the governor is then made to keep
+that region. So where the region comes from affects only how tight the result is.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rgblocks.compiler.algebra import (
+    Poly,
+    Variable,
+    constant,
+    fingerprint,
+    multiplied_out,
+    scaled,
+    single,
+    split,
+    text,
+    total,
+    variables_in,
+)
+from rgblocks.compiler.intervals import Interval, enclose
+from rgblocks.compiler.substitution import Substitution
+from rgblocks.errors import ExtractionError
+from rgblocks.modeling.bounds import Bounds
+from rgblocks.sets.lp import LinearProgram
+from rgblocks.sets.polyhedron import column_scales
+
+_CELLS = 20_000
+_MAX_CELLS_PER_SIGNAL = 4096
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Leftover:
+    """`term`, in `place`, stays within `bound` of its linear fit while `region` is kept."""
+
+    term: str
+    place: str
+    blocks: list[str]
+    bound: float
+    region: dict[str, Range]
+
+    def __str__(self) -> str:
+        where = ", ".join(
+            f"{low:.4g} <= {n} <= {high:.4g}" for n, (low, high) in self.region.items()
+        )
+        return (
+            f"{self.term} in {self.place} (from {', '.join(self.blocks)}) does not cancel; it is"
+            f" within +-{self.bound:.4g} of a linear fit" + (f" for {where}" if where else "")
+        )
+
+
+class StaticRanges:
+    """What the linear constraints and the disturbance bounds say of a signal, taken together."""
+
+    def __init__(self, work: Substitution, limits: Sequence[tuple[Poly, float, float]]) -> None:
+        self._work = work
+        known = [(self._plain(poly), low, high) for poly, low, high in limits]
+        for noise in work.view.noises:
+            for symbol, low, high in zip(
+                noise.symbols, noise.bounds.lower, noise.bounds.upper, strict=True
+            ):
+                known.append(({work.signal(symbol): 1.0}, low, high))
+        self._columns = list({v: None for row, _, _ in known for v in row if v is not None})
+        rows, bounds = [], []
+        for row, low, high in known:
+            for sign, bound in ((1, high), (-1, -low)):
+                if math.isfinite(bound):
+                    rows.append([sign * row.get(v, 0.0) for v in self._columns])
+                    bounds.append(bound - sign * row.get(None, 0.0))
+        matrix = np.array(rows).reshape(len(rows), len(self._columns))
+        self._scale = column_scales(matrix, np.array(bounds))
+        self._program = LinearProgram(len(self._columns))
+        self._program.add(matrix * self._scale, np.array(bounds))
+
+    def _plain(self, linear: Poly) -> dict[Variable | None, float]:
+        row: dict[Variable | None, float] = {}
+        for term, (value, _) in multiplied_out(linear).items():
+            key = self._work.original(term[0][0]) if term else None
+            row[key] = row.get(key, 0.0) + value
+        return row
+
+    def __call__(self, variable: Variable) -> Range:
+        row = self._plain(single(variable))
+        if not row.keys() <= {None, *self._columns}:
+            return -math.inf, math.inf
+        direction = np.array([row.get(v, 0.0) for v in self._columns]) * self._scale
+        low, high = self._program.extent(direction)
+        offset = row.get(None, 0.0)
+        return (offset + low, offset + high) if low < high else (-math.inf, math.inf)
+
+
+class Bounder:
+    """Replaces leftovers, and records the disturbances and regions that this brings."""
+
+    def __init__(
+        self, work: Substitution, static: StaticRanges, wider: Callable[[Variable], Range]
+    ) -> None:
+        self._work, self._static, self._wider = work, static, wider
+        self._done: dict[Hashable, Poly] = {}
+        self.leftovers: list[Leftover] = []
+        self.noises: list[tuple[str, Variable, Bounds]] = []
+        self.regions: dict[Variable, Range] = {}
+
+    def linearised(self, rest: Poly, place: str, blocks: list[str]) -> Poly:
+        """A linear polynomial, in signals and one new disturbance, that covers `rest`."""
+        lead = next(iter(rest.values()))[0]
+        # The same term in another equation is the same disturbance, not a second one.
+        key = fingerprint(scaled(rest, 1 / lead))
+        if key not in self._done:
+            self._done[key] = scaled(self._cover(rest, place, blocks), 1 / lead)
+        return scaled(self._done[key], lead)
+
+    def _cover(self, rest: Poly, place: str, blocks: list[str]) -> Poly:
+        linear, centred = split(self._work.centred(rest))
+        signals = [v for v in variables_in(centred, deep=True) if v.kind in ("signal", "form")]
+        ranges = {v: self.regions.get(v) or self._static(v) for v in signals}
+        found = _fit(centred, ranges)
+        if found is None:
+            ranges = {v: r if _is_finite(r) else self._wider(v) for v, r in ranges.items()}
+            found = _fit(centred, ranges)
+        if found is None:
+            free = [text(single(v)) for v, r in ranges.items() if not _is_finite(r)]
+            remedy = f"limit {', '.join(free)} on both sides" if free else "keep it finite"
+            raise ExtractionError(
+                f"The term {text(rest)} in {place} does not cancel, and cannot be bounded. It comes"
+                f" from {', '.join(blocks)}. Cancel it in the controller, or {remedy} so that it"
+                " can be treated as a disturbance."
+            )
+        fit, bound = found
+        region = {v: r for v, r in ranges.items() if _is_finite(r) and not self._is_noise(v)}
+        self.regions.update(region)
+        shown = {text(single(v)): r for v, r in region.items()}
+        self.leftovers.append(Leftover(text(rest), place, blocks, bound, shown))
+        name = f"the leftover in {place}"
+        noise = self._work.algebra.variable("signal", ("leftover", len(self.noises)), name)
+        self.noises.append((name, noise, Bounds.box(-bound, bound)))
+        return total([linear, multiplied_out(fit), single(noise)])
+
+    def _is_noise(self, variable: Variable) -> bool:
+        drawn = {s for noise in self._work.view.noises for s in noise.symbols}
+        return variable.kind == "signal" and self._work.original(variable).data in drawn
+
+
+def _is_finite(span: Range) -> bool:
+    return math.isfinite(span[1] - span[0])
+
+
+def _fit(poly: Poly, ranges: Mapping[Variable, Range]) -> tuple[Poly, float] | None:
+    """A least-squares linear fit, and a proved bound on what it misses; None if unbounded."""
+    finite = [v for v, span in ranges.items() if _is_finite(span)]
+    count = min(int(_CELLS ** (1 / max(len(finite), 1))), _MAX_CELLS_PER_SIGNAL)
+    corners = np.indices([count] * len(finite)).reshape(len(finite), count ** len(finite)) / count
+    cells: dict[Variable, Interval] = {}
+    for variable, start in zip(finite, corners, strict=True):
+        low, high = ranges[variable]
+        cells[variable] = (low + (high - low) * start, low + (high - low) * (start + 1 / count))
+    least, most = (np.broadcast_to(end, corners.shape[1]) for end in enclose(poly, cells))
+    if not np.isfinite([least, most]).all():
+        return None
+    centres = corners.T + 0.5 / count - 0.5
+    slopes = np.linalg.lstsq(centres, (least + most) / 2)[0] if finite else []
+    fit = total(
+        scaled(single(v), slope / (ranges[v][1] - ranges[v][0]))
+        for v, slope in zip(finite, slopes, strict=True)
+        if abs(slope) > 1e-9 * np.abs([least, most]).max()
+    )
+    least, most = enclose(total([poly, scaled(fit, -1.0)]), cells)
+    low, high = float(np.min(least)), float(np.max(most))
+    return total([fit, constant((low + high) / 2)]), (high - low) / 2 * (1 + 1e-12)

@@ -1,0 +1,63 @@
+"""The extracted loop: what is left of a diagram once its nonlinear terms have cancelled."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rgblocks.compiler.hybrid import Segment
+from rgblocks.compiler.leftovers import Leftover
+from rgblocks.modeling.bounds import Bounds
+from rgblocks.modeling.operations import Symbol
+from rgblocks.sets.polynomials import Array, Polynomial
+from rgblocks.sets.spread import Spread
+
+
+@dataclass(frozen=True, eq=False)
+class LoopLimit:
+    """lower <= y0 + curved(y, theta) <= upper, where y = outputs e for the loop's slots e.
+
+    With `always` it is kept between samples whatever the governor's setting, as the model of
+    the loop rests on it.
+    """
+
+    name: str
+    outputs: Array
+    curved: Polynomial
+    lower: float
+    upper: float
+    always: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """x+ = A x + B v + Bw w + offset. Without a `period`, the same for dx/dt.
+
+    Bw is for a w that is held over the period. `spread` covers any w within `disturbances`,
+    about their centre. `slot_noise` is their range in the slots of the `segments`.
+    """
+
+    states: list[str]
+    symbols: list[Symbol]
+    inputs: list[str]
+    disturbances: list[tuple[str, Bounds]]
+    period: float | None
+    A: Array
+    B: Array
+    Bw: Array
+    offset: Array
+    spread: Spread
+    slot_noise: Spread
+    segments: list[Segment]
+    limits: list[LoopLimit]
+    leftovers: list[Leftover]
+
+    @property
+    def centre(self) -> Array:
+        return np.concatenate([np.zeros(0), *(bounds.centre for _, bounds in self.disturbances)])
+
+    @property
+    def drift(self) -> Array:
+        """The offset with the disturbances at their centre."""
+        return self.offset + self.Bw @ self.centre

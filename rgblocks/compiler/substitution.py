@@ -1,0 +1,272 @@
+"""Substituting along the wires, with design models in place, down to states and disturbances."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import sympy
+
+from rgblocks.compiler.algebra import (
+    Algebra,
+    Poly,
+    Variable,
+    as_number,
+    constant,
+    product,
+    scaled,
+    single,
+    substituted,
+    text,
+    total,
+    variables_in,
+)
+from rgblocks.compiler.intervals import EVERYTHING, enclose
+from rgblocks.errors import ExtractionError
+from rgblocks.modeling.bounds import Bounds
+from rgblocks.modeling.clock import Clock
+from rgblocks.modeling.evaluation import FUNCTIONS
+from rgblocks.modeling.governed_loop import loop_clocks
+from rgblocks.modeling.operations import TIME, Expr, External, Parameter, Symbol
+from rgblocks.modeling.ordering import in_dependency_order
+from rgblocks.modeling.system import Equation, Noise, State, System
+
+
+@dataclass(frozen=True)
+class Copy:
+    """The value that `source` had at the last tick of `clock`."""
+
+    source: Variable
+    clock: Clock
+
+
+class DesignView:
+    """The system as the compiler may assume it. `inputs` are held over each `period`."""
+
+    def __init__(self, system: System, inputs: Sequence[Symbol], period: Fraction | None) -> None:
+        self.system, self.inputs, self.period = system, inputs, period
+        self.noises = list(system.noises)
+        equations = {s: e for s, e in system.equations.items() if s not in inputs}
+        for claim in system.stand_ins:
+            if claim.actual in inputs:
+                continue
+            model = claim.model
+            if claim.error:
+                error = sympy.Symbol(f"error_{claim.actual}")
+                name = f"the error of {system.names[claim.actual]}"
+                bounds = Bounds.box(-claim.error, claim.error)
+                self.noises.append(Noise(name, claim.block, (error,), bounds, None))
+                model += error
+            equations[claim.actual] = Equation(model, claim.block)
+        sampled = loop_clocks(system, frozenset(e.block for e in equations.values()))
+        for symbol, equation in equations.items():
+            clock = equation.clock
+            if clock and equation.block not in sampled:
+                # A source off the loop's ticks is taken to change at any time.
+                if period is None or clock.offset or not clock.divides(period):
+                    equations[symbol] = Equation(equation.expr, equation.block)
+        self.equations = (
+            in_dependency_order(equations, system.names) if system.stand_ins else equations
+        )
+        self.states = {
+            state.symbol: state
+            for state in system.states
+            if state.latch is None and (state.sampled or state.update is None)
+        }
+
+    def reads(self, roots: Iterable[Expr], through_states: bool = True) -> set[Symbol]:
+        """Every symbol on which the expressions depend."""
+        found: set[Symbol] = set()
+        pending = [symbol for root in roots for symbol in root.free_symbols]
+        while pending:
+            symbol = pending.pop()
+            if symbol not in found:
+                found.add(symbol)
+                if symbol in self.equations:
+                    pending.extend(self.equations[symbol].expr.free_symbols)
+                elif through_states and symbol in self.states:
+                    pending.extend(motion(self.states[symbol]).free_symbols)
+        return found
+
+    def irregular_blocks(self, expr: Expr, owner: str) -> list[str]:
+        """The blocks that bring something nonlinear, uncertain or time-varying into `expr`."""
+        used = [self.equations[s] for s in self.reads([expr], False) if s in self.equations]
+        return sorted({e.block for e in [Equation(expr, owner), *used] if not _is_affine(e.expr)})
+
+
+def motion(state: State) -> Expr:
+    return state.update if state.sampled else state.derivative
+
+
+def _is_affine(expr: Expr) -> bool:
+    if expr.is_Symbol:
+        return not isinstance(expr, Parameter) and expr != TIME
+    varying = [argument for argument in expr.args if argument.free_symbols]
+    simple = expr.is_Add or not expr.args or (expr.is_Mul and len(varying) == 1)
+    return bool(simple) and all(map(_is_affine, varying))
+
+
+class Substitution:
+    """Each needed signal as a polynomial.
+
+    A held signal is its own equation on held copies of the variables, so that terms cancel across
+    sampled blocks too. One with an offset is in force at the governor's tick, so it is a state.
+    """
+
+    def __init__(self, view: DesignView, needed: set[Symbol]) -> None:
+        self.view, self.algebra = view, Algebra()
+        self.copies: dict[Variable, Copy] = {}
+        self.late: dict[Symbol, Poly] = {}
+        self._values: dict[Symbol, Poly] = {}
+        self._held: dict[tuple[Variable, Clock], Variable] = {}
+        self._noise_names = {
+            symbol: noise.name if len(noise.symbols) == 1 else f"{noise.name}[{i}]"
+            for noise in view.noises
+            for i, symbol in enumerate(noise.symbols)
+        }
+        for symbol in (*view.states, *view.inputs):
+            self.signal(symbol)
+        for symbol, equation in view.equations.items():
+            if symbol in needed:
+                value = self.poly(equation.expr)
+                if equation.clock and equation.clock.offset:
+                    self.late[symbol], value = value, single(self.signal(symbol))
+                elif equation.clock:
+                    value = self.held(value, equation.clock)
+                self._values[symbol] = value
+
+    def signal(self, symbol: Symbol) -> Variable:
+        label = self._noise_names.get(symbol) or self.view.system.names[symbol]
+        return self.algebra.variable("signal", symbol, label, symbol)
+
+    def motion(self, state: State) -> Poly:
+        value = self.poly(motion(state))
+        on_the_ticks = state.sampled and state.clock and not state.clock.offset
+        return self.held(value, state.clock) if on_the_ticks and state.clock else value
+
+    def poly(self, expr: Expr) -> Poly:
+        if expr.is_Symbol:
+            return self._of_symbol(expr)
+        if not expr.args:
+            return constant(float(expr))
+        name = type(expr).__name__
+        if isinstance(expr, External):
+            untraced = self.view.system.untraced[int(expr.args[0])]
+            raise ExtractionError(
+                f"{untraced.method} cannot be traced ({untraced.reason}), so the loop cannot be"
+                " extracted. Write it with NumPy arithmetic, give the block a design_model(), or"
+                " move it out of the governed loop."
+            )
+        if name == "Clip":
+            return self.poly(expr.args[0])
+        parts = [self.poly(argument) for argument in expr.args]
+        if name == "Add":
+            return total(parts)
+        if name == "Mul":
+            return functools.reduce(self.algebra.times, sorted(parts, key=len, reverse=True))
+        return self._function(name, parts)
+
+    def _function(self, name: str, parts: list[Poly]) -> Poly:
+        numbers = [as_number(part) for part in parts]
+        if name == "Select" and numbers[0] is not None:
+            return parts[1] if numbers[0] else parts[2]
+        if name != "Select" and None not in numbers:
+            try:
+                return constant(FUNCTIONS[name](*numbers))
+            except (ArithmeticError, ValueError):
+                raise ExtractionError(
+                    f"The loop computes {name}{tuple(numbers)}, which is undefined. Check its"
+                    " constants."
+                ) from None
+        if name == "Pow" and numbers[1] is not None and numbers[1].is_integer():
+            power, base = int(numbers[1]), self.algebra.packed(parts[0])
+            if len(base) == 1 and (power > 0 or _is_constant(base)):
+                ((term, (value, _)),) = base.items()
+                raised = tuple((variable, p * power) for variable, p in term)
+                return {raised: (value**power, abs(value**power))}
+            if power >= 0:
+                return functools.reduce(product, [base] * power, constant(1.0))
+        if name == "Floor" and not _is_constant(parts[0]):
+            fraction = single(self.algebra.function("fraction", parts))
+            return total([parts[0], scaled(fraction, -1.0)])
+        return single(self.algebra.function(name, parts))
+
+    def _of_symbol(self, symbol: Symbol) -> Poly:
+        view = self.view
+        if symbol in self._values:
+            return self._values[symbol]
+        if symbol == TIME:
+            return single(self.algebra.variable("free", symbol, "t", (0.0, math.inf)))
+        name = view.system.names.get(symbol, "")
+        if isinstance(symbol, Parameter):
+            if symbol.lower == symbol.upper:
+                return constant(symbol.lower)
+            return single(self.algebra.variable("parameter", symbol, name, symbol))
+        if symbol in view.states or symbol in view.inputs or symbol in self._noise_names:
+            return single(self.signal(symbol))
+        # A latch, a state that jumps or a delayed signal: nothing is known of its value.
+        return single(self.algebra.variable("free", symbol, name, EVERYTHING))
+
+    def held(self, poly: Poly, clock: Clock) -> Poly:
+        return substituted(poly, lambda v, power: single(self._held_variable(v, clock), power))
+
+    def _held_variable(self, variable: Variable, clock: Clock) -> Variable:
+        key = (variable, clock)
+        if key not in self._held:
+            self._held[key] = self._hold(variable, clock)
+        return self._held[key]
+
+    def _hold(self, variable: Variable, clock: Clock) -> Variable:
+        if variable.kind == "form":
+            return self.algebra.form(self.held(variable.data, clock))
+        if variable.kind == "function":
+            return self.algebra.function(
+                variable.label, (self.held(a, clock) for a in variable.data)
+            )
+        if variable.kind == "free":
+            return self.algebra.variable("free", (variable, clock), variable.label, variable.data)
+        if variable.kind != "signal" or variable.data in self.view.inputs:
+            return variable
+        earlier = self.copies.get(variable)
+        if earlier is not None and clock.divides(earlier.clock.period):
+            return variable
+        if earlier is not None and earlier.clock.divides(clock.period):
+            return self._held_variable(earlier.source, clock)
+        copy = self.algebra.variable("signal", (variable, clock), variable.label)
+        self.copies[copy] = Copy(variable, clock)
+        return copy
+
+    def original(self, variable: Variable) -> Variable:
+        while variable in self.copies:
+            variable = self.copies[variable].source
+        return variable
+
+    def centred(self, poly: Poly) -> Poly:
+        """`poly` with each uncertain factor as middle + half-width * theta, theta in [-1, 1].
+
+        A power or a function of parameters gets a theta of its own, on its exact or an outer
+        range. That is sound, and leaves the result affine in every theta.
+        """
+
+        def rule(variable: Variable, power: int) -> Poly | None:
+            factor = single(variable, power)
+            if not _is_constant(factor):
+                return None
+            low, high = map(float, enclose(factor, {}))
+            if not math.isfinite(high - low):
+                raise ExtractionError(
+                    f"The factor {text(factor)} is unbounded or undefined somewhere in its"
+                    " parameters' ranges. Narrow them."
+                )
+            theta = self.algebra.variable("theta", (variable, power), f"[{text(factor)}]")
+            return total([constant((low + high) / 2), scaled(single(theta), (high - low) / 2)])
+
+        return substituted(poly, rule)
+
+
+def _is_constant(poly: Poly) -> bool:
+    """Whether `poly` depends on parameters alone."""
+    return all(v.kind in ("parameter", "function") for v in variables_in(poly, deep=True))
