@@ -1,0 +1,119 @@
+"""Smooth static blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rgblocks import Block, as_array
+from rgblocks.blocks.checks import array, count, elementwise
+from rgblocks.errors import InputError
+
+
+def _numbered_ports(block: Block, name: str, allowed: str) -> None:
+    symbols = getattr(block, name)
+    if not isinstance(symbols, str) or not symbols or set(symbols) - set(allowed):
+        raise InputError(
+            f"{type(block).__name__}: {name} is {symbols!r}. Give one of {allowed!r} for each input."
+        )
+    block.inputs = {f"u{i + 1}": None for i in range(len(symbols))}
+    block.outputs = {"y": None}
+
+
+class Gain(Block):
+    """y = k @ u. A single number scales a signal of any width."""
+
+    k: Any
+
+    def __post_init__(self) -> None:
+        if as_array(self.k, "Gain: k").ndim == 0:
+            elementwise(self, "k")
+        else:
+            rows, columns = array(self, "k", None, None).shape
+            self.inputs, self.outputs = {"u": columns}, {"y": rows}
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {"y": self.k @ u.u if self.k.ndim == 2 else self.k * u.u}
+
+
+class Sum(Block):
+    """y = +-u1 +- u2 ..., with one sign for each input."""
+
+    signs: str = "++"
+
+    def __post_init__(self) -> None:
+        _numbered_ports(self, "signs", "+-")
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        pairs = zip(self.signs, self.inputs, strict=True)
+        return {"y": sum(u[port] if sign == "+" else -u[port] for sign, port in pairs)}
+
+
+class Product(Block):
+    """y = u1 * u2 / u3 ..., element by element, with a * or / for each input."""
+
+    operations: str = "**"
+
+    def __post_init__(self) -> None:
+        _numbered_ports(self, "operations", "*/")
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        result = 1.0
+        for operation, port in zip(self.operations, self.inputs, strict=True):
+            result = result * u[port] if operation == "*" else result / u[port]
+        return {"y": result}
+
+
+class Polynomial(Block):
+    """y = c[0] u^n + ... + c[n], element by element: highest power first, as in np.polyval."""
+
+    coefficients: Any
+
+    def __post_init__(self) -> None:
+        array(self, "coefficients", None)
+        elementwise(self)
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        rising = enumerate(self.coefficients.tolist()[::-1])
+        return {"y": sum((c * u.u**power for power, c in rising), 0 * u.u)}
+
+
+class Function(Block):
+    """y = function(u). A signal of width 1 is passed as a number, a wider one as an array."""
+
+    function: Callable[[Any], Any]
+    input_width: int = 1
+    output_width: int = 1
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise InputError(f"Function: {self.function!r} is not callable. Give f(u).")
+        self.inputs = {"u": count(self, "input_width", 10**6)}
+        self.outputs = {"y": count(self, "output_width", 10**6)}
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {"y": self.function(u.u[0] if self.input_width == 1 else u.u)}
+
+
+class LookupTable(Block):
+    """Straight lines through the points (points[i], values[i]), level beyond the ends."""
+
+    points: Any
+    values: Any
+
+    def __post_init__(self) -> None:
+        size = len(array(self, "points", None))
+        array(self, "values", size)
+        if size < 2 or self.points.dtype == object or (np.diff(self.points) <= 0).any():
+            raise InputError("LookupTable: give two or more points, in rising order.")
+        elementwise(self)
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        if len(self.points) > 64 and self.values.dtype != object:
+            return {"y": np.interp(u.u, self.points, self.values)}
+        # A short table is a sum of hinges, which can be traced, located and bounded.
+        bends = np.diff([0.0, *(np.diff(self.values) / np.diff(self.points)), 0.0])
+        hinges = (b * np.maximum(u.u - p, 0.0) for b, p in zip(bends, self.points, strict=True))
+        return {"y": self.values[0] + sum(hinges)}

@@ -1,0 +1,156 @@
+"""Controllers. Those with a reference input share the ports r, y and u, so they swap easily."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from rgblocks import Block, as_array, nominal
+from rgblocks.blocks.checks import array, positive, scalar
+from rgblocks.blocks.linear import Dynamics
+from rgblocks.errors import InputError
+
+
+class PID(Dynamics):
+    """y = clip(kp u + integral + kd (u - filter) / lag, lower, upper), for the error u.
+
+    d(filter)/dt = (u - filter) / lag, and d(integral)/dt = ki u + (y - y before the clip) /
+    tracking, which is back-calculation against windup. `tracking` defaults to |kp / ki|.
+    With `dt` the integral takes forward Euler steps and the filter backward ones.
+    """
+
+    kp: Any
+    ki: Any = 0.0
+    kd: Any = 0.0
+    _: KW_ONLY
+    lag: Any = 0.01
+    lower: Any = None
+    upper: Any = None
+    tracking: Any = None
+    dt: float | None = None
+    offset: float = 0.0
+
+    inputs = ("u",)
+    outputs = ("y",)
+
+    def __post_init__(self) -> None:
+        limits = [side for side in ("lower", "upper") if getattr(self, side) is not None]
+        scalar(self, "kp", "ki", "kd", *limits)
+        if len(limits) == 2 and nominal(self.lower) >= nominal(self.upper):
+            raise InputError(f"{type(self).__name__}: lower is not below upper. Swap them.")
+        if self.tracking is None:
+            self.tracking = abs(nominal(self.kp) / (nominal(self.ki) or 1.0)) or 1.0
+        positive(self, "lag", "tracking")
+        gains = {"integral": self.ki, "filter": self.kd}
+        self.states = {name: 0.0 for name, k in gains.items() if not isinstance(k, float) or k}
+
+    def _errors(self, u: Any) -> tuple[Any, Any, Any]:
+        """What the proportional, integral and derivative terms act on."""
+        return u.u, u.u, u.u
+
+    def _slope(self, x: Any, u: Any) -> Any:
+        return (self._errors(u)[2] - x.filter) / (self.lag + (self.dt or 0.0))
+
+    def _effort(self, x: Any, u: Any) -> tuple[Any, Any]:
+        """The output before and after its limits."""
+        free = self.kp * self._errors(u)[0] + (x.integral if "integral" in self.states else 0.0)
+        if "filter" in self.states:
+            free = free + self.kd * self._slope(x, u)
+        unlimited = self.lower is None and self.upper is None
+        return free, free if unlimited else np.clip(free, self.lower, self.upper)
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return dict.fromkeys(self.outputs, self._effort(x, u)[1])
+
+    def motion(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        rates = {"filter": self._slope(x, u)} if "filter" in self.states else {}
+        if "integral" in self.states:
+            free, limited = self._effort(x, u)
+            rates["integral"] = self.ki * self._errors(u)[1] + (limited - free) / self.tracking
+        return rates if self.dt is None else {n: x[n] + self.dt * r for n, r in rates.items()}
+
+
+class SetpointPID(PID):
+    """A PID from r and y to u: P acts on b r - y, I on r - y, and D on c r - y."""
+
+    _: KW_ONLY
+    b: Any = 1.0
+    c: Any = 0.0
+
+    inputs = ("r", "y")  # type: ignore[assignment]
+    outputs = ("u",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        scalar(self, "b", "c")
+
+    def _errors(self, u: Any) -> tuple[Any, Any, Any]:
+        return self.b * u.r - u.y, u.r - u.y, self.c * u.r - u.y
+
+
+class StateFeedback(Block):
+    """u = bias + feedforward @ r - K @ x. Without a feedforward there is no input r.
+
+    `ports` names one scalar input for each state, in place of the vector input x.
+    """
+
+    K: Any
+    feedforward: Any = None
+    bias: Any = 0.0
+    ports: Sequence[str] | None = None
+    dt: float | None = None
+    offset: float = 0.0
+
+    def __post_init__(self) -> None:
+        rows, columns = array(self, "K", None, None).shape
+        if len(array(self, "bias", None)) != 1:
+            array(self, "bias", rows)
+        if self.ports is not None and len({*self.ports} - {"r"}) != columns:
+            raise InputError(f"StateFeedback: K has {columns} columns. Name as many ports.")
+        self._measured = {"x": columns} if self.ports is None else dict.fromkeys(self.ports, 1)
+        self.inputs, self.outputs = self._measured, {"u": rows}
+        if self.feedforward is not None:
+            self.inputs = {"r": array(self, "feedforward", rows, None).shape[1], **self._measured}
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        effort = self.bias - self.K @ np.concatenate([u[port] for port in self._measured])
+        return {"u": effort if self.feedforward is None else effort + self.feedforward @ u.r}
+
+
+class DynamicInversion(Block):
+    """u = -kp (y - r) - kd y_dot + gain * estimate: a PD that cancels an estimated term."""
+
+    kp: Any
+    kd: Any
+    gain: Any = 1.0
+
+    inputs = ("r", "y", "y_dot", "estimate")
+    outputs = ("u",)
+
+    def __post_init__(self) -> None:
+        scalar(self, "kp", "kd", "gain")
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {"u": -self.kp * (u.y - u.r) - self.kd * u.y_dot + self.gain * u.estimate}
+
+
+def lqr(A: Any, B: Any, Q: Any, R: Any, discrete: bool = False) -> Any:
+    """The K for which u = -K x minimises the integral (or sum) of x'Qx + u'Ru."""
+    A, Q, R = (
+        nominal(as_array(m, f"lqr: {n}", ndim=2)) for n, m in zip("AQR", (A, Q, R), strict=True)
+    )
+    try:
+        B = nominal(as_array(B, "lqr: B")).reshape(len(A), -1)
+        if not discrete:
+            return np.linalg.solve(R, B.T @ scipy.linalg.solve_continuous_are(A, B, Q, R))
+        P = scipy.linalg.solve_discrete_are(A, B, Q, R)
+        return np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
+    except ValueError as error:
+        raise InputError(
+            f"The Riccati equation has no solution ({error}). Check the shapes, that R is positive"
+            " definite, and that every unstable mode can be reached and seen."
+        ) from None

@@ -1,0 +1,258 @@
+"""Reading a time series from a CSV file as people and spreadsheets save it.
+
+Whatever could be read in two ways is an error that names the line.
+"""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import math
+import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from rgblocks.errors import FileError, require_choice
+
+MAX_BYTES = 200_000_000
+
+Row = tuple[int, list[str]]
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)?")
+_ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_TIME_NAMES = ("t", "time")
+_SECONDS = ("", "s", "sec", "secs", "second", "seconds")
+
+
+def read_series(
+    path: str | os.PathLike[str],
+    time: str | int | None,
+    columns: Sequence[str | int] | None,
+    decimal: str | None,
+    encoding: str | None,
+) -> tuple[list[float], list[list[float]]]:
+    """The times, and a row of values for each."""
+    if decimal is not None:
+        require_choice("decimal", decimal, ".,")
+    try:
+        return _Table(_decoded(Path(path), encoding)).series(time, columns, decimal)
+    except FileError as error:
+        raise FileError(f"{os.fspath(path)}: {error}") from None
+
+
+def _decoded(path: Path, encoding: str | None) -> str:
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise FileError(f"it is over the limit of {MAX_BYTES // 10**6} MB. Thin the data.")
+        raw = path.read_bytes()
+    except OSError as error:
+        raise FileError(f"it cannot be read ({error.strerror}). Check the path.") from None
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise FileError("it is a workbook or an archive, not text. Save it as CSV.")
+    encoding = encoding or next(
+        (name for mark, name in _MARKS.items() if raw.startswith(mark)), None
+    )
+    if encoding is None and b"\0" in raw[:200]:
+        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+    try:
+        return raw.decode(encoding or "utf-8").replace("\ufeff", "")
+    except (UnicodeDecodeError, LookupError) as error:
+        if encoding is None:
+            # Numbers read the same in every code page, and a garbled name matches no column.
+            return raw.decode("cp1252", errors="replace")
+        raise FileError(f"it is not {encoding} text ({error}). Give encoding=.") from None
+
+
+def _clean(cell: str) -> str:
+    # NFC, not NFKC: the latter would read a superscript as a digit.
+    return re.sub(r"\s", " ", unicodedata.normalize("NFC", cell).replace("\u2212", "-")).strip()
+
+
+def _split(text: str, delimiter: str) -> list[Row]:
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    rows = []
+    try:
+        for record in reader:
+            cells = [_clean(cell) for cell in record]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells and not cells[0].startswith("#"):
+                rows.append((reader.line_num, cells))
+    except csv.Error as error:
+        raise FileError(f"line {reader.line_num} is not CSV ({error}). Check its quotes.") from None
+    return rows
+
+
+def _is_number(cell: str) -> bool:
+    return bool(_NUMERIC.fullmatch(cell))
+
+
+def _delimiter(text: str) -> str:
+    """The first that splits most lines. A comma may be a decimal mark, so it comes late."""
+    sample = "\n".join(text[:100_000].splitlines()[:200])
+    for delimiter in ";\t|, ":
+        rows = _split(sample, delimiter)
+        numeric = [cells for _, cells in rows if any(map(_is_number, cells))]
+        if numeric and 2 * sum(len(cells) > 1 for cells in numeric) > len(numeric):
+            return delimiter
+    raise FileError("it has no rows with a time and a value. Give two or more columns of numbers.")
+
+
+def _name_and_unit(label: str) -> tuple[str, str]:
+    found = re.fullmatch(r"(.*?)\s*(?:[(\[](.*)[)\]])?", label.casefold())
+    return (found[1], (found[2] or "").strip()) if found else (label, "")
+
+
+class _Table:
+    def __init__(self, text: str) -> None:
+        text = text.rstrip("\x1a")
+        self.delimiter = _delimiter(text)
+        rows = _split(text, self.delimiter)
+        numeric = [cells for _, cells in rows if any(map(_is_number, cells))]
+        self.width = Counter(map(len, numeric)).most_common(1)[0][0]
+        first = next(i for i, (_, cells) in enumerate(rows) if self._is_data(cells))
+        # A title may stand above the names, and a row of units below them.
+        start = first
+        while (
+            start and not any(map(_is_number, rows[start - 1][1])) and len(rows[start - 1][1]) > 1
+        ):
+            start -= 1
+        self.headers = [cells for _, cells in rows[start:first] if len(cells) >= self.width]
+        later = [i for i in range(first, len(rows)) if not any(map(_is_number, rows[i][1]))]
+        self.rows = rows[first:]
+        for line, cells in rows[:start] if not self.headers else ():
+            if any(map(_is_number, cells)):
+                raise FileError(
+                    f"line {line} is neither a title nor a full row. Mend or remove it."
+                )
+        if later and later[0] - first < 5 and len(rows[later[0]][1]) >= self.width:
+            raise FileError(
+                f"line {rows[later[0]][0]} looks like the names, but line {rows[first][0]} above it"
+                " holds numbers. Remove the lines above the names."
+            )
+        self.width = max([self.width, *map(len, self.headers)])
+
+    def _is_data(self, cells: list[str]) -> bool:
+        numbers = sum(map(_is_number, cells))
+        return _is_number(cells[0]) or (numbers > 0 and len(cells) >= self.width)
+
+    def series(
+        self, time: str | int | None, columns: Sequence[str | int] | None, decimal: str | None
+    ) -> tuple[list[float], list[list[float]]]:
+        named = [i for i in range(self.width) if self._labelled(i)]
+        clock = self._time_column(named) if time is None else self._column(time)
+        chosen = (
+            [i for i in named if i != clock] if columns is None else [*map(self._column, columns)]
+        )
+        if not chosen:
+            raise FileError("it has no column of values beside the time. Name one with columns=.")
+        for line, cells in self.rows:
+            if len(cells) > self.width:
+                raise FileError(
+                    f"line {line} has {len(cells)} fields, not {self.width}. If its numbers have"
+                    " decimal commas, save the file with semicolons."
+                )
+            cells += [""] * (self.width - len(cells))
+        used = [clock, *chosen]
+        mark = decimal or self._decimal_mark(used)
+        grouped = decimal is not None or any(
+            "." in cells[i] and "," in cells[i] for _, cells in self.rows for i in used
+        )
+        table = [[self._number(row, i, mark, grouped) for i in used] for row in self.rows]
+        for (line, cells), now, before in zip(self.rows[1:], table[1:], table, strict=False):
+            if now[0] <= before[0]:
+                raise FileError(
+                    f"line {line}: the time {cells[clock]} is not after the one before. Sort the"
+                    " rows, or name the time column with time=."
+                )
+        return [row[0] for row in table], [row[1:] for row in table]
+
+    def _labels(self, column: int) -> list[str]:
+        return [cells[column] for cells in self.headers if column < len(cells) and cells[column]]
+
+    def _labelled(self, column: int) -> bool:
+        if self.headers:
+            return bool(self._labels(column))
+        return any(column < len(cells) and cells[column] for _, cells in self.rows)
+
+    def _time_column(self, named: list[int]) -> int:
+        parts = {i: [_name_and_unit(label) for label in self._labels(i)] for i in named}
+        found = [i for i in named if any(name in _TIME_NAMES for name, _ in parts[i])]
+        if len(found) > 1:
+            raise FileError("several columns could be the time. Pick one with time=.")
+        column = (found or named)[0]
+        for _, unit in parts[column]:
+            if unit not in _SECONDS:
+                raise FileError(
+                    f"the time is in {unit!r}, not seconds. Convert it, or pass time={column} to"
+                    " take the numbers as they are."
+                )
+        return column
+
+    def _column(self, key: str | int) -> int:
+        if not isinstance(key, str):
+            if not 0 <= key < self.width:
+                raise FileError(f"it has no column {key}. Give 0 to {self.width - 1}.")
+            return key
+        wanted = _clean(key)
+        for form in (str, str.casefold, lambda label: _name_and_unit(label)[0]):
+            found = [i for i in range(self.width) if form(wanted) in map(form, self._labels(i))]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                raise FileError(f"columns {found} are all named {key!r}. Pick one by position.")
+        names = ", ".join(repr(labels[0]) for i in range(self.width) if (labels := self._labels(i)))
+        hint = (
+            f"Choose from {names}, or give encoding="
+            if names
+            else "It has no names; give a position"
+        )
+        raise FileError(f"it has no column {key!r}. {hint}.")
+
+    def _decimal_mark(self, used: list[int]) -> str:
+        """The mark of the first number that can be read in only one way."""
+        unsure = None
+        for line, cells in self.rows:
+            for cell in (cells[i] for i in used):
+                marks = re.findall("[.,]", cell) if _is_number(cell) else []
+                if marks and _ONE_GROUP.fullmatch(cell):
+                    if self.delimiter == ";" or "," in cell:
+                        unsure = unsure or (line, cell)
+                elif marks:
+                    repeated = len(marks) > 1 and len(set(marks)) == 1
+                    return str(({".", ","} - {marks[0]}).pop() if repeated else marks[-1])
+        if unsure:
+            raise FileError(
+                f"line {unsure[0]}: {unsure[1]} could have a decimal mark or a thousands separator."
+                " Say which is the decimal mark with decimal='.' or decimal=','."
+            )
+        return "."
+
+    def _number(self, row: Row, column: int, mark: str, grouped: bool) -> float:
+        line, cell = row[0], row[1][column]
+        other = "," if mark == "." else "."
+        separators = re.escape("' " + other * grouped)
+        whole = rf"(\d*|[1-9]\d{{0,2}}([{separators}]\d{{3}})+)"
+        if re.fullmatch(
+            rf"[+-]?{whole}({re.escape(mark)}\d*)?([eE][+-]?\d+)?", cell
+        ) and _is_number(cell):
+            value = float(re.sub(f"[{separators}]", "", cell).replace(mark, "."))
+            if math.isfinite(value):
+                return value
+        name = repr(self._labels(column)[0]) if self._labels(column) else column
+        what = f"{cell!r} is not a number with the decimal mark {mark!r}" if cell else "no value"
+        raise FileError(
+            f"line {line}, column {name}: {what}. Mend it, choose others with columns=, or give"
+            " decimal=."
+        )

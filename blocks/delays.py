@@ -1,0 +1,96 @@
+"""Holds and delays."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from rgblocks import Block, DesignModel, nominal
+from rgblocks.blocks.checks import clocked, count, elementwise, positive, scalar
+from rgblocks.blocks.linear import TransferFunction
+from rgblocks.errors import InputError
+
+MAX_DELAY_SAMPLES = 2000
+
+
+class ZeroOrderHold(Block):
+    """y = u as it was at the last tick; 0 before the first."""
+
+    dt: float
+    offset: float = 0.0
+
+    def __post_init__(self) -> None:
+        clocked(self)
+        elementwise(self)
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {"y": u.u}
+
+
+class UnitDelay(Block):
+    """x+ = u, y = x."""
+
+    dt: float
+    x0: Any = 0.0
+    offset: float = 0.0
+
+    def __post_init__(self) -> None:
+        clocked(self)
+        self.states = {"x": self.x0 if elementwise(self, "x0") else self.x0[0]}
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {"y": x.x}
+
+    def update(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {"x": u.u}
+
+
+class TransportDelay(Block):
+    """y(t) = u(t - delay) for a scalar u, and `initial` until then.
+
+    With `dt` the delay is a whole number of samples, which the compiler sees exactly. Without,
+    it sees a Pade model of this `order`, and assumes that y is within `error` of it.
+    """
+
+    delay: float
+    initial: Any = 0.0
+    dt: float | None = None
+    order: int = 2
+    error: float = 0.0
+
+    inputs = ("u",)
+    outputs = ("y",)
+
+    def __post_init__(self) -> None:
+        positive(self, "delay")
+        positive(self, "error", or_zero=True)
+        scalar(self, "initial")
+        count(self, "order", 10)
+        if not isinstance(self.delay, float):
+            raise InputError("TransportDelay: the delay cannot be uncertain. Give a number.")
+        if self.dt is None:
+            self.delays = {"past": ("u", self.delay, self.initial)}
+            return
+        positive(self, "dt")
+        samples = round(self.delay / self.dt)
+        if not math.isclose(samples * self.dt, self.delay) or samples > MAX_DELAY_SAMPLES:
+            raise InputError(
+                f"TransportDelay: {self.delay:g} s is {self.delay / self.dt:g} samples of dt. Give a"
+                f" whole number of them up to {MAX_DELAY_SAMPLES}, or leave dt out."
+            )
+        self.states = {"x": [self.initial] * samples}
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {"y": u.past if self.dt is None else x.x[0]}
+
+    def update(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {} if self.dt is None else {"x": [*x.x[1:], u.u]}
+
+    def design_model(self) -> DesignModel | None:
+        if self.dt is not None:
+            return None
+        n = self.order
+        bottom = [math.comb(n, k) / math.perm(2 * n, k) * self.delay**k for k in range(n, -1, -1)]
+        top = [c * (-1) ** (n - i) for i, c in enumerate(bottom)]
+        at_rest = [0.0] * (n - 1) + [nominal(self.initial) * bottom[0]]
+        return DesignModel(TransferFunction(top, bottom, x0=at_rest), self.error)

@@ -1,0 +1,88 @@
+"""Estimators of the unknown term q in y'' = scale q + b u."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from rgblocks import Block, Bounds, DesignModel, nominal
+from rgblocks.blocks.checks import positive, scalar
+from rgblocks.errors import InputError
+
+# Derivatives 0 to 4 of the weight 30 s^2 (1 - s)^2 where a value enters the window and leaves it.
+_ENTERING = np.array([0.0, 0.0, 60.0, -360.0, 720.0])
+_LEAVING = np.abs(_ENTERING)
+
+
+class IdealEstimator(Block):
+    """estimate = truth + w, for any w within +-error."""
+
+    error: float = 0.0
+
+    inputs = ("truth",)
+    outputs = ("estimate",)
+
+    def __post_init__(self) -> None:
+        positive(self, "error", or_zero=True)
+        if self.error:
+            self.disturbances = {"w": Bounds.box(-self.error, self.error)}
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {"estimate": u.truth + (u.w if self.error else 0.0)}
+
+
+class WindowEstimator(Block):
+    """The algebraic sliding-window estimator. With T = window and s the time since t - T,
+
+        scale estimate = 60 / T^5 integral of (T^2 - 6 T s + 6 s^2) y - b s^2 (T - s)^2 u / 2 ds.
+
+    The integral is realised exactly, by a chain of integrators that each value enters and, T
+    later, leaves. A second chain restarts every T and then replaces the first, so that rounding
+    cannot build up.
+
+    The input `truth` is the real q. The compiler takes the estimate to be within `error` of it,
+    and a run checks that. The estimator itself reads it once: the loop is taken to have been in
+    trim before t = 0, so the estimate is q(0) until the first window is full.
+    """
+
+    b: Any
+    window: float
+    scale: Any = 1.0
+    error: float = 0.0
+
+    inputs = ("y", "u", "truth")
+    outputs = ("estimate",)
+    states = {"chain": np.zeros(5), "fresh": np.zeros(5), "trim": 0.0, "started": 0.0, "full": 0.0}
+
+    def __post_init__(self) -> None:
+        scalar(self, "b", "scale")
+        positive(self, "window")
+        positive(self, "error", or_zero=True)
+        if nominal(self.scale) == 0:
+            raise InputError("WindowEstimator: scale is 0. Give the factor of q in y''.")
+        self.dt = self.window
+        self.delays = {"old_y": ("y", self.window, 0.0), "old_u": ("u", self.window, 0.0)}
+
+    def _feed(self, weights: Any, y: Any, u: Any) -> Any:
+        return np.append(weights[2:], [0.0, 0.0]) * y / self.window**2 - weights * (self.b * u)
+
+    def _trim(self, x: Any, u: Any) -> Any:
+        return x.started * x.trim + (1 - x.started) * u.truth
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {"estimate": x.full * x.chain[0] / self.scale + (1 - x.full) * self._trim(x, u)}
+
+    def derivative(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        entering, leaving = self._feed(_ENTERING, u.y, u.u), self._feed(_LEAVING, u.old_y, u.old_u)
+        return {
+            "chain": (np.append(x.chain[1:], 0.0) + entering - leaving) / self.window,
+            "fresh": (np.append(x.fresh[1:], 0.0) + entering) / self.window,
+        }
+
+    def update(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        first_window = {"trim": self._trim(x, u), "started": 1.0, "full": x.started}
+        return {"chain": x.fresh, "fresh": np.zeros(5), **first_window}
+
+    def design_model(self) -> DesignModel:
+        return DesignModel(IdealEstimator(), self.error)

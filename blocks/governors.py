@@ -1,0 +1,99 @@
+"""Reference governors, from r to v. The compiler feeds each the whole state of its loop.
+
+`margin` is the fraction of each limit's half-width that a steady state must leave free. `dt` is
+inherited from the slowest clock in the loop if it is None. `enforce` is "always", or "samples"
+for limits that hold at the sample instants only.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from rgblocks import GovernorBlock, governors
+from rgblocks.blocks.checks import array, count, positive
+from rgblocks.errors import InputError
+
+
+def _weights(block: GovernorBlock, design: governors.Design) -> Any:
+    if block.weights is not None and len(block.weights) != design.prediction.width:
+        raise InputError(
+            f"{type(block).__name__} has {len(block.weights)} weights for"
+            f" {design.prediction.width} reference(s). Give one for each."
+        )
+    return block.weights
+
+
+def _check_weights(block: GovernorBlock) -> None:
+    if block.weights is not None and not all(array(block, "weights", None) > 0):
+        raise InputError(f"{type(block).__name__}: give weights above 0.")
+
+
+class ReferenceGovernor(GovernorBlock):
+    """v(k) = r + (1 - lambda) decay (v(k-1) - r), for the largest admissible lambda in [0, 1]."""
+
+    decay: float = 1.0
+    margin: float = 1e-3
+    dt: float | None = None
+    enforce: str = "always"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        positive(self, "decay")
+        if self.decay > 1:
+            raise InputError(f"ReferenceGovernor: decay is {self.decay:g}. Give 0 < decay <= 1.")
+
+    def prediction(self, width: int) -> governors.Prediction:
+        return governors.Prediction.decaying(width, self.decay)
+
+    def law(self, design: governors.Design) -> governors.Governor:
+        return governors.ScalarGovernor(design)
+
+
+class CommandGovernor(GovernorBlock):
+    """v is the admissible constant command nearest to r, in the sum of weights * (v - r)^2."""
+
+    weights: Any = None
+    margin: float = 1e-3
+    dt: float | None = None
+    enforce: str = "always"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_weights(self)
+
+    def prediction(self, width: int) -> governors.Prediction:
+        return governors.Prediction.decaying(width, 1.0)
+
+    def law(self, design: governors.Design) -> governors.Governor:
+        return governors.CommandGovernor(design, _weights(self, design))
+
+
+class ExtendedCommandGovernor(GovernorBlock):
+    """Plans v as a steady value plus `horizon` Laguerre sequences with the pole `decay`.
+
+    With decay = 0 those are simply the next `horizon` commands; a larger decay stretches them
+    over about horizon (1 + decay) / (1 - decay) samples. With tracking = 0, r passes unchanged
+    whenever it is admissible. Above 0, v may go past r so that the loop gets there sooner.
+    """
+
+    horizon: int = 6
+    decay: float = 0.7
+    tracking: float = 0.0
+    weights: Any = None
+    margin: float = 1e-3
+    dt: float | None = None
+    enforce: str = "always"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_weights(self)
+        count(self, "horizon", 50, least=2)
+        positive(self, "decay", "tracking", or_zero=True)
+        if self.decay >= 1:
+            raise InputError(f"ExtendedCommandGovernor: decay is {self.decay:g}. Give one below 1.")
+
+    def prediction(self, width: int) -> governors.Prediction:
+        return governors.Prediction.laguerre(width, self.horizon, self.decay)
+
+    def law(self, design: governors.Design) -> governors.Governor:
+        return governors.CommandGovernor(design, _weights(self, design), self.tracking)

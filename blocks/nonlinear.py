@@ -1,0 +1,50 @@
+"""Dynamics given by a function."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rgblocks.blocks.checks import array, clocked, count
+from rgblocks.blocks.linear import Dynamics
+from rgblocks.errors import InputError
+
+
+class _FromFunction(Dynamics):
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            name = type(self).__name__
+            raise InputError(f"{name}: {self.function!r} is not callable. Give f(t, x, u).")
+        self.states = {"x": array(self, "x0", None)}
+        self.inputs = {"u": self.input_width} if count(self, "input_width", 10**6, least=0) else {}
+        self.outputs = {"y": len(self.x0)}
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {"y": x.x}
+
+    def motion(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {"x": self.function(t, x.x, u.u if self.inputs else np.zeros(0))}
+
+
+class ODE(_FromFunction):
+    """dx/dt = function(t, x, u), y = x. Both x and u are passed as arrays."""
+
+    function: Callable[[Any, Any, Any], Any]
+    x0: Any
+    input_width: int = 1
+
+
+class DifferenceEquation(_FromFunction):
+    """x+ = function(t, x, u), y = x. Both x and u are passed as arrays."""
+
+    function: Callable[[Any, Any, Any], Any]
+    x0: Any
+    dt: float
+    input_width: int = 1
+    offset: float = 0.0
+
+    def __post_init__(self) -> None:
+        clocked(self)
+        super().__post_init__()

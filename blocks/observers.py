@@ -1,0 +1,63 @@
+"""State observers, from a plant's u and y to x_hat."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from rgblocks.blocks.checks import array, initial_state
+from rgblocks.blocks.controllers import lqr
+from rgblocks.blocks.linear import Dynamics, check_matrices
+
+
+class _Observer(Dynamics):
+    def _declare(self) -> tuple[int, int]:
+        states, inputs, outputs = check_matrices(self)
+        self.inputs, self.outputs = {"u": inputs, "y": outputs}, {"x_hat": states}
+        self.states = {"x": initial_state(self, states)}
+        return states, outputs
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {"x_hat": x.x}
+
+    def motion(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        surprise = u.y - self.C @ x.x - self.D @ u.u
+        return {"x": self.A @ x.x + self.B @ u.u + self.L @ surprise}
+
+
+class LuenbergerObserver(_Observer):
+    """dx/dt (or x+) = A x + B u + L (y - C x - D u), x_hat = x."""
+
+    A: Any
+    B: Any
+    C: Any
+    L: Any
+    D: Any = 0.0
+    x0: Any = None
+    dt: float | None = None
+    offset: float = 0.0
+
+    def __post_init__(self) -> None:
+        states, outputs = self._declare()
+        if outputs == 1 and len(array(self, "L", None, None)) == 1:
+            self.L = self.L.T
+        array(self, "L", states, outputs)
+
+
+class KalmanFilter(_Observer):
+    """The Luenberger observer whose steady gain L is optimal for the noise covariances Q (on the
+    state) and R (on y). With `dt` it is the one-step predictor."""
+
+    A: Any
+    B: Any
+    C: Any
+    Q: Any
+    R: Any
+    D: Any = 0.0
+    x0: Any = None
+    dt: float | None = None
+    offset: float = 0.0
+
+    def __post_init__(self) -> None:
+        states, outputs = self._declare()
+        Q, R = array(self, "Q", states, states), array(self, "R", outputs, outputs)
+        self.L = lqr(self.A.T, self.C.T, Q, R, discrete=self.dt is not None).T

@@ -1,0 +1,49 @@
+"""Joining signals into a vector, and taking one apart."""
+
+from __future__ import annotations
+
+import itertools
+import numbers
+from typing import Any
+
+from rgblocks import Block
+from rgblocks.errors import InputError
+
+
+def _ports(block: Block, prefix: str) -> dict[str, int]:
+    given = block.widths
+    widths = [1] * int(given) if isinstance(given, numbers.Integral) else given
+    listed = isinstance(widths, list | tuple) and len(widths) > 0
+    if not listed or not all(isinstance(w, numbers.Integral) and int(w) > 0 for w in widths):
+        raise InputError(
+            f"{type(block).__name__}: widths is {given!r}. Give the number of scalar signals, or a"
+            " list of their widths."
+        )
+    return {f"{prefix}{i}": int(width) for i, width in enumerate(widths, start=1)}
+
+
+class Mux(Block):
+    """y = (u1, u2, ...). `widths` is the number of scalar inputs, or a list of their widths."""
+
+    widths: Any = 2
+
+    def __post_init__(self) -> None:
+        self.inputs = ports = _ports(self, "u")
+        self.outputs = {"y": sum(ports.values())}
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {"y": [u[port] for port in self.inputs]}
+
+
+class Demux(Block):
+    """(y1, y2, ...) = u. `widths` is the number of scalar outputs, or a list of their widths."""
+
+    widths: Any = 2
+
+    def __post_init__(self) -> None:
+        self.outputs = self._parts = _ports(self, "y")
+        self.inputs = {"u": sum(self._parts.values())}
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        edges = itertools.pairwise([0, *itertools.accumulate(self._parts.values())])
+        return {port: u.u[a:b] for port, (a, b) in zip(self._parts, edges, strict=True)}

@@ -1,0 +1,132 @@
+"""Blocks with kinks and jumps. A run locates the instants at which they switch."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from rgblocks import Block, nominal
+from rgblocks.blocks.checks import elementwise, positive, scalar
+from rgblocks.errors import InputError
+
+
+def _require_order(block: Block, low: str, high: str) -> None:
+    if np.any(nominal(getattr(block, low)) > nominal(getattr(block, high))):
+        raise InputError(f"{type(block).__name__}: {low} is above {high}. Swap them.")
+
+
+class Saturation(Block):
+    """y = u, limited to [lower, upper]; None leaves a side open. A governor keeps it inactive."""
+
+    lower: Any
+    upper: Any
+
+    def __post_init__(self) -> None:
+        for side, end in (("lower", -np.inf), ("upper", np.inf)):
+            if isinstance(getattr(self, side), float) and getattr(self, side) == end:
+                setattr(self, side, None)
+        closed = [side for side in ("lower", "upper") if getattr(self, side) is not None]
+        elementwise(self, *closed)
+        if len(closed) == 2:
+            _require_order(self, *closed)
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {"y": np.clip(u.u, self.lower, self.upper)}
+
+
+class DeadZone(Block):
+    """y = 0 for u in [lower, upper]; outside, how far u is past the nearer end."""
+
+    lower: Any
+    upper: Any
+
+    def __post_init__(self) -> None:
+        elementwise(self, "lower", "upper")
+        _require_order(self, "lower", "upper")
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {"y": np.maximum(u.u - self.upper, 0.0) + np.minimum(u.u - self.lower, 0.0)}
+
+
+class RateLimiter(Block):
+    """y follows u, rising by at most `rate` and falling by at most `falling` (or `rate`) a second.
+
+    Sampled: y(k) = y(k-1) + dt clip((u - y(k-1)) / dt). Continuous: dy/dt = clip((u - y) / lag).
+    A governor keeps it inactive.
+    """
+
+    rate: Any
+    falling: Any = None
+    x0: Any = 0.0
+    lag: Any = 1e-3
+    dt: float | None = None
+    offset: float = 0.0
+
+    def __post_init__(self) -> None:
+        self.falling = self.rate if self.falling is None else self.falling
+        positive(self, "rate", "falling", "lag")
+        width = elementwise(self, "x0")
+        self.states = {"x": self.x0 if width else self.x0[0]}
+
+    def _slope(self, x: Any, u: Any) -> Any:
+        return np.clip((u.u - x.x) / (self.dt or self.lag), -self.falling, self.rate)
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {"y": x.x + self.dt * self._slope(x, u) if self.dt else x.x}
+
+    def derivative(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {} if self.dt else {"x": self._slope(x, u)}
+
+    def update(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {"x": self.output(t, x, u)["y"]} if self.dt else {}
+
+
+class Relay(Block):
+    """y = high once u rises above `on`, until it falls below `off`; then y = low."""
+
+    on: Any = 0.0
+    off: Any = 0.0
+    high: Any = 1.0
+    low: Any = -1.0
+    initially_on: bool = False
+
+    def __post_init__(self) -> None:
+        scalar(self, "on", "off", "high", "low")
+        _require_order(self, "off", "on")
+        elementwise(self)
+        self.states = {"x": float(self.initially_on)}
+
+    def latch(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {"x": np.where(u.u > self.on, 1.0, np.where(u.u < self.off, 0.0, x.x))}
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {"y": np.where(self.latch(t, x, u)["x"], self.high, self.low)}
+
+
+class Quantiser(Block):
+    """y = the multiple of `step` nearest to u; halves round up."""
+
+    step: Any
+
+    def __post_init__(self) -> None:
+        positive(self, "step")
+        elementwise(self)
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {"y": self.step * np.floor(u.u / self.step + 0.5)}
+
+
+class Switch(Block):
+    """y = u1 while control >= threshold, else u2."""
+
+    threshold: Any = 0.0
+
+    inputs = {"u1": None, "control": 1, "u2": None}
+    outputs = {"y": None}
+
+    def __post_init__(self) -> None:
+        scalar(self, "threshold")
+
+    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+        return {"y": np.where(u.control >= self.threshold, u.u1, u.u2)}
