@@ -1,0 +1,1 @@
+"""Ready diagrams. Each module has a build() that returns an rg.Diagram."""

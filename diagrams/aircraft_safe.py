@@ -1,0 +1,18 @@
+"""The aircraft with its limits kept at all times, under the real estimator."""
+
+from __future__ import annotations
+
+import rgblocks as rg
+from rgblocks import blocks
+from rgblocks.diagrams import aircraft
+
+T_END = 1.5
+
+
+def build(reference: float = 0.0, alpha0: float = 14 * aircraft.DEGREE) -> rg.Diagram:
+    """The estimate lags the lift by at most one window. The lift's slope is at most 1.04e7 N/rad
+    and the limits keep alpha_dot under 1.2 rad/s, so 25 kN covers the error of a 2 ms window."""
+    d = aircraft.build(window=0.002, error=2.5e4, reference=reference, alpha0=alpha0)
+    d = d.replace("gov", blocks.ExtendedCommandGovernor(horizon=10, decay=0.85, tracking=20.0))
+    d.name = "aircraft_safe"
+    return d
