@@ -11,7 +11,11 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from rgblocks.api.comparison import compare as compare
     from rgblocks.api.diagram import Diagram as Diagram
+    from rgblocks.api.loading import load_model as load_model
+    from rgblocks.api.loading import load_run as load_run
+    from rgblocks.api.loading import replay as replay
     from rgblocks.api.model import Model as Model
     from rgblocks.api.run import Run as Run
     from rgblocks.errors import RgblocksError as RgblocksError
@@ -39,7 +43,11 @@ _HOMES = {
     "Uncertain": "modeling.uncertain",
     "admissible_set": "sets.linear",
     "as_array": "modeling.uncertain",
+    "compare": "api.comparison",
+    "load_model": "api.loading",
+    "load_run": "api.loading",
     "nominal": "modeling.uncertain",
+    "replay": "api.loading",
 }
 __all__ = list(_HOMES)
 

@@ -2,8 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
 from rgblocks.api.model import Model
+from rgblocks.api.progress import status
+from rgblocks.compiler.compiled import Compiled
+from rgblocks.errors import SizeLimitError
+from rgblocks.export.files import PathLike, write_file
 from rgblocks.modeling import diagram
+
+if TYPE_CHECKING:
+    from rgblocks.analysis.linear_model import LinearModel
+    from rgblocks.analysis.linearisation import OperatingPoint
 
 
 class Diagram(diagram.Diagram):
@@ -21,4 +33,75 @@ class Diagram(diagram.Diagram):
         `enforce` ("always" or "samples") overrides the governor's own setting. `method` is "auto",
         "lifted" or "direct", and `solver` picks the LP engine: "auto", "cdd" or "highs".
         """
-        return Model(self, enforce=enforce, method=method, solver=solver)
+        compiled = Compiled(self, enforce, method, solver)
+        with status(f"Compiling {self.name}") as progress:
+            compiled.build(progress)
+        return Model(compiled)
+
+    def trim(
+        self,
+        targets: Mapping[str, Any] | None = None,
+        *,
+        inputs: Sequence[str] | None = None,
+        x0: Mapping[str, Any] | None = None,
+        u0: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, float] | None = None,
+    ) -> OperatingPoint:
+        """A steady state, searched from x0 and u0. To meet `targets` (signal values by name) the
+        `inputs` move too: by default the sources' outputs, or else any signals, cut loose."""
+        from rgblocks.analysis.linearisation import Operation
+
+        return Operation(self, inputs, x0 or {}, u0 or {}, parameters or {}).trim(targets or {})
+
+    def linearize(
+        self,
+        point: OperatingPoint | None = None,
+        *,
+        inputs: Sequence[str] | None = None,
+        outputs: Sequence[str] | None = None,
+        x0: Mapping[str, Any] | None = None,
+        u0: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, float] | None = None,
+    ) -> LinearModel:
+        """The linear model from `inputs` to `outputs` (by default, sources to states) about a point
+        from trim(), or about x0 and u0. With any clock it is discrete, at their common period."""
+        from rgblocks.analysis.linearisation import Operation
+
+        x, u = (
+            {**(point.x if point else {}), **(x0 or {})},
+            {**(point.u if point else {}), **(u0 or {})},
+        )
+        inputs = list(point.u) if point and inputs is None else inputs
+        return Operation(self, inputs, x, u, parameters or {}).linearise(outputs)
+
+    def draw(self, path: PathLike | None = None, *, force: bool = False) -> Any:
+        """A Matplotlib figure of the diagram; saved to `path` (.svg, .png or .pdf) if given.
+
+        A path that ends in .dot or .mmd gets the graph as DOT or Mermaid text instead.
+        """
+        text = {".dot": self.to_dot, ".mmd": self.to_mermaid}.get(Path(path or "").suffix.lower())
+        if path is not None and text is not None:
+            write_file(path, text(), force)
+            return None
+        from rgblocks.api.pictures import delivered
+        from rgblocks.plotting.diagram_figure import diagram_figure
+
+        return delivered(diagram_figure(self), path, force)
+
+    def to_dot(self) -> str:
+        from rgblocks.export.graph_text import to_dot
+
+        return to_dot(self)
+
+    def to_mermaid(self) -> str:
+        from rgblocks.export.graph_text import to_mermaid
+
+        return to_mermaid(self)
+
+    def _repr_svg_(self) -> str | None:
+        from rgblocks.plotting.canvas import svg_element
+
+        try:
+            return svg_element(self.draw())
+        except SizeLimitError:
+            return None

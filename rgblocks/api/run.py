@@ -2,8 +2,76 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from rgblocks.errors import InputError
+from rgblocks.export.files import PathLike, require_free, write_file
+from rgblocks.export.formats import csv_bytes, mat_bytes, optional
+from rgblocks.export.report import results_html
+from rgblocks.export.run_folder import Origin, save_run
+from rgblocks.export.stored import npz_bytes, read_npz
+from rgblocks.export.text import run_text
 from rgblocks.simulation import run
+
+EXPORT_SUFFIXES = (".csv", ".npz", ".mat", ".html")
 
 
 class Run(run.Run):
-    """Signals by name, a row a sample, with what the run found out about its constraints."""
+    """Signals by name, a row a sample, with what the run found out about its constraints.
+
+    `run.t`, `run["plant.y"]`, `run.constraints["travel"]`, `run.violated`,
+    `run.broken_assumptions` and `run.notes` hold the results.
+    """
+
+    def __init__(self, record: run.Run, origin: Origin) -> None:
+        super().__init__(**vars(record))
+        self._origin = origin
+
+    def plot(
+        self,
+        path: PathLike | None = None,
+        signals: Sequence[str] | None = None,
+        *,
+        force: bool = False,
+    ) -> Any:
+        """A Matplotlib figure of r, v, `signals` and the constraints; saved to `path` if given."""
+        from rgblocks.api.pictures import delivered
+        from rgblocks.plotting.runs import runs_figure
+
+        chosen = [signals] if isinstance(signals, str) else signals
+        return delivered(runs_figure({"": self}, self.name, chosen), path, force)
+
+    def save(self, path: PathLike, *, force: bool = False) -> Path:
+        """Write a run folder, which load_run() opens and replay() repeats."""
+        return save_run(self, self._origin, path, force)
+
+    def export(self, path: PathLike, *, force: bool = False) -> Path:
+        """Write one file for another tool. Its suffix picks .csv, .npz, .mat or the .html report."""
+        content: str | bytes
+        match require_free(path, force).suffix.lower():
+            case ".csv":
+                content = csv_bytes({"t": self.t, **self.columns()})
+            case ".npz":
+                content = npz_bytes({"t": self.t, **self.signals})
+            case ".mat":
+                content = mat_bytes(self.t, self.signals, read_npz(self._origin.model()))
+            case ".html":
+                content = self._origin.report(self)
+            case _:
+                raise InputError(f"Cannot export {path}. End it in {', '.join(EXPORT_SUFFIXES)}.")
+        return write_file(path, content, force)
+
+    def to_dataframe(self) -> Any:
+        """A pandas DataFrame indexed by time, with a column for each element of each signal."""
+        pandas = optional("pandas", "pandas")
+        return pandas.DataFrame(self.columns(), index=pandas.Index(self.t, name="t"))
+
+    def __str__(self) -> str:
+        return run_text(self)
+
+    def _repr_html_(self) -> str:
+        from rgblocks.plotting.canvas import svg_element
+
+        return results_html(self) + svg_element(self.plot())

@@ -26,6 +26,7 @@ class Adversary:
         self._gain = np.linalg.solve(np.eye(count) - loop.A, np.column_stack([loop.drift, loop.B]))
         given = np.concatenate([[1.0], self._gain @ np.append(1.0, command), command, loop.centre])
         gradients = []
+        self.sides: list[str] = []
         for limit in loop.limits:
             outputs = limit.outputs @ loop.segments[0].start
             thetas = {i: 0.0 for monomial in limit.curved for i in monomial if i >= len(outputs)}
@@ -37,6 +38,7 @@ class Adversary:
             sides = [
                 sign for sign, end in ((1, limit.upper), (-1, limit.lower)) if np.isfinite(end)
             ]
+            self.sides += [limit.name] * len(sides)
             gradients += [sign * slopes @ outputs for sign in sides]
         rows = np.array(gradients)
         steps = min(Problem(loop.A, loop.spread, [], []).steps_to_decay(0.01), _MAX_LOOKAHEAD)

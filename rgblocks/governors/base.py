@@ -95,9 +95,12 @@ class Governor:
         Governor.__init__(twin, self.design, self._weights)
         return twin
 
-    def reset(self, x: Any, r: Any) -> Array:
-        """Start from the admissible command nearest to r."""
+    def reset(self, x: Any, r: Any, plan: Any = None) -> Array:
+        """Start from the admissible command nearest to r, or resume a `plan` as it is given."""
         state = self._observe(x, r)
+        if plan is not None:
+            self.plan, self.fallback = checked_array(plan, "plan", len(self._goal)), False
+            return self._command @ self.plan
         plan, inside = self._first_plan(state, thorough=True)
         if not inside:
             excess, name = self.design.region.tightest(np.concatenate([state, plan]))

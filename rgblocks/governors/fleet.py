@@ -17,6 +17,7 @@ class Fleet:
         self.governors = governors
         self.targets = np.array([governor.target for governor in governors])
         self.fallbacks = np.zeros(len(governors), dtype=bool)
+        self.plans = np.zeros((len(governors), len(governors[0].design.prediction.shift)))
         self.noteworthy: list[int] = []
 
     def reset(self, x: Array, r: Array) -> Array:
@@ -30,6 +31,7 @@ class Fleet:
         for lane, governor in enumerate(self.governors):
             v[lane] = getattr(governor, law)(x[lane], r[lane])
             self.targets[lane], self.fallbacks[lane] = governor.target, governor.fallback
+            self.plans[lane] = governor.plan
             if governor.limited or governor.fallback:
                 self.noteworthy.append(lane)
         return v

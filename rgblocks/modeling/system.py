@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from rgblocks.modeling.block import Block
@@ -96,6 +97,10 @@ class GovernorPorts:
     x_hat: tuple[Symbol, ...]
     clock: Clock
     loop: frozenset[str]
+
+    @cached_property
+    def plan_size(self) -> int:
+        return len(self.block.prediction(len(self.v)).shift)
 
 
 @dataclass

@@ -48,6 +48,10 @@ class Simulator:
     def _lane_program(self) -> Program:
         return Program(self.system, lanes=True)
 
+    @property
+    def batchable(self) -> bool:
+        return self._program.batchable
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Simulator, (self.system,)
 
@@ -63,7 +67,7 @@ class Simulator:
         """
         shifted = control and control.from_lane(first)
         explicit = scenarios[0].solver in ("auto", "DOP853")
-        if len(scenarios) >= _MIN_BATCH and explicit and self._program.batchable:
+        if len(scenarios) >= _MIN_BATCH and explicit and self.batchable:
             try:
                 return [*_Execution(self._lane_program, scenarios, shifted).execute()]
             except RgblocksError:

@@ -80,7 +80,11 @@ class GovernorDriver:
                 governor = self._governor
                 law = governor.step if self._t else governor.reset
                 self._command = law(self._state, inputs[:width]).tolist()
-                self.status = (*governor.target.tolist(), float(governor.fallback))
+                self.status = (
+                    *governor.target.tolist(),
+                    float(governor.fallback),
+                    *governor.plan.tolist(),
+                )
                 if governor.limited or governor.fallback:
                     self._record(0, governor, inputs[:width])
             else:
@@ -88,7 +92,11 @@ class GovernorDriver:
                 laws = fleet.step if self._t else fleet.reset
                 references = self._rows(inputs[:width])
                 self._command = list(laws(self._rows(self._state), references).T)
-                self.status = (*fleet.targets.T.copy(), fleet.fallbacks.astype(float))
+                self.status = (
+                    *fleet.targets.T.copy(),
+                    fleet.fallbacks.astype(float),
+                    *fleet.plans.T.copy(),
+                )
                 for lane in fleet.noteworthy:
                     self._record(lane, fleet.governors[lane], references[lane])
         return self._command[element]

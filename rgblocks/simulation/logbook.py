@@ -17,13 +17,13 @@ from rgblocks.simulation.scenario import Scenario
 
 
 class Logbook:
-    """A row holds the signals, the watched expressions, then the governor's target and flag."""
+    """A row holds the signals, the watched expressions, then the governor's target, flag and plan."""
 
     def __init__(self, program: Program, lanes: int, row_count: int) -> None:
         self._program, self._lanes = program, lanes
         governor = program.system.governor
         self._watched = slice(len(program.logged), len(program.logged) + len(program.watched))
-        width = self._watched.stop + (len(governor.v) + 1 if governor else 0)
+        width = self._watched.stop + (len(governor.v) + 1 + governor.plan_size if governor else 0)
         self._table = np.empty((row_count, width, lanes))
         self._t = np.empty(row_count)
         self._count = 0
@@ -74,7 +74,7 @@ class Logbook:
             for name, group in system.signals.items()
             if group[0] in system.equations and system.equations[group[0]].clock
         ]
-        units = _units(system)
+        units = signal_units(system)
         runs = []
         for lane, scenario in enumerate(scenarios):
             run = Run(
@@ -133,9 +133,10 @@ class Logbook:
         run.governor = governor.name
         run.signals[f"{governor.name}.target"] = take(len(governor.v))
         run.signals[f"{governor.name}.fallback"] = take(1)
+        run.signals[f"{governor.name}.plan"] = take(governor.plan_size)
 
 
-def _units(system: System) -> dict[str, str]:
+def signal_units(system: System) -> dict[str, str]:
     """Declared units, also passed along wires and through blocks that only copy or hold."""
     groups = {**system.signals, **system.input_signals}
     by_symbol = {s: unit for name, unit in system.units.items() for s in groups.get(name, ())}

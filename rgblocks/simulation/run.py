@@ -84,8 +84,11 @@ class Run:
         if name in self.inputs:
             columns = [self.signals[s].reshape(len(self.t), -1)[:, i] for s, i in self.inputs[name]]
             return columns[0] if len(columns) == 1 else np.column_stack(columns)
-        if isinstance(name, str) and name in (columns_by_name := self.columns()):
-            return columns_by_name[name]
+        whole, _, index = str(name).removesuffix("]").rpartition("[")
+        if whole in self and index.isdecimal():
+            columns = self[whole].reshape(len(self.t), -1).T
+            if int(index) < len(columns):
+                return np.asarray(columns[int(index)])
         raise unknown_name(f"The run of {self.name!r}", "signal", name, self.signals)
 
     def __iter__(self) -> Iterator[str]:

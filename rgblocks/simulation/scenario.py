@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,13 @@ class Scenario:
         values = {k: finite_number(v, f"Parameter {k!r}") for k, v in self.parameters.items()}
         for name, value in (("x0", x0), ("parameters", values), ("seed", int(self.seed))):
             object.__setattr__(self, name, value)
+
+    @classmethod
+    def of(cls, t_end: float, settings: Mapping[str, Any]) -> Scenario:
+        known = [entry.name for entry in fields(cls)][1:]
+        for name in settings.keys() - known:
+            raise unknown_name("A run", "setting", name, known)
+        return cls(t_end, **{name: value for name, value in settings.items() if value is not None})
 
 
 def parameter_values(system: System, given: Mapping[str, float]) -> dict[Parameter, float]:

@@ -1,0 +1,55 @@
+"""Points on the edge of a region, found by asking only what it contains."""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+
+import numpy as np
+
+from rgblocks.governors.planning import Planner
+from rgblocks.sets.polynomials import Array
+from rgblocks.sets.region import Region
+
+_CHORDS_PER_POINT = 6
+
+
+def boundary_points(
+    region: Region, inside: Array, free: int, count: int, generator: np.random.Generator
+) -> list[tuple[Array, str]]:
+    """`count` edge points, each with the limit that it touches, shared evenly among the limits.
+
+    Only the first `free` coordinates move. The far ends of the region come first; the rest are
+    the ends of chords between points found so far, which follow a long, thin region well.
+    """
+    half = (region.box.upper - region.box.lower) / 2
+    frame = region.frame[1:, :free] / half[:, None]
+    sizes = np.where(frame.any(axis=0), np.abs(frame).max(axis=0), 1.0)
+    moves = np.eye(len(inside), free) @ (
+        np.linalg.pinv(frame / sizes, rcond=1e-13) / sizes[:, None]
+    )
+    planner = Planner(region, moves, np.eye(len(half)))
+    found = [
+        planner.improve(inside + 3 * sign * move, inside, rounds=12)
+        for move in moves.T[:12]
+        for sign in (1, -1)
+    ]
+    far_ends = len(found)
+    for _ in range(_CHORDS_PER_POINT * count):
+        a, b, c = (found[i] for i in generator.integers(len(found), size=3))
+        start = inside + generator.uniform() ** 0.3 * (a - inside)
+        direction = b - c + 0.05 * (b - inside)
+        if generator.uniform() < 0.3 or not direction.any():
+            direction = moves @ generator.standard_normal(len(half))
+        end = start + 2.5 * direction / np.abs((region.frame @ direction)[1:] / half).max()
+        # From a point outside, the nearest edge may be that of a hole.
+        end = start + generator.choice([1.0, generator.uniform(0.0, 0.4)]) * (end - start)
+        fraction = region.last_inside(start, end)
+        if fraction is not None and fraction < 1:
+            found.append(start + fraction * (end - start))
+    by_limit = defaultdict(list)
+    for point in found[:far_ends] + found[: far_ends - 1 : -1]:
+        name = region.tightest(point)[1]
+        by_limit[name].append((point, name))
+    in_turn = itertools.chain.from_iterable(itertools.zip_longest(*by_limit.values()))
+    return list(itertools.islice(filter(None, in_turn), count))

@@ -1,0 +1,238 @@
+"""Trying to break a guarantee on the true simulation.
+
+The set is used only to choose where to start. What happens next is judged by the executor, on
+the blocks' running equations, with no prediction, lifting or bound involved.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rgblocks.analysis.boundary import boundary_points
+from rgblocks.compiler.compiled import Compiled
+from rgblocks.errors import RgblocksError
+from rgblocks.export.text import number_text, table_text
+from rgblocks.governors import Design, Governor
+from rgblocks.sets.polynomials import Array
+from rgblocks.simulation.executor import Simulator
+from rgblocks.simulation.governing import Control
+from rgblocks.simulation.run import VIOLATION_TOLERANCE, Run
+from rgblocks.simulation.scenario import Scenario
+
+_MAX_CORNERS = 16
+_MAX_STEPS = 300
+_STEPS_CHECKED_INSIDE = 5
+_GOVERNED_RUNS = 16
+_BATCH = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Counterexample:
+    """A run that broke the guarantee. It starts from `scenario` with the governor at `plan`."""
+
+    reason: str
+    scenario: Scenario
+    plan: Array
+    run: Run | None
+
+    def __str__(self) -> str:
+        def listed(values: Any) -> str:
+            return ", ".join(f"{name} = {value:.9g}" for name, value in values.items())
+
+        lines = [f"Counterexample: {self.reason}", f"  from {listed(self.scenario.x0)}"]
+        lines.append(
+            f"  with the plan {np.round(self.plan, 9).tolist()} and seed {self.scenario.seed}"
+        )
+        lines += [f"  at {listed(self.scenario.parameters)}"] * bool(self.scenario.parameters)
+        broken = self.run.broken_assumptions if self.run else []
+        return "\n".join(lines + [f"  It broke an assumption: {text}" for text in broken])
+
+
+@dataclass(eq=False)
+class Verification:
+    """`margins` holds each constraint's smallest margin, in its own unit. True if nothing broke.
+
+    For enforce="samples" they are at the samples, and `margins_between` covers all times.
+    """
+
+    name: str
+    enforce: str
+    runs: int = 0
+    margins: dict[str, float] = field(default_factory=dict)
+    margins_between: dict[str, float] = field(default_factory=dict)
+    runs_outside_assumptions: int = 0
+    counterexample: Counterexample | None = None
+
+    @property
+    def ok(self) -> bool:
+        return self.counterexample is None
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __str__(self) -> str:
+        header = ["constraint", "smallest margin", "between samples (not guaranteed)"]
+        width = 3 if self.enforce == "samples" else 2
+        rows = [
+            [name, number_text(margin), number_text(self.margins_between[name])][:width]
+            for name, margin in self.margins.items()
+        ]
+        lines = [f"Verification of {self.name}: {self.runs} runs from the edge of the set"]
+        lines.append(table_text(header[:width], rows))
+        if self.runs_outside_assumptions:
+            lines.append(f"{self.runs_outside_assumptions} run(s) broke an assumption.")
+        return "\n".join([*lines, str(self.counterexample or "No counterexample was found.")])
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    scenario: Scenario
+    plan: Array
+    governed: bool = False
+
+
+class _Follower(Governor):
+    """Keeps to its first plan, as the set predicts, and checks that it stays in the set."""
+
+    def __init__(self, design: Design, checks: int) -> None:
+        super().__init__(design)
+        self._checks = checks
+
+    def step(self, x: Any, r: Any) -> Array:
+        self.plan, self._checks = self._shift @ self.plan, self._checks - 1
+        self.fallback = self._checks >= 0 and not self.holds(np.asarray(x), self.plan)
+        return self._command @ self.plan
+
+
+class Verifier:
+    def __init__(self, compiled: Compiled, simulator: Simulator, control: Control) -> None:
+        self._compiled, self._simulator, self._control = compiled, simulator, control
+        self._result = Verification(compiled.system.name, compiled.options.enforce)
+        self._tightest: dict[str, tuple[float, _Trial]] = {}
+        self._worst = 0.0
+        self._checks = _STEPS_CHECKED_INSIDE
+
+    def verify(
+        self, points: int, seed: int, loosen: float, progress: Callable[[int, int], None]
+    ) -> Verification:
+        generator = np.random.default_rng(seed)
+        self._checks = 0 if loosen else _STEPS_CHECKED_INSIDE
+        trials = list(self._trials(points, loosen, generator))
+        if not loosen and not self._compiled.design.estimated:
+            chosen = generator.permutation(len(trials))[:_GOVERNED_RUNS]
+            trials += [dataclasses.replace(trials[i], governed=True) for i in chosen]
+        for start in range(0, len(trials), _BATCH):
+            progress(start, len(trials))
+            self._try(trials[start : start + _BATCH])
+        if 2 ** len(self._compiled.system.parameters) > _MAX_CORNERS:
+            self._climb_corners()
+        return self._result
+
+    def _trials(
+        self, points: int, loosen: float, generator: np.random.Generator
+    ) -> Iterator[_Trial]:
+        sets, loop, design = self._compiled.sets, self._compiled.loop, self._compiled.design
+        gain, origin = design.rest
+        rest = np.concatenate(
+            [gain @ sets.target + origin, np.zeros(design.prediction.transient), sets.target]
+        )
+        regions = [(sets.roaming, len(rest))]
+        if sets.home is not None:
+            regions.insert(0, (sets.home, len(rest) - len(sets.target)))
+        assert loop.period is not None
+        t_end = loop.period * min(sets.main.horizon + 10, _MAX_STEPS)
+        sides = self._compiled.adversary.sides
+        for region, free in regions:
+            count = math.ceil(points / len(regions))
+            for point, name in boundary_points(region, rest, free, count, generator):
+                x, plan = np.split(point + loosen * (point - rest), [len(loop.states)])
+                x0 = dict(zip(loop.states, x.tolist(), strict=True))
+                # The adversary picks its side of a limit by the seed.
+                seeds = [i for i, side in enumerate(sides) if side == name]
+                seeds = seeds if self._compiled.system.noises else [0]
+                for corner, seed in itertools.product(self._corners(generator), seeds):
+                    scenario = Scenario(t_end, x0, corner, seed, disturbances="adversarial")
+                    yield _Trial(scenario, plan)
+
+    def _corners(self, generator: np.random.Generator) -> list[dict[str, float]]:
+        parameters = self._compiled.system.parameters
+        ends = [(p.lower, p.upper) for p in parameters.values()]
+        corners: Any = itertools.product(*ends)
+        if 2 ** len(ends) > _MAX_CORNERS:
+            corners = ([float(generator.choice(pair)) for pair in ends] for _ in range(4))
+        return [dict(zip(parameters, corner, strict=True)) for corner in corners]
+
+    def _climb_corners(self) -> None:
+        """From each constraint's worst run, flip every parameter whose flip alone hurts."""
+        for name, (margin, trial) in list(self._tightest.items()):
+            corner = dict(trial.scenario.parameters)
+
+            def moved(values: dict[str, float], trial: _Trial = trial) -> _Trial:
+                scenario = dataclasses.replace(trial.scenario, parameters=values)
+                return dataclasses.replace(trial, scenario=scenario)
+
+            flips = {
+                key: p.upper if corner[key] == p.lower else p.lower
+                for key, p in self._compiled.system.parameters.items()
+            }
+            margins = self._try([moved({**corner, key: value}) for key, value in flips.items()])
+            hurts = {
+                k: flips[k] for k, m in zip(flips, margins, strict=True) if m.get(name, 0) < margin
+            }
+            self._try([moved({**corner, **hurts})])
+
+    def _governor(self, trial: _Trial) -> Governor:
+        compiled = self._compiled
+        design = dataclasses.replace(
+            compiled.design, region=compiled.sets.roaming, home=compiled.sets.home
+        )
+        checks = 0 if design.estimated else self._checks
+        governor = compiled.governor() if trial.governed else _Follower(design, checks)
+        governor.reset = functools.partial(governor.reset, plan=trial.plan)  # type: ignore[method-assign]
+        return governor
+
+    def _try(self, trials: list[_Trial]) -> list[dict[str, float]]:
+        control = dataclasses.replace(
+            self._control, governor=lambda lane: self._governor(trials[lane])
+        )
+        outcomes = self._simulator.run_many([trial.scenario for trial in trials], control)
+        return [
+            self._judge(trial, outcome) for trial, outcome in zip(trials, outcomes, strict=True)
+        ]
+
+    def _judge(self, trial: _Trial, run: Run | RgblocksError) -> dict[str, float]:
+        result, margins = self._result, dict[str, float]()
+        result.runs += 1
+        if isinstance(run, RgblocksError):
+            self._blame(math.inf, str(run), trial, getattr(run, "run", None))
+            return margins
+        result.runs_outside_assumptions += bool(run.broken_assumptions)
+        for name, report in run.constraints.items():
+            margin = margins[name] = (
+                report.margin if result.enforce == "always" else report.sample_margin
+            )
+            result.margins[name] = min(margin, result.margins.get(name, math.inf))
+            result.margins_between[name] = min(
+                report.margin, result.margins_between.get(name, math.inf)
+            )
+            if margin == result.margins[name]:
+                self._tightest[name] = (margin, trial)
+            if not margin >= -VIOLATION_TOLERANCE * report.scale:
+                reason = f"constraint {name!r} is passed by {-margin:.6g} {report.unit}".rstrip()
+                self._blame(-margin / report.scale, reason, trial, run)
+        if run[f"{run.governor}.fallback"].any():
+            self._blame(VIOLATION_TOLERANCE, "the state left the set", trial, run)
+        return margins
+
+    def _blame(self, severity: float, reason: str, trial: _Trial, run: Run | None) -> None:
+        if not severity <= self._worst:
+            self._worst = severity
+            self._result.counterexample = Counterexample(reason, trial.scenario, trial.plan, run)

@@ -1,0 +1,92 @@
+"""Variants of a loop on one scenario, side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from rgblocks.analysis.measures import overshoot, set_size, settling_time, tracking_state
+from rgblocks.api.diagram import Diagram
+from rgblocks.api.model import Model
+from rgblocks.api.run import Run
+from rgblocks.api.table import Table
+from rgblocks.errors import InputError, RgblocksError
+from rgblocks.export.files import PathLike
+from rgblocks.export.text import remarks
+from rgblocks.modeling.uncertain import finite_number
+
+
+class Comparison:
+    """`table` has a row a variant, measured on `signal`; `runs` holds their runs."""
+
+    def __init__(self, table: Table, runs: dict[str, Run], signal: str) -> None:
+        self.table, self.runs, self.signal = table, runs, signal
+
+    def plot(self, path: PathLike | None = None, *, force: bool = False) -> Any:
+        """A Matplotlib figure of the runs overlaid; saved to `path` if given."""
+        from rgblocks.api.pictures import delivered
+        from rgblocks.plotting.runs import runs_figure
+
+        return delivered(runs_figure(self.runs, ", ".join(self.runs), [self.signal]), path, force)
+
+    def __repr__(self) -> str:
+        notes = [f"{name}: {text}" for name, run in self.runs.items() for text in remarks(run)]
+        return "\n".join([f"Response of {self.signal}", repr(self.table), *notes])
+
+    def _repr_html_(self) -> str:
+        from rgblocks.plotting.canvas import svg_element
+
+        return self.table._repr_html_() + svg_element(self.plot())
+
+
+def compare(
+    variants: Mapping[str, Diagram | Model],
+    t_end: float,
+    *,
+    signal: str | None = None,
+    band: float = 0.02,
+    **settings: Any,
+) -> Comparison:
+    """Run each variant with the same `settings` (those of simulate) and measure `signal`.
+
+    By default that is the state that follows the reference. It has settled once it stays within
+    `band` of its step. The set size is the area of the pairs (s, v) for which v is admissible
+    with the loop at rest under s.
+    """
+    if not isinstance(variants, Mapping) or not variants:
+        raise InputError("compare() takes a dict of name: diagram. Give at least one.")
+    if not 0 < finite_number(band, "band") < 1:
+        raise InputError(f"band is {band!r}. Give a fraction between 0 and 1.")
+    models, runs = {}, {}
+    for name, variant in variants.items():
+        if not isinstance(variant, Diagram | Model):
+            raise InputError(f"Variant {name!r} is {variant!r}. Give a diagram or a model.")
+        try:
+            models[name] = variant.compile() if isinstance(variant, Diagram) else variant
+            runs[name] = models[name].simulate(t_end, **settings)
+        except RgblocksError as error:
+            error.args = (f"Variant {name!r}: {error}",)
+            raise
+    signal = signal or _shared_signal(models, runs)
+    rows = []
+    for name, run in runs.items():
+        y = run[signal]
+        if y.ndim != 1:
+            raise InputError(f"signal={signal!r} is a vector. Pick an element, as in {signal}[0].")
+        margins = {f"{key} margin": report.margin for key, report in run.constraints.items()}
+        response = {"settling time": settling_time(run.t, y, band), "overshoot %": overshoot(y)}
+        size = set_size(models[name]._compiled)
+        rows.append(
+            {"variant": name, **response, **margins, "violated": run.violated, "set size": size}
+        )
+    return Comparison(Table.from_rows(rows), runs, signal)
+
+
+def _shared_signal(models: Mapping[str, Model], runs: Mapping[str, Run]) -> str:
+    shared = set.intersection(*(set(run.columns()) for run in runs.values()))
+    for model in models.values():
+        if (name := tracking_state(model._compiled)) in shared:
+            return str(name)
+    raise InputError(
+        f"Say which signal to measure, with signal=: one of {', '.join(sorted(shared))}."
+    )

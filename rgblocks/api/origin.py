@@ -1,0 +1,56 @@
+"""What a run keeps of its model, so that it can be saved with it."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+from typing import Any
+
+from rgblocks.compiler.compiled import Compiled
+from rgblocks.compiler.summary import summarise
+from rgblocks.errors import SizeLimitError, UnknownNameError
+from rgblocks.export.description import describe, describe_block
+from rgblocks.export.model_file import model_arrays
+from rgblocks.export.report import report_html
+from rgblocks.export.run_folder import Origin, versions
+from rgblocks.export.stored import npz_bytes
+from rgblocks.modeling.block import Block
+from rgblocks.modeling.diagram import Diagram
+from rgblocks.simulation.run import Run
+
+
+def origin_of(compiled: Compiled, shown: Diagram, reference: Block | None) -> Origin:
+    """`shown` is the diagram that ran: the compiled one, with `reference` feeding its governor."""
+
+    def entries() -> dict[str, Any]:
+        parameters = compiled.system.parameters.items()
+        ranges = {
+            n: {"nominal": p.nominal, "lower": p.lower, "upper": p.upper} for n, p in parameters
+        }
+        return {
+            "versions": versions(),
+            "diagram": describe(compiled.diagram),
+            "options": dataclasses.asdict(compiled.options),
+            "reference": reference and describe_block(reference),
+            "model": {"summary": summarise(compiled), "parameters": ranges},
+        }
+
+    def report(run: Run) -> str:
+        from rgblocks.plotting.canvas import svg_element
+        from rgblocks.plotting.diagram_figure import diagram_figure
+        from rgblocks.plotting.runs import runs_figure
+        from rgblocks.plotting.slices import slice_figure
+
+        figures = {"Signals": runs_figure({"": run}, run.name)}
+        with contextlib.suppress(SizeLimitError):
+            figures["Diagram"] = diagram_figure(shown)
+        if compiled.built is not None and compiled.loop.states and len(run.t):
+            try:
+                figures["Admissible set"] = slice_figure(compiled, None, None, {}, run)
+            except UnknownNameError:
+                figures["Admissible set"] = slice_figure(compiled, None, None, {}, None)
+        packages = [f"{name} {version}" for name, version in versions().items()]
+        svgs = {title: svg_element(figure) for title, figure in figures.items()}
+        return report_html(run, summarise(compiled), svgs, packages)
+
+    return Origin(entries, lambda: npz_bytes(model_arrays(compiled)), report)

@@ -1,0 +1,17 @@
+"""Handing a figure to the user: saved if a path is given, and shown by a notebook."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from rgblocks.export.files import PathLike, write_file
+from rgblocks.plotting.canvas import rendered
+
+
+def delivered(figure: Any, path: PathLike | None, force: bool) -> Any:
+    if path is not None:
+        write_file(path, rendered(figure, Path(path).suffix.lower().lstrip(".")), force)
+    # A notebook shows a bare Figure only once pyplot is loaded; this shows it always.
+    figure._repr_png_ = lambda: rendered(figure, "png")
+    return figure

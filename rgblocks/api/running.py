@@ -1,0 +1,86 @@
+"""Joining the compiler to the executor."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rgblocks.api.origin import origin_of
+from rgblocks.api.run import Run
+from rgblocks.compiler.compiled import Compiled
+from rgblocks.errors import InputError, SimulationError
+from rgblocks.modeling.block import Block
+from rgblocks.modeling.diagram import Diagram, Wire
+from rgblocks.modeling.flatten import flatten
+from rgblocks.modeling.signals import PortName, ports_in
+from rgblocks.simulation.executor import Simulator
+from rgblocks.simulation.governing import Control
+from rgblocks.simulation.scenario import Scenario
+
+
+class Runner:
+    """Runs a compiled diagram, or the same loop and sets under another `reference`."""
+
+    def __init__(self, compiled: Compiled, reference: Any = None) -> None:
+        self.compiled = compiled
+        source = None if reference is None else _source(reference, len(compiled.ports.r))
+        diagram = compiled.diagram if source is None else _rewired(compiled, source)
+        self.simulator = Simulator(compiled.system if source is None else flatten(diagram))
+        self.origin = origin_of(compiled, diagram, source)
+
+    @cached_property
+    def control(self) -> Control | None:
+        compiled, system = self.compiled, self.simulator.system
+        if system.governor is None:
+            return None
+        held = [symbol for symbol, equation in system.equations.items() if equation.clock]
+        by_name = {system.names[s]: s for s in (*held, *(state.symbol for state in system.states))}
+        return Control(
+            lambda lane: compiled.governor(),
+            [by_name[name] for name in compiled.loop.states],
+            lambda *arguments: compiled.adversary(*arguments),
+        )
+
+    def run(self, scenario: Scenario) -> Run:
+        try:
+            return Run(self.simulator.run(scenario, self.control), self.origin)
+        except SimulationError as error:
+            error.run = error.run and Run(error.run, self.origin)
+            raise
+
+
+def _source(reference: Any, width: int) -> Block:
+    from rgblocks import blocks
+
+    if isinstance(reference, Block):
+        if reference.inputs or len(reference.outputs) != 1:
+            raise InputError(
+                f"reference={reference!r} is not a source. Give a block with one output only."
+            )
+        return reference
+    if callable(reference):
+        return blocks.TimeFunction(reference, width)
+    return blocks.Constant([reference] * width if np.ndim(reference) == 0 else reference)
+
+
+def _rewired(compiled: Compiled, source: Block) -> Diagram:
+    """The diagram with `source` feeding the governor, under the old source's name if it can be."""
+    governor, diagram = compiled.ports.name, compiled.diagram.copy()
+    if governor not in diagram.graph:
+        raise InputError(
+            f"reference= cannot reach {governor!r} inside a subsystem. Replace its source."
+        )
+    port, name = PortName(governor, "r"), "reference"
+    constrained = {p.block for limit in diagram.constraints.values() for p in ports_in(limit.term)}
+    for origin, _, key, wire in list(diagram.graph.in_edges(governor, keys=True, data="wire")):
+        if wire.target == port:
+            diagram.graph.remove_edge(origin, governor, key)
+            if not diagram.graph.degree(origin) and origin not in constrained:
+                diagram.graph.remove_node(name := origin)
+    while name in diagram.graph:
+        name += "_"
+    diagram.add(name, source)
+    diagram.add_wire(Wire(PortName(name, next(iter(source.outputs))), port))
+    return diagram

@@ -1,0 +1,160 @@
+"""A sweep's results, and the choice of who runs it."""
+
+from __future__ import annotations
+
+import contextlib
+import numbers
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from rgblocks.api.progress import bar
+from rgblocks.api.run import Run
+from rgblocks.api.running import Runner
+from rgblocks.api.table import Table
+from rgblocks.errors import InputError, unknown_name
+from rgblocks.export.files import PathLike
+from rgblocks.export.report import table_html
+from rgblocks.export.sweep_folder import SweepFolder
+from rgblocks.export.text import Cells, number_text, table_text
+from rgblocks.modeling.system import System
+from rgblocks.simulation.cases import Cases
+from rgblocks.simulation.logbook import signal_units
+from rgblocks.simulation.scenario import Scenario
+from rgblocks.simulation.sweep import Band, Chunk, Envelope, Job, run_chunks
+
+
+class Sweep:
+    """`table` has a row a run. `worst` maps each constraint to the run with its least margin."""
+
+    def __init__(self, runner: Runner, cases: Cases, table: Table, envelope: Envelope) -> None:
+        self._runner, self._cases = runner, cases
+        self.table, self.envelope = table, envelope
+        self.failed: list[int] = np.flatnonzero(table["error"] != "").tolist()
+        self.violated = bool(table["violated"].any())
+        names = [band.name for band in envelope.bands if band.is_constraint]
+        names = names if len(self.failed) < len(table) else []
+        self.worst = {name: int(np.nanargmin(table[f"{name} margin"])) for name in names}
+
+    def scenario(self, run: int | str) -> Scenario:
+        """The settings of a run, given by its number or by the constraint that it is worst for."""
+        if isinstance(run, str) and run not in self.worst:
+            raise unknown_name("The sweep", "constraint", run, self.worst)
+        number = self.worst[run] if isinstance(run, str) else run
+        if not 0 <= number < len(self.table):
+            raise InputError(f"The sweep has no run {run}. Give 0 to {len(self.table) - 1}.")
+        return self._cases.scenario(int(number))
+
+    def replay(self, run: int | str) -> Run:
+        """That run again, alone and in full."""
+        return self._runner.run(self.scenario(run))
+
+    def plot(self, path: PathLike | None = None, *, force: bool = False) -> Any:
+        """A Matplotlib figure of the envelope; saved to `path` if given."""
+        from rgblocks.api.pictures import delivered
+        from rgblocks.plotting.runs import envelope_figure
+
+        title = f"{self._runner.compiled.system.name}: {len(self.table) - len(self.failed)} runs"
+        return delivered(envelope_figure(self.envelope, title), path, force)
+
+    def _cells(self) -> Cells:
+        rows = []
+        for name, run in self.worst.items():
+            least, most = np.nanmin(self.table[f"{name} min"]), np.nanmax(self.table[f"{name} max"])
+            figures = (float(least), float(most), self.table[run][f"{name} margin"], run)
+            rows.append([name, *map(number_text, figures)])
+        return ["constraint", "min", "max", "least margin", "in run"], rows
+
+    def __repr__(self) -> str:
+        table = self.table
+        lines = [
+            f"Sweep of {self._runner.compiled.system.name}: {len(table)} runs,"
+            f" {table['violated'].sum()} passed a limit,"
+            f" {(table['broken assumptions'] != '').sum()} broke an assumption,"
+            f" {len(self.failed)} failed"
+        ]
+        lines += [table_text(*self._cells())] if self.worst else []
+        return "\n".join(lines + [f"Run {i} failed: {table['error'][i]}" for i in self.failed[:1]])
+
+    def _repr_html_(self) -> str:
+        from rgblocks.plotting.canvas import svg_element
+
+        return table_html(self._cells()) + svg_element(self.plot())
+
+
+def run_sweep(
+    runner: Runner,
+    cases: Cases,
+    signals: Sequence[str] | None,
+    workers: int | None,
+    executor: Executor | None,
+    out: PathLike | None,
+    force: bool,
+) -> Sweep:
+    if workers is not None and (not isinstance(workers, numbers.Integral) or workers < 1):
+        raise InputError(f"workers is {workers!r}. Give a whole number above 0.")
+    job = Job(runner.simulator, runner.control, cases, _bands(runner.simulator.system, signals))
+    folder = None if out is None else SweepFolder(out, runner.compiled, job, force)
+    low = np.full((len(job.times), len(job.bands)), np.inf)
+    high, parts = -low, dict[int, Chunk]()
+    with bar("Sweeping") as progress:
+
+        def take(index: int, chunk: Chunk) -> None:
+            np.minimum(low, chunk.pop("low"), out=low)
+            np.maximum(high, chunk.pop("high"), out=high)
+            parts[index] = chunk
+            progress(min(len(parts) * len(job.chunks[0]), len(cases)), len(cases))
+
+        progress(0, len(cases))
+        for index in range(len(job.chunks)):
+            if folder is not None and (stored := folder.load(index)) is not None:
+                take(index, stored)
+        remaining = [index for index in range(len(job.chunks)) if index not in parts]
+        with _pool(executor, workers, len(remaining)) as pool:
+            for index, chunk in run_chunks(job, remaining, pool):
+                if folder is not None:
+                    folder.store(index, chunk)
+                take(index, chunk)
+
+    def column(key: str) -> Any:
+        pieces = [parts[index][key] for index in sorted(parts)]
+        return np.concatenate(pieces, dtype=object if pieces[0].dtype.kind == "U" else None)
+
+    table = Table({key.removeprefix("column "): column(key) for key in parts[0]})
+    if folder is not None:
+        table.to_csv(folder.path / "table.csv", force=True)
+    low[low > high] = high[low > high] = np.nan
+    return Sweep(runner, cases, table, Envelope(job.bands, job.times, low, high))
+
+
+def _bands(system: System, signals: Sequence[str] | None) -> list[Band]:
+    if signals is None:
+        governed = [f"{system.governor.name}.v"] if system.governor else []
+        signals = governed or ([] if system.constraints else list(system.signals)[:6])
+    groups, units, bands = {**system.input_signals, **system.signals}, signal_units(system), []
+    for name in [signals] if isinstance(signals, str) else signals:
+        if name not in groups:
+            raise unknown_name(f"Diagram {system.name!r}", "signal", name, system.signals)
+        elements = (
+            [name] if len(groups[name]) == 1 else [f"{name}[{i}]" for i in range(len(groups[name]))]
+        )
+        bands += [Band(element, units.get(name, "")) for element in elements]
+    return bands
+
+
+@contextlib.contextmanager
+def _pool(executor: Executor | None, workers: int | None, chunks: int) -> Iterator[Executor | None]:
+    # loky, unlike multiprocessing, does not run the user's script again in each worker.
+    import loky
+
+    count = min(workers or loky.cpu_count(), chunks)
+    if executor is not None or count <= 1:
+        yield executor
+        return
+    pool = loky.ProcessPoolExecutor(count, timeout=10)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)

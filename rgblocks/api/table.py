@@ -1,0 +1,60 @@
+"""A small table of named columns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rgblocks.errors import unknown_name
+from rgblocks.export.files import PathLike, write_file
+from rgblocks.export.formats import csv_bytes, optional
+from rgblocks.export.report import table_html
+from rgblocks.export.text import Cells, number_text, table_text
+
+_ROWS_SHOWN = 30
+
+
+class Table:
+    """`table["name"]` is a column and `table[3]` a row, as a dict."""
+
+    def __init__(self, columns: Mapping[str, Any]) -> None:
+        self.columns = {name: np.asarray(values) for name, values in columns.items()}
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Mapping[str, Any]]) -> Table:
+        names = {name: None for row in rows for name in row}
+        return cls({name: [row.get(name, np.nan) for row in rows] for name in names})
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def __getitem__(self, key: str | int) -> Any:
+        if not isinstance(key, str):
+            return {name: values.item(key) for name, values in self.columns.items()}
+        if key not in self.columns:
+            raise unknown_name("The table", "column", key, self.columns)
+        return self.columns[key]
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return (self[row] for row in range(len(self)))
+
+    def to_csv(self, path: PathLike, *, force: bool = False) -> Path:
+        return write_file(path, csv_bytes(self.columns), force)
+
+    def to_dataframe(self) -> Any:
+        return optional("pandas", "pandas").DataFrame(self.columns)
+
+    def _cells(self) -> Cells:
+        rows = [[*map(number_text, self[i].values())] for i in range(min(len(self), _ROWS_SHOWN))]
+        if len(self) > _ROWS_SHOWN:
+            rows.append([f"and {len(self) - _ROWS_SHOWN} more"] + [""] * (len(self.columns) - 1))
+        return list(self.columns), rows
+
+    def __repr__(self) -> str:
+        return table_text(*self._cells())
+
+    def _repr_html_(self) -> str:
+        return table_html(self._cells())

@@ -1,0 +1,178 @@
+"""Run folders: writing one, and reading one without running any code."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import importlib.metadata
+import platform
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rgblocks.errors import FileError
+from rgblocks.export.description import encode
+from rgblocks.export.files import PathLike, require_free, write_folder
+from rgblocks.export.formats import csv_bytes
+from rgblocks.export.stored import (
+    json_text,
+    npz_bytes,
+    plain_number,
+    read_json,
+    read_npz,
+    reading,
+    require_format,
+)
+from rgblocks.simulation.run import ConstraintReport, Run
+from rgblocks.simulation.scenario import Scenario
+
+FORMAT, VERSION = "rgblocks-run", 1
+MANIFEST = "manifest.json"
+_PACKAGES = ("rgblocks", "numpy", "scipy", "sympy", "highspy", "daqp")
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a run came from: the manifest's entries on it, model.npz, and the report."""
+
+    entries: Callable[[], dict[str, Any]]
+    model: Callable[[], bytes]
+    report: Callable[[Run], str]
+
+
+def versions() -> dict[str, str]:
+    found = {name: importlib.metadata.version(name) for name in _PACKAGES}
+    return {"python": platform.python_version(), **found}
+
+
+def scenario_data(scenario: Scenario) -> dict[str, Any]:
+    plain = ("x0", "parameters")
+    return {key: value if key in plain else encode(value) for key, value in vars(scenario).items()}
+
+
+def results_data(run: Run) -> dict[str, Any]:
+    """What a run found, as JSON data."""
+
+    def report(found: ConstraintReport) -> dict[str, Any]:
+        fields = {**dataclasses.asdict(found), "margin": found.margin}
+        numbers = {k: v if isinstance(v, str) else plain_number(v) for k, v in fields.items()}
+        return {
+            **numbers,
+            "violated": found.violated,
+            "violated_at_samples": found.violated_at_samples,
+        }
+
+    return {
+        "violated": run.violated,
+        "constraints": {name: report(found) for name, found in run.constraints.items()},
+        "broken_assumptions": run.broken_assumptions,
+        "notes": run.notes,
+    }
+
+
+def save_run(run: Run, origin: Origin, path: PathLike, force: bool) -> Path:
+    require_free(path, force, folder=True)
+    arrays = {"t": run.t, **run.signals}
+    arrays.update({f"constraint {i}": v for i, v in enumerate(run.constraint_values.values())})
+    data = {"signals.npz": npz_bytes(arrays), "model.npz": origin.model()}
+    manifest = {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "name": run.name,
+        **origin.entries(),
+        "scenario": scenario_data(run.scenario),
+        "signals": list(run.signals),
+        "units": run.units,
+        "inputs": run.inputs,
+        "held": run.held,
+        "governor": run.governor,
+        "results": results_data(run),
+        "sha256": {name: hashlib.sha256(content).hexdigest() for name, content in data.items()},
+    }
+    views: dict[str, str | bytes] = {
+        "signals.csv": csv_bytes({"t": run.t, **run.columns()}),
+        "report.html": origin.report(run),
+    }
+    return write_folder(path, {MANIFEST: json_text(manifest), **data, **views}, force)
+
+
+def read_run(path: PathLike, decode: Callable[[Any], Any]) -> tuple[Run, Origin]:
+    """`decode` turns the manifest's tagged values into objects."""
+    folder = Path(path)
+    with reading(folder / MANIFEST, "run folder"):
+        manifest = read_json(folder / MANIFEST)
+        require_format(manifest, folder, FORMAT, VERSION)
+        checksums = {name: manifest["sha256"][name] for name in ("signals.npz", "model.npz")}
+    content = {}
+    for name, checksum in checksums.items():
+        with reading(folder / name, "run folder"):
+            content[name] = (folder / name).read_bytes()
+            if hashlib.sha256(content[name]).hexdigest() != checksum:
+                raise ValueError("its checksum is not the manifest's")
+    with reading(folder / "signals.npz", "run folder"):
+        arrays = read_npz(content["signals.npz"])
+    with reading(folder / MANIFEST, "run folder"):
+        run = _run(manifest, arrays, decode)
+        entries = {
+            key: manifest[key] for key in ("versions", "diagram", "options", "reference", "model")
+        }
+
+    def report(_: Run) -> str:
+        with reading(folder / "report.html", "run folder"):
+            return (folder / "report.html").read_text(encoding="utf-8")
+
+    return run, Origin(lambda: entries, lambda: content["model.npz"], report)
+
+
+def _run(manifest: dict[str, Any], arrays: dict[str, Any], decode: Callable[[Any], Any]) -> Run:
+    results, settings = manifest["results"], dict(manifest["scenario"])
+    missing = {field.name for field in dataclasses.fields(Scenario)} - settings.keys()
+    if missing:
+        raise KeyError(f"scenario.{missing.pop()}")
+    settings["disturbances"] = _disturbances(settings["disturbances"], decode)
+    constraints = {
+        name: ConstraintReport(
+            *(float(found[field.name]) for field in dataclasses.fields(ConstraintReport)[:-1]),  # type: ignore[misc]
+            unit=found["unit"],
+        )
+        for name, found in results["constraints"].items()
+    }
+    values = {name: arrays[f"constraint {i}"] for i, name in enumerate(constraints)}
+    if 1 + len(manifest["signals"]) + len(values) != len(arrays):
+        raise ValueError("it does not list what signals.npz holds")
+    return Run(
+        manifest["name"],
+        Scenario(**settings),
+        arrays["t"],
+        {name: arrays[name] for name in manifest["signals"]},
+        dict(manifest["units"]),
+        constraints,
+        values,
+        list(results["broken_assumptions"]),
+        list(results["notes"]),
+        manifest["governor"],
+        {name: [(s, i) for s, i in pairs] for name, pairs in manifest["inputs"].items()},
+        list(manifest["held"]),
+    )
+
+
+def _disturbances(data: Any, decode: Callable[[Any], Any]) -> Any:
+    """A function that the run was given is not stored; calling its stand-in says so."""
+
+    def stand_in(name: str, error: FileError) -> Callable[[float], Any]:
+        def missing(t: float) -> Any:
+            raise FileError(f"A disturbance of this run was a function. {error}")
+
+        missing.__name__ = name
+        return missing
+
+    if isinstance(data, str):
+        return data
+    found = {}
+    for name, value in data["dict"]:
+        try:
+            found[name] = decode(value)
+        except FileError as error:
+            found[name] = stand_in(value["code"], error)
+    return found

@@ -1,0 +1,174 @@
+"""Running a sweep in chunks, here or on any concurrent.futures executor.
+
+The chunks depend on the sweep alone, so the results do not depend on who runs them.
+"""
+
+from __future__ import annotations
+
+import concurrent.futures as futures
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import cloudpickle
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rgblocks.errors import RgblocksError, SimulationError
+from rgblocks.modeling.clock import rational
+from rgblocks.simulation.cases import Cases
+from rgblocks.simulation.dense import Array
+from rgblocks.simulation.executor import Simulator, log_period
+from rgblocks.simulation.governing import Control
+from rgblocks.simulation.run import Run
+
+_LARGEST_CHUNK = 500
+_SMALLEST_CHUNK = 16
+_VALUES_PER_CHUNK = 20_000_000
+_CHUNKS_IN_FLIGHT = 64
+
+Chunk = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Band:
+    """One quantity of the envelope: a constraint, or an element of a signal."""
+
+    name: str
+    unit: str = ""
+    lower: float = -math.inf
+    upper: float = math.inf
+    is_constraint: bool = False
+
+
+@dataclass(eq=False)
+class Envelope:
+    """The least and greatest value of each band over all runs: arrays (time, band)."""
+
+    bands: list[Band]
+    t: Array
+    low: Array
+    high: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """All that a worker needs. `signals` are the scalar columns to follow beside the constraints."""
+
+    simulator: Simulator
+    control: Control | None
+    cases: Cases
+    signals: list[Band]
+
+    @property
+    def bands(self) -> list[Band]:
+        limits = self.simulator.system.constraints
+        return self.signals + [Band(c.name, c.unit, c.lower, c.upper, True) for c in limits]
+
+    @property
+    def times(self) -> Array:
+        period = log_period(self.simulator.system, self.cases.base)
+        ticks = np.arange(int(rational(self.cases.base.t_end) / period) + 1, dtype=float)
+        return ticks * period.numerator / period.denominator
+
+    @functools.cached_property
+    def chunks(self) -> list[range]:
+        count = len(self.cases)
+        per_run = len(self.times) * sum(map(len, self.simulator.system.signals.values()))
+        size = min(math.ceil(count / 4), _LARGEST_CHUNK) if self.simulator.batchable else 0
+        size = max(min(max(size, _SMALLEST_CHUNK), _VALUES_PER_CHUNK // per_run), 1)
+        return [range(start, min(start + size, count)) for start in range(0, count, size)]
+
+    def run_chunk(self, index: int) -> Chunk:
+        """The chunk's rows of the table, as "column <name>", and its envelope."""
+        numbers, bands = self.chunks[index], self.bands
+        scenarios = [self.cases.scenario(number) for number in numbers]
+        # Threaded linear algebra may round differently, and only slows arrays this small.
+        with threadpool_limits(1):
+            results = self.simulator.run_many(scenarios, self.control)
+        low = np.full((len(self.times), len(bands)), np.inf)
+        high = -low
+        rows = []
+        for number, scenario, result in zip(numbers, scenarios, results, strict=True):
+            run = result if isinstance(result, Run) else None
+            varied = self.cases.values(number)
+            own = {"run": number, "seed": scenario.seed, **self._outcome(run)}
+            own["error"] = "" if run else str(result)
+            rows.append(
+                {
+                    "run": number,
+                    **{f"{k} (set)" if k in own else k: v for k, v in varied.items()},
+                    **own,
+                }
+            )
+            if run is not None and bands:
+                values = np.array(
+                    [(run.constraint_values if b.is_constraint else run)[b.name] for b in bands]
+                ).T
+                np.minimum(low, values, out=low)
+                np.maximum(high, values, out=high)
+        table = {f"column {name}": np.array([row[name] for row in rows]) for name in rows[0]}
+        return {**table, "low": low, "high": high}
+
+    def _outcome(self, run: Run | None) -> dict[str, Any]:
+        system, found = self.simulator.system, {}
+        for symbol in system.governor.v if system.governor else ():
+            name = system.names[symbol]
+            found[f"{name}(0)"] = run[name][0] if run else math.nan
+        for band in self.signals:
+            found[f"{band.name}(end)"] = run[band.name][-1] if run else math.nan
+        for limit in system.constraints:
+            for field in ("min", "max", "margin"):
+                value = getattr(run.constraints[limit.name], field) if run else math.nan
+                found[f"{limit.name} {field}"] = value
+        broken = "; ".join(run.broken_assumptions) if run else ""
+        return {**found, "violated": bool(run and run.violated), "broken assumptions": broken}
+
+
+@functools.lru_cache(maxsize=1)
+def _unpacked(payload: bytes) -> Job:
+    job: Job = cloudpickle.loads(payload)
+    return job
+
+
+def _work(payload: bytes, index: int) -> Chunk:
+    return _unpacked(payload).run_chunk(index)
+
+
+def run_chunks(
+    job: Job, indices: Iterable[int], executor: futures.Executor | None
+) -> Iterator[tuple[int, Chunk]]:
+    """Each chunk as it finishes. Without an executor they run here, in turn."""
+    if executor is None:
+        yield from ((index, job.run_chunk(index)) for index in indices)
+        return
+    try:
+        payload = cloudpickle.dumps(job)
+    except Exception as error:
+        raise RgblocksError(
+            f"The diagram cannot be sent to other processes ({error}). Use workers=1."
+        ) from None
+    submit: Callable[[int], futures.Future[Chunk]] = functools.partial(
+        executor.submit, _work, payload
+    )
+    waiting, running = iter(indices), dict[futures.Future[Chunk], int]()
+    try:
+        while True:
+            for index in itertools.islice(waiting, _CHUNKS_IN_FLIGHT - len(running)):
+                running[submit(index)] = index
+            if not running:
+                return
+            done = futures.wait(running, return_when=futures.FIRST_COMPLETED).done
+            for future in sorted(done, key=lambda future: future.exception() is not None):
+                yield running.pop(future), future.result()
+    except futures.BrokenExecutor as error:
+        raise SimulationError(
+            f"A worker of the sweep died ({type(error).__name__}). With out= (--out) its finished"
+            " runs are kept: start it again to resume, with workers=1 to see the cause."
+        ) from None
+    finally:
+        for future in running:
+            future.cancel()
