@@ -368,3 +368,18 @@ def test_mermaid_keeps_names_literal():
     assert not set('<>"$*&|\\') & set("".join(labels))
     decoded = [re.sub(r"#(\d+);", lambda code: chr(int(code[1])), label) for label in labels]
     assert decoded == AWKWARD
+
+
+@pytest.mark.parametrize(
+    ("name", "label"),
+    [
+        ("direction TB", "direction#32;TB"),
+        ("$$x", "#36;<span></span>#36;x"),
+        ("\\n", "#92;<span></span>n"),
+        ("_a_b_", "#95;a_b#95;"),
+    ],
+)
+def test_mermaid_reads_no_commands_in_names(name, label):
+    d = rg.Diagram()
+    d.add(name, blocks.Integrator())
+    assert f'b0["{label}<br>Integrator"]' in to_mermaid(d)

@@ -12,6 +12,18 @@ from rgblocks.plotting.diagram_captions import COLOURS, Caption, caption, limit_
 from rgblocks.plotting.diagram_pins import Face, Pin, pin_sources, pins_by_face
 
 _MERMAID_BRACKETS = {"subsystem": ("[[", "]]"), "boundary": ("([", "])")}
+_DOT_MARKUP = re.compile(r'[\\"{}|<>]|(?<![^ ]) | $')
+_MERMAID_MARKUP = re.compile(
+    r"""[#"'&<>`*$\\|%:;~!{}@]
+    | (?<![^\W_])_ | _(?![^\W_])          # emphasis; inside a word _ is plain
+    | ^[-+=\s] | (?<=\d)[.)](?=\s)        # lists
+    | (?<=\])\(                           # links
+    | (?<=direction)\s                    # a statement, even between quotes
+    """,
+    re.VERBOSE,
+)
+# Mermaid looks for $$maths$$, \n and fa:fa-icons after decoding, so these are split by a tag.
+_MERMAID_LATE_MARKUP = re.compile(r"(?<=\$)(?=\$)|(?<=\\)(?=n)|(?<=:)(?=fa-)")
 
 
 def to_dot(diagram: Diagram) -> str:
@@ -88,12 +100,11 @@ def _dot_colours(role: str) -> str:
 
 def _dot(text: str) -> str:
     """Text for a quoted label. Graphviz reads entities there, and records their own marks."""
-    return re.sub(r'[\\"{}|<>]', r"\\\g<0>", printable(text).replace("&", "&amp;"))
+    return _DOT_MARKUP.sub(r"\\\g<0>", printable(text).replace("&", "&amp;"))
 
 
 def _mermaid(text: str) -> str:
-    """Text for a quoted label, with entity codes for all that HTML, Markdown or Mermaid reads."""
-    active = (
-        r"""[#"'&<>`*$\\|%:;~!{}@]|(?<![^\W_])_|_(?![^\W_])|^[-+=\s]|(?<=\d)[.)](?=\s)|(?<=\])\("""
-    )
-    return re.sub(active, lambda found: f"#{ord(found[0])};", printable(text))
+    """Text for a quoted label, with entity codes for whatever would be read as markup."""
+    parts = _MERMAID_LATE_MARKUP.split(printable(text))
+    coded = (_MERMAID_MARKUP.sub(lambda found: f"#{ord(found[0])};", part) for part in parts)
+    return "<span></span>".join(coded)
