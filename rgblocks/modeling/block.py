@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 import inspect
+from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from typing import Any, Self, TypeAlias, dataclass_transform
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from rgblocks.errors import InputError, unknown_name
 from rgblocks.modeling.bounds import Bounds
-from rgblocks.modeling.clock import Clock
+from rgblocks.modeling.clock import Clock, duration
 
 Ports: TypeAlias = Sequence[str] | Mapping[str, int | None]
 Values: TypeAlias = Any
@@ -30,6 +31,14 @@ def _detached(value: Any) -> Any:
     return value
 
 
+def _read_only(value: Any) -> Any:
+    if not isinstance(value, np.ndarray) or not value.flags.writeable:
+        return value
+    frozen = value.copy()
+    frozen.flags.writeable = False
+    return frozen
+
+
 class _Immutable(type):
     """Records the arguments that a block was made with, and freezes it afterwards."""
 
@@ -38,11 +47,17 @@ class _Immutable(type):
             bound = inspect.signature(cls.__init__).bind(None, *args, **kwargs)  # type: ignore[misc]
         except TypeError as error:
             raise InputError(f"{cls.__name__}: {error}. See help({cls.__name__}).") from None
-        block = super().__call__(*_detached(args), **_detached(kwargs))
         bound.apply_defaults()
+        if bound.arguments.get("dt") is not None and not cls._has_own_constructor:  # type: ignore[attr-defined]
+            # Before __post_init__, which may divide by it.
+            duration(bound.arguments["dt"], f"{cls.__name__}: dt")
+        block = super().__call__(*_detached(args), **_detached(kwargs))
+        block.__dict__.update({name: _read_only(value) for name, value in vars(block).items()})
         block.__dict__["_arguments"] = _detached(dict(list(bound.arguments.items())[1:]))
         if block.dt is not None:
             Clock.checked(block.dt, block.offset, cls.__name__)
+        elif "dt" in bound.arguments and bound.arguments.get("offset"):
+            raise InputError(f"{cls.__name__} has an offset but no dt. Give dt, or remove it.")
         return block
 
     @property
@@ -60,8 +75,15 @@ class _Fields(metaclass=_Immutable):
     def __init_subclass__(cls) -> None:
         if "__init__" in cls.__dict__:
             cls._has_own_constructor = True
-        if not cls._has_own_constructor:
+        if cls._has_own_constructor:
+            return
+        try:
             dataclasses.dataclass(eq=False, repr=False)(cls)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"{cls.__name__}: {error}. Annotated attributes are the constructor's arguments:"
+                " list those without a default first, and give a tuple for a list or an array."
+            ) from None
 
 
 class _Declarations:
@@ -132,7 +154,9 @@ class Block(_Declarations, _Fields):
         arguments = self.arguments
         for name in changes.keys() - arguments.keys():
             raise unknown_name(type(self).__name__, "argument", name, arguments)
-        return type(self)(**{**arguments, **changes})
+        signature = inspect.signature(type(self))
+        call = inspect.BoundArguments(signature, OrderedDict({**arguments, **changes}))
+        return type(self)(*call.args, **call.kwargs)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if "_arguments" in self.__dict__:
@@ -141,6 +165,10 @@ class Block(_Declarations, _Fields):
                 " values in `states`, or make a new block with .with_arguments()."
             )
         super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+        super().__delattr__(name)
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{name}={value!r}" for name, value in self.arguments.items())
@@ -168,6 +196,14 @@ def port_widths(ports: Ports) -> dict[str, int | None]:
 
 def defines(block: Block, method: str) -> bool:
     return getattr(type(block), method) is not getattr(Block, method)
+
+
+def attributes_of(block: Block) -> dict[str, Any]:
+    """What a block's methods can read from `self`, whether set on it or on its class."""
+    found: dict[str, Any] = {}
+    for holder in (*reversed(type(block).__mro__), block):
+        found.update(vars(holder))
+    return {n: v for n, v in found.items() if not n.startswith("__") and n != "_arguments"}
 
 
 def with_attributes(block: Block, attributes: Mapping[str, Any]) -> Block:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rgblocks.errors import InputError
+from rgblocks.modeling.uncertain import extreme
 
 Array = NDArray[np.float64]
 
@@ -46,6 +47,11 @@ class Bounds:
 
     @classmethod
     def box(cls, lower: Any, upper: Any, owner: str = "Bounds") -> Bounds:
+        """Any value from `lower` to `upper`. An uncertain bound counts at its widest."""
+        lower, upper = (
+            extreme(lower, min, f"{owner}: lower"),
+            extreme(upper, max, f"{owner}: upper"),
+        )
         low, high = checked_limits(lower, upper, owner)
         if not np.isfinite([low, high]).all():
             raise InputError(f"{owner}: lower={lower} and upper={upper} must both be finite.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -19,6 +20,18 @@ def rational(seconds: float) -> Fraction:
         if abs(simple - exact) <= abs(exact) / 10**15:
             return simple
     return exact
+
+
+def aligned(time: Fraction, periods: Iterable[Fraction]) -> Fraction:
+    """`time` as an exact, simple multiple of a period from which only rounding parts it.
+
+    pi / 100 and 3 pi / 100 round to unrelated fractions, whose ticks would never quite meet.
+    """
+    for period in periods:
+        exact = period * (time / period).limit_denominator(100)
+        if abs(exact - time) <= time * 4 / 10**15:
+            return exact
+    return time
 
 
 def duration(value: Any, what: str) -> Fraction:
@@ -43,6 +56,10 @@ class Clock:
         if not 0 <= start < period:
             raise InputError(f"{owner}: offset is {offset!r}. Give 0 <= offset < dt = {dt!r}.")
         return cls(period, start)
+
+    def aligned_with(self, periods: Sequence[Fraction]) -> Clock:
+        period = aligned(self.period, periods)
+        return Clock(period, aligned(self.offset, [period, *periods]))
 
     def ticks_before(self, end: Fraction) -> list[Fraction]:
         count = math.ceil((end - self.offset) / self.period)

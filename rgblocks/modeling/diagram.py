@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -13,6 +14,7 @@ import numpy as np
 from rgblocks.errors import DiagramError, InputError, unknown_name
 from rgblocks.modeling.block import Block, Equations, Values, port_widths
 from rgblocks.modeling.bounds import Array, checked_limits
+from rgblocks.modeling.declarations import check_declarations
 from rgblocks.modeling.signals import (
     Formula,
     Node,
@@ -24,7 +26,7 @@ from rgblocks.modeling.signals import (
     renamed,
     require_same_diagram,
 )
-from rgblocks.modeling.uncertain import Uncertain
+from rgblocks.modeling.uncertain import extreme
 
 
 @dataclass(frozen=True)
@@ -147,21 +149,19 @@ class Diagram:
 
     def output(self, name: str, signal: Signal) -> None:
         """Declare `signal` an output of this diagram, for its use as a subsystem."""
-        require_same_diagram(self, signal)
+        self._require_source(signal)
         self.connect(signal, self.add(name, Outport()))
 
     def connect(self, source: Signal, target: Signal) -> Node:
         """What `source >> target` does."""
-        require_same_diagram(self, source)
+        self._require_source(source)
         require_same_diagram(self, target)
         into, into_index = self._input_of(target)
         origin, origin_index = _port_and_index(source._term)
-        for port in ports_in(source._term):
-            if port.port not in port_widths(self.block(port.block).outputs):
-                raise DiagramError(f"{port} is not an output, so no wire can start there.")
         if origin is None:
             self._require_free(into, into_index, repr(source))
-            origin = self._add_formula(source._term, f"{into.block}_{into.port}")
+            element = re.sub(r"\W+", "_", index_text(into_index)).rstrip("_")
+            origin = self._add_formula(source._term, f"{into.block}_{into.port}{element}")
         self.add_wire(Wire(origin, into, origin_index, into_index))
         return Node(self, into.block)
 
@@ -184,9 +184,7 @@ class Diagram:
         require_same_diagram(self, signal)
         # An uncertain limit has to hold at its tightest.
         low, high = checked_limits(
-            lower.upper if isinstance(lower, Uncertain) else lower,
-            upper.lower if isinstance(upper, Uncertain) else upper,
-            owner,
+            extreme(lower, max, f"{owner}: lower"), extreme(upper, min, f"{owner}: upper"), owner
         )
         if not (np.isfinite(low) | np.isfinite(high)).any():
             raise InputError(f"{owner} has no limit. Give lower=, upper= or both.")
@@ -248,8 +246,9 @@ class Diagram:
 
     def _as_block(self, name: str, block: Any) -> Block:
         if isinstance(block, Diagram):
-            return Subsystem(block)
+            return Subsystem(block.copy())
         if isinstance(block, Block):
+            check_declarations(name, block)
             return block
         hint = "Call it to make one." if isinstance(block, type) else "See rgblocks.blocks."
         raise DiagramError(f"Block {name!r}: {block!r} is not a block. {hint}")
@@ -260,6 +259,15 @@ class Diagram:
     def _free_inputs(self, name: str) -> list[str]:
         taken = {wire.target.port for wire in self._wires_into(name)}
         return [port for port in port_widths(self.block(name).inputs) if port not in taken]
+
+    def _require_source(self, source: Signal) -> None:
+        require_same_diagram(self, source)
+        for port in ports_in(source._term):
+            if port.port not in port_widths(self.block(port.block).outputs):
+                raise DiagramError(
+                    f"{port} is not an output, so no wire can start there. Start from one of the"
+                    f" outputs of {port.block!r}."
+                )
 
     def _require_free(self, port: PortName, index: int | slice | None, source: str) -> None:
         for other in self._wires_into(port.block):

@@ -5,14 +5,16 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Iterable, Mapping
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import sympy
 
 from rgblocks.errors import DiagramError, unknown_name
-from rgblocks.modeling.block import Block, defines, port_widths
+from rgblocks.modeling.block import Block, DesignModel, attributes_of, defines, port_widths
 from rgblocks.modeling.clock import Clock, duration
+from rgblocks.modeling.declarations import check_declarations
 from rgblocks.modeling.diagram import Boundary, Diagram, Limit
 from rgblocks.modeling.governed_loop import governor_ports
 from rgblocks.modeling.governor import GovernorBlock
@@ -23,7 +25,7 @@ from rgblocks.modeling.ordering import in_dependency_order
 from rgblocks.modeling.signals import PortName, compute, ports_in, term_text
 from rgblocks.modeling.system import Constraint, Delay, Equation, Noise, StandIn, State, System
 from rgblocks.modeling.tracing import elements, expression_of, traced
-from rgblocks.modeling.uncertain import UNNAMED, as_array, finite_number, parameters_in
+from rgblocks.modeling.uncertain import UNNAMED, as_array, extreme, finite_number, parameters_in
 
 Symbols = tuple[Symbol, ...]
 
@@ -44,6 +46,7 @@ class _Flattener:
         self.system = system = System(diagram.name, netlist.blocks)
         self.ports: dict[PortName, Symbols] = {}
         self.saturations: list[Constraint] = []
+        self.periods: list[Fraction] = []
         governors = [n for n, b in netlist.blocks.items() if isinstance(b, GovernorBlock)]
         if len(governors) > 1:
             raise DiagramError(
@@ -58,6 +61,7 @@ class _Flattener:
             self._add_limit(name, limit)
         if governors:
             system.governor = governor_ports(system, governors[0], self.ports, self.saturations)
+        system.as_wired = system.equations
         system.equations = in_dependency_order(system.equations, system.names)
 
     def _new(self, label: str, width: int) -> Symbols:
@@ -87,9 +91,13 @@ class _Flattener:
         if design is None:
             return
         owner = f"The design model of {name!r}"
+        if not isinstance(design, DesignModel) or not isinstance(design.block, Block):
+            raise DiagramError(f"{owner} is {design!r}. Return rg.DesignModel(block, error).")
+        check_declarations(f"{name}.model", design.block)
         for port in port_widths(design.block.inputs).keys() - inputs.keys():
             raise unknown_name(f"{owner} reads {port!r}, but the block", "input", port, inputs)
-        if finite_number(design.error, f"{owner}: error") < 0:
+        error = finite_number(extreme(design.error, max, f"{owner}: error"), f"{owner}: error")
+        if error < 0:
             raise DiagramError(f"{owner}: error is {design.error!r}. Give a bound of 0 or more.")
         shadow = f"{name}.model"
         modelled = {port: self._new(f"{shadow}.{port}", len(outputs[port])) for port in outputs}
@@ -97,14 +105,15 @@ class _Flattener:
         self._add_block(shadow, design.block, used, modelled)
         for port, symbols in outputs.items():
             for actual, model in zip(symbols, modelled[port], strict=True):
-                self.system.stand_ins.append(StandIn(actual, model, float(design.error), name))
+                self.system.stand_ins.append(StandIn(actual, model, error, name))
 
     def _add_block(
         self, name: str, block: Block, inputs: Mapping[str, Symbols], outputs: Mapping[str, Symbols]
     ) -> None:
         system = self.system
-        clock = None if block.dt is None else Clock.checked(block.dt, block.offset, repr(name))
-        for attribute, value in vars(block).items():
+        clock = self._clock_of(name, block)
+        # An unnamed parameter is named after the argument that it was given as.
+        for attribute, value in (*block.arguments.items(), *attributes_of(block).items()):
             self._add_parameters(parameters_in(value), f"{name}.{attribute}")
         declared = {**port_widths(block.inputs), **port_widths(block.outputs)}
         wired = {**inputs, **outputs}
@@ -116,7 +125,11 @@ class _Flattener:
         def results(method: str, widths: Mapping[str, int]) -> dict[str, list[Expr]]:
             if method != "output" and not defines(block, method):
                 return {}
-            return trace(Method(name, block, method, x, u, widths), system.untraced)
+            known = len(system.untraced)
+            found = trace(Method(name, block, method, x, u, widths), system.untraced)
+            for untraced in system.untraced[known:]:
+                self._add_parameters(untraced.parameters, f"{name}.parameter")
+            return found
 
         sizes = {state: len(group.symbols) for state, group in x.items()}
         rates, updates, latches = (results(m, sizes) for m in ("derivative", "update", "latch"))
@@ -154,6 +167,14 @@ class _Flattener:
             if group.symbols and state not in outputs:
                 self._publish_state(PortName(name, state), group.symbols, held)
 
+    def _clock_of(self, name: str, block: Block) -> Clock | None:
+        if block.dt is None:
+            return None
+        clock = Clock.checked(block.dt, block.offset, repr(name)).aligned_with(self.periods)
+        if clock.period not in self.periods:
+            self.periods.append(clock.period)
+        return clock
+
     def _publish_state(self, state: PortName, symbols: Symbols, held: Clock | None) -> None:
         if held is not None:
             # A sampled state moves on right after its tick; the value in force is a held copy.
@@ -166,8 +187,6 @@ class _Flattener:
     def _add_state_symbols(
         self, name: str, block: Block, shared: int | None
     ) -> tuple[dict[str, list[Expr]], dict[str, Group]]:
-        if not isinstance(block.states, Mapping):
-            raise DiagramError(f"Block {name!r}: give states as a dict of name: initial value.")
         initial, groups = {}, {}
         for state, value in block.states.items():
             label = f"{name}.{state}"
@@ -195,7 +214,11 @@ class _Flattener:
             source = inputs[port]
             hidden[key] = Group(self._new(f"{name}.{key}", len(source.symbols)), source.scalar)
             lag = float(duration(seconds, f"Block {name!r}: the delay"))
-            starts = np.broadcast_to(as_array(before, f"Block {name!r}", 1), len(source.symbols))
+            what = f"Block {name!r}: the value of {key!r} before t = 0"
+            given = as_array(before, what, 1)
+            if len(given) not in (1, len(source.symbols)):
+                raise DiagramError(f"{what} has {len(given)} values. Give {len(source.symbols)}.")
+            starts = np.broadcast_to(given, len(source.symbols))
             for symbol, origin, start in zip(
                 hidden[key].symbols, source.symbols, starts, strict=True
             ):

@@ -35,7 +35,11 @@ def governor_ports(
     roots = {owners[s] for c in system.constraints for s in c.expr.free_symbols if s in owners}
     for limit in saturations:
         source = limit.saturation
-        if source in driven and dynamic & {source, *nx.descendants(graph, source)}:
+        if (
+            source is not None
+            and source in driven
+            and dynamic & {source, *nx.descendants(graph, source)}
+        ):
             roots.add(source)
     loop = roots.union(*(nx.ancestors(graph, root) for root in roots))
     if name not in loop:
@@ -95,7 +99,8 @@ def _clock(system: System, name: str, loop: set[str]) -> Clock:
     clocks = loop_clocks(system, loop)
     own = system.blocks[name].dt
     if own is not None:
-        period = Clock.checked(own, 0.0, repr(name)).period
+        periods = [clock.period for clock in clocks.values()]
+        period = Clock.checked(own, 0.0, repr(name)).aligned_with(periods).period
     elif clocks:
         period = max(clock.period for clock in clocks.values())
     else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,12 +10,12 @@ from typing import Any
 import numpy as np
 import sympy
 
-from rgblocks.errors import DiagramError, RgblocksError, UnknownNameError, unknown_name
-from rgblocks.modeling.block import Block, with_attributes
+from rgblocks.errors import DiagramError, InputError, UnknownNameError, unknown_name
+from rgblocks.modeling.block import Block, attributes_of, port_widths, with_attributes
 from rgblocks.modeling.evaluation import FUNCTIONS
 from rgblocks.modeling.operations import TIME, Expr, External, Parameter, Select, Symbol
 from rgblocks.modeling.tracing import Scalar, elements, expression_of, traced
-from rgblocks.modeling.uncertain import substitute
+from rgblocks.modeling.uncertain import parameters_in, substitute
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,9 @@ class Method:
                 raise unknown_name(
                     f"{self} returns {key!r}, but the block", kind, key, self.results
                 )
+            for item in items:
+                if not isinstance(item, Scalar | numbers.Real | np.bool_):
+                    raise DiagramError(f"{self} returns {item!r} for {key!r}. Give real numbers.")
             if len(items) != self.results[key]:
                 raise DiagramError(
                     f"{self} returns {len(items)} value(s) for {key!r}, which has width"
@@ -78,12 +82,16 @@ class Method:
 
 @dataclass(frozen=True)
 class UntracedMethod:
-    """A method that runs on numbers: the time, the states, then the inputs in `reads`."""
+    """A method that runs on numbers: the time, the states, then the inputs in `reads`.
+
+    `parameters` are those that it was seen to use without the block holding them, as in a lambda.
+    """
 
     method: Method
     reads: tuple[str, ...]
     returns: tuple[str, ...]
     reason: str
+    parameters: frozenset[Parameter]
 
     def bound(self, parameters: Mapping[Parameter, float]) -> Callable[..., list[float]]:
         method = self.method
@@ -105,7 +113,9 @@ class UntracedMethod:
                     raise DiagramError(
                         f"{error} If it is an input, list it in the block's `feedthrough`."
                     ) from None
-                except (ArithmeticError, ValueError, RgblocksError):
+                except InputError as error:
+                    raise DiagramError(f"{method} failed: {error}") from None
+                except (ArithmeticError, ValueError, DiagramError):
                     raise
                 except Exception as error:
                     raise DiagramError(f"{method} failed with {error!r}.") from error
@@ -152,29 +162,35 @@ def _call_instead(
         for name, group in method.states.items()
     }
     reads, returns = tuple(method.inputs), tuple(method.results)
+    hidden = tuple(name for name in reads if name not in port_widths(block.inputs))
+    flat: dict[str, list[Any]] = {}
     for trial in (0.0, 1.0):
         stream = (float(value) + trial for values in start.values() for value in values)
         x = Namespace(method.block_name, "state", _numbers(method.states, stream))
         u = Namespace(method.block_name, "input", _numbers(method.inputs, iter(lambda: 1.0, None)))
         try:
             with np.errstate(all="ignore"):
-                returns = tuple(method.checked(getattr(block, method.name)(0.0, x, u)))
-        except RgblocksError:
+                flat = method.checked(getattr(block, method.name)(0.0, x, u))
+        except (DiagramError, UnknownNameError):
             raise
+        except InputError as error:
+            raise DiagramError(f"{method} failed: {error}") from None
         except (ArithmeticError, ValueError):
             continue  # a trial value may be outside the code's domain
         except Exception as error:
             raise DiagramError(f"{method} failed with {error!r}. Correct its code.") from error
-        if method.name == "output" and not u._read and method.states:
-            reads = ()
+        returns = tuple(flat)
+        if method.name == "output" and u._read <= {*hidden} and (method.states or hidden):
+            reads = hidden
         break
     if method.name == "output" and block.feedthrough is not None:
-        for name in set(block.feedthrough) - method.inputs.keys():
+        declared = port_widths(block.feedthrough)
+        for name in declared.keys() - method.inputs.keys():
             raise unknown_name(f"Block {method.block_name!r}", "input", name, method.inputs)
-        reads = tuple(block.feedthrough)
+        reads = tuple(dict.fromkeys([*declared, *hidden]))
     groups = [*method.states.values(), *(method.inputs[name] for name in reads)]
     arguments = [TIME, *(symbol for group in groups for symbol in group.symbols)]
-    untraced.append(UntracedMethod(method, reads, returns, reason))
+    untraced.append(UntracedMethod(method, reads, returns, reason, frozenset(parameters_in(flat))))
     position = iter(range(sum(method.results.values())))
     return {
         name: [
@@ -186,7 +202,13 @@ def _call_instead(
 
 
 def _numeric(block: Block, parameters: Mapping[Parameter, float]) -> Block:
-    return with_attributes(block, substitute({"states": block.states, **vars(block)}, parameters))
+    # Lists and dicts are copied too, so that nothing which a method keeps there outlives a run.
+    changing = {
+        name: value
+        for name, value in attributes_of(block).items()
+        if type(value) in (list, dict) or parameters_in(value)
+    }
+    return with_attributes(block, substitute(changing, parameters))
 
 
 def _symbols(groups: Mapping[str, Group]) -> dict[str, Any]:

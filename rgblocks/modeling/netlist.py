@@ -12,7 +12,6 @@ from rgblocks.errors import DiagramError
 from rgblocks.modeling.block import Block, port_widths, with_attributes
 from rgblocks.modeling.diagram import Boundary, Diagram, Limit, Subsystem, Wire
 from rgblocks.modeling.signals import Formula, PortName, compute, renamed, term_text
-from rgblocks.modeling.uncertain import nominal
 
 
 @dataclass
@@ -57,7 +56,6 @@ def _open(diagram: Diagram, prefix: str, netlist: Netlist) -> None:
             through = {"inputs": {"u": block.width}, "outputs": {"y": block.width}}
             netlist.blocks[prefix + name] = with_attributes(block, through)
         else:
-            _check_ports(prefix + name, block)
             netlist.blocks[prefix + name] = block
     for wire in diagram.wires:
         netlist.wires.append(
@@ -67,17 +65,6 @@ def _open(diagram: Diagram, prefix: str, netlist: Netlist) -> None:
         if prefix + name in netlist.limits:
             raise DiagramError(f"Two constraints are named {prefix + name!r}. Rename one.")
         netlist.limits[prefix + name] = dataclasses.replace(limit, term=renamed(limit.term, leaf))
-
-
-def _check_ports(name: str, block: Block) -> None:
-    inputs, outputs = port_widths(block.inputs), port_widths(block.outputs)
-    for port in inputs.keys() & {*outputs, *block.states, *block.disturbances, *block.delays}:
-        raise DiagramError(f"Block {name!r} uses the name {port!r} twice. Rename the input.")
-    for port, width in {**inputs, **outputs}.items():
-        if width is not None and (not isinstance(width, int | np.integer) or width < 1):
-            raise DiagramError(
-                f"Port {name}.{port} has width {width!r}. Give a whole number above 0, or None."
-            )
 
 
 def _require_connected(netlist: Netlist) -> None:
@@ -144,7 +131,7 @@ def _infer_widths(netlist: Netlist) -> dict[PortName, int]:
                 f"Block {name!r} cannot compute {term_text(formula.term)}: {error}. Match the"
                 " widths of its signals."
             ) from None
-        return learn(PortName(name, "y"), int(np.size(nominal(value))))
+        return learn(PortName(name, "y"), int(np.size(value)))
 
     def by_elements() -> bool:
         needed: dict[PortName, int] = {}

@@ -9,11 +9,22 @@ import networkx as nx
 import numpy as np
 import sympy
 from scipy.linalg import matrix_balance
+from sympy.polys.matrices import DomainMatrix
 
 from rgblocks.errors import DiagramError
 from rgblocks.modeling.evaluation import evaluate
-from rgblocks.modeling.operations import Operation, Parameter, Symbol, number, ordered_symbols
+from rgblocks.modeling.operations import (
+    Expr,
+    External,
+    Operation,
+    Parameter,
+    Symbol,
+    number,
+    ordered_symbols,
+)
 from rgblocks.modeling.system import Equation
+
+_SINGULAR = "is singular: its gain is 1, so it has no single solution"
 
 
 def in_dependency_order(
@@ -39,6 +50,26 @@ def in_dependency_order(
                     equations.update(_solved({s: equations[s] for s in loop}, path))
 
 
+def _adjugate_and_determinant(matrix: Expr) -> tuple[Expr, Expr]:
+    """By exact polynomial arithmetic: SymPy's general matrices take seconds on nine signals."""
+    stand_ins: dict[Expr, Symbol] = {}
+
+    def polynomial(expr: Expr) -> Expr:
+        if expr.is_Number:
+            return sympy.Rational(expr)
+        if expr.is_Add or expr.is_Mul:
+            return expr.func(*map(polynomial, expr.args))
+        return stand_ins.setdefault(expr, sympy.Symbol(f"g{len(stand_ins)}"))
+
+    exact = DomainMatrix.from_Matrix(matrix.applyfunc(polynomial))
+    adjugate, determinant = exact.adj_det()
+    originals = {symbol: expr for expr, symbol in stand_ins.items()}
+    return (
+        adjugate.to_Matrix().xreplace(originals),
+        exact.domain.to_sympy(determinant).xreplace(originals),
+    )
+
+
 def _solved(loop: Mapping[Symbol, Equation], path: str) -> dict[Symbol, Equation]:
     def refuse(why: str) -> DiagramError:
         return DiagramError(
@@ -51,6 +82,11 @@ def _solved(loop: Mapping[Symbol, Equation], path: str) -> dict[Symbol, Equation
         raise refuse("runs on several clocks")
     unknowns = list(loop)
     right = sympy.Matrix([equation.expr for equation in loop.values()])
+    if any(part.free_symbols & loop.keys() for part in right.atoms(External)):
+        raise refuse(
+            "passes through code that cannot be traced. If an output() there does not read all"
+            " of its inputs, list those that it does in the block's `feedthrough`"
+        )
     if any(part.free_symbols & loop.keys() for part in right.atoms(Operation)):
         raise refuse("is not linear")
     gain = right.jacobian(unknowns)
@@ -64,9 +100,12 @@ def _solved(loop: Mapping[Symbol, Equation], path: str) -> dict[Symbol, Equation
         # The eigenvalues of I - gain do not depend on the signals' units; its condition does.
         sizes = np.abs(np.linalg.eigvals(matrix_balance(numeric, permute=False)[0]))
         if sizes.min() < 1e-13 * max(sizes.max(), 1.0):
-            raise refuse("is singular: its gain is 1, so it has no single solution")
+            raise refuse(_SINGULAR)
     if matrix.free_symbols:
-        solution = matrix.adjugate() * rest / matrix.det(method="berkowitz")
+        adjugate, determinant = _adjugate_and_determinant(matrix)
+        if determinant == 0:
+            raise refuse(_SINGULAR)
+        solution = adjugate * rest / determinant
     else:
         solution = sympy.Matrix(np.linalg.inv(numeric)).applyfunc(lambda a: number(float(a))) * rest
     # Between ticks the continuous signals follow the held ones, so they keep their equations.

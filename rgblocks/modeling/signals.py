@@ -5,13 +5,16 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
-from rgblocks.errors import DiagramError, InputError, unknown_name
+from rgblocks.errors import DiagramError, InputError, SizeLimitError, unknown_name
 from rgblocks.modeling.block import Block, Equations, Values, port_widths
 from rgblocks.modeling.uncertain import as_array
+
+MAX_DEPTH = 150  # terms are walked by recursion
 
 
 @dataclass(frozen=True, order=True)
@@ -31,6 +34,10 @@ class Term:
 
     operator: str
     operands: tuple[Any, ...]
+
+    @cached_property
+    def depth(self) -> int:
+        return 1 + max(part.depth if isinstance(part, Term) else 0 for part in self.operands)
 
 
 def _same_width(apply: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
@@ -135,6 +142,11 @@ def _binary(symbol: str, reflected: bool = False) -> Callable[[Signal, Any], Sig
             operand = other._term
         else:
             operand = as_array(other, f"The constant combined with {self!r}")
+            if operand.ndim > (2 if symbol == "@" else 1):
+                raise InputError(
+                    f"{self!r} cannot be combined by {symbol} with an array of shape"
+                    f" {operand.shape}. Use @ with a matrix, or give a number or a flat list."
+                )
         operands = (operand, self._term) if reflected else (self._term, operand)
         return Signal(self._diagram, Term(symbol, operands))
 
@@ -147,6 +159,11 @@ class Signal:
     __array_ufunc__ = None  # makes `array * signal` come here
 
     def __init__(self, diagram: Wiring, term: Any) -> None:
+        if isinstance(term, Term) and term.depth > MAX_DEPTH:
+            raise SizeLimitError(
+                f"The formula that starts with {ports_in(term)[0]} is over {MAX_DEPTH} operations"
+                " deep. Use blocks.Sum, or blocks.Mux and a matrix."
+            )
         self._diagram = diagram
         self._expression = term
 
@@ -159,13 +176,21 @@ class Signal:
     __mul__, __rmul__ = _binary("*"), _binary("*", reflected=True)
     __truediv__, __rtruediv__ = _binary("/"), _binary("/", reflected=True)
     __matmul__, __rmatmul__ = _binary("@"), _binary("@", reflected=True)
-    __pow__ = _binary("**")
+    __pow__, __rpow__ = _binary("**"), _binary("**", reflected=True)
+
+    def __pos__(self) -> Signal:
+        return self
 
     def __neg__(self) -> Signal:
         return Signal(self._diagram, Term("neg", (self._term,)))
 
     def __getitem__(self, index: int | slice) -> Signal:
-        if not isinstance(index, int | np.integer | slice):
+        parts = [index]
+        if isinstance(index, slice):
+            parts = [p for p in (index.start, index.stop, index.step) if p is not None]
+        if not all(isinstance(part, int | np.integer) for part in parts) or (
+            isinstance(index, slice) and index.step == 0
+        ):
             raise InputError(f"{self!r}[{index!r}]: index a signal with an integer or a slice.")
         index = index if isinstance(index, slice) else int(index)
         return Signal(self._diagram, Term("[]", (self._term, index)))

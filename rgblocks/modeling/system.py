@@ -105,7 +105,10 @@ class GovernorPorts:
 
 @dataclass
 class System:
-    """`equations` are in dependency order. `signals` are what a run logs, by name."""
+    """`equations` are in dependency order. `signals` are what a run logs, by name.
+
+    `as_wired` holds the equations as they were before any algebraic loop was solved.
+    """
 
     name: str
     blocks: dict[str, Block]
@@ -123,6 +126,7 @@ class System:
     names: dict[Symbol, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     governor: GovernorPorts | None = None
+    as_wired: dict[Symbol, Equation] = field(default_factory=dict)
 
     @property
     def sample_clocks(self) -> list[Clock]:

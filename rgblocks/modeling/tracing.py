@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import numbers
 import operator
 from collections.abc import Callable
@@ -85,13 +86,14 @@ _RULES: dict[str, Callable[..., Expr]] = {
 
 def _apply(rule: str, *values: Any) -> Any:
     """Apply a rule to scalars, or element by element to arrays."""
-    if not all(isinstance(v, Scalar | numbers.Real | np.ndarray | list | tuple) for v in values):
+    single = Scalar | numbers.Real | np.bool_
+    if not all(isinstance(v, single | np.ndarray | list | tuple) for v in values):
         return NotImplemented
 
     def one(*items: Any) -> Scalar:
         return Scalar(_RULES[rule](*map(expression_of, items)))
 
-    if all(isinstance(v, Scalar | numbers.Real) for v in values):
+    if all(isinstance(v, single) for v in values):
         return one(*values)
     return _wrap(np.frompyfunc(one, len(values), 1)(*map(_plain, values)))
 
@@ -119,13 +121,15 @@ def _ufunc(self: Any, ufunc: Any, method: str, *inputs: Any, **options: Any) -> 
     if any(getattr(type(value), "__array_ufunc__", True) is None for value in inputs):
         return NotImplemented
     out = options.pop("out", None)
+    if out is not None and out[0].dtype != object:
+        raise UntraceableError("an array of numbers is changed in place; write a = a + b, not +=")
     if method == "__call__" and ufunc.__name__ in _RULES and not options:
         result = _apply(ufunc.__name__, *inputs)
     elif ufunc is np.matmul:
         result = _matmul(*map(_plain, inputs))
     else:
         result = _wrap(getattr(ufunc, method)(*map(_plain, inputs), **options))
-    if out is not None and out[0].dtype == object:
+    if out is not None:
         out[0][...] = result
     return result
 
@@ -133,12 +137,14 @@ def _ufunc(self: Any, ufunc: Any, method: str, *inputs: Any, **options: Any) -> 
 def _function(self: Any, function: Any, types: Any, args: Any, options: Any) -> Any:
     if function is np.where and len(args) == 3:
         return _apply("where", *args)
-    if function is np.clip and len(args) == 3:
-        return _clip(*args)
+    if function is np.clip and "out" not in options:
+        return _clip(*args, **options)
     return _wrap(function._implementation(*args, **options))
 
 
-def _clip(value: Any, lower: Any = None, upper: Any = None, **_: Any) -> Any:
+def _clip(value: Any, lower: Any = None, upper: Any = None, **named: Any) -> Any:
+    lower = named.get("min", named.get("a_min", lower))
+    upper = named.get("max", named.get("a_max", upper))
     return _apply(
         "clip", value, -np.inf if lower is None else lower, np.inf if upper is None else upper
     )
@@ -170,6 +176,7 @@ class Scalar:
     __gt__, __ge__ = _forward("greater"), _forward("greater_equal")
     __lt__, __le__ = _forward("less"), _forward("less_equal")
     __eq__, __ne__ = _forward("equal"), _forward("not_equal")
+    __rmod__, __rfloordiv__ = _reflected("remainder"), _reflected("floor_divide")
     __and__ = __rand__ = _forward("bitwise_and")
     __or__ = __ror__ = _forward("bitwise_or")
     __invert__ = _forward("invert")
@@ -179,6 +186,8 @@ class Scalar:
 
     def __getattr__(self, name: str) -> Any:
         # NumPy applies np.sin to an array of objects by calling each element's .sin().
+        if name == "clip":
+            return functools.partial(_clip, self)
         if name not in _RULES:
             raise AttributeError(name)
         return lambda *others: _apply(name, self, *others)
@@ -200,8 +209,8 @@ class Vector(np.ndarray[Any, np.dtype[np.object_]]):
     """An array of traced numbers."""
 
     __array_ufunc__ = _ufunc
-    __array_function__ = _function
-    clip = _clip
+    __array_function__: Any = _function
+    clip: Any = _clip
 
 
 def traced(expressions: Any) -> Any:

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import sympy
 from numpy.typing import NDArray
 
 from rgblocks.errors import InputError
 from rgblocks.modeling.evaluation import evaluate
-from rgblocks.modeling.operations import Parameter
+from rgblocks.modeling.operations import Operation, Parameter, ordered_symbols
 from rgblocks.modeling.tracing import Scalar, Vector, elements
 
 UNNAMED = "unnamed#"
@@ -61,8 +62,10 @@ def finite_number(value: Any, what: str) -> float:
     """`value` as a float, or an error that starts with `what`."""
     try:
         result = math.nan if isinstance(value, str) else float(value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         result = math.nan
+    if isinstance(value, Scalar):
+        raise InputError(f"{what} cannot be uncertain. Give a number.")
     if not math.isfinite(result):
         raise InputError(f"{what} is {value!r}. Give a finite number.")
     return result
@@ -73,7 +76,10 @@ def as_array(value: Any, what: str, ndim: int | None = None) -> NDArray[Any]:
 
     Fewer dimensions than `ndim` are padded in front; `what` names the argument in errors.
     """
-    items = elements(value)
+    if isinstance(value, range) or hasattr(value, "__array__"):
+        value = np.asarray(value)
+    plain = isinstance(value, np.ndarray) and value.dtype.kind in "biuf"
+    items = [] if plain and np.isfinite(value).all() else elements(value)
     for item in items:
         if not isinstance(item, Scalar):
             finite_number(item, what if len(items) == 1 else f"{what}: an element")
@@ -112,7 +118,24 @@ def nominal(value: Any) -> Any:
 
 def parameters_in(value: Any) -> set[Parameter]:
     """The uncertain parameters in a number, an array, or lists and dicts of them."""
-    if isinstance(value, np.ndarray) and value.dtype != object:
-        return set()
-    items = elements(list(value.values()) if isinstance(value, dict) else value)
-    return {p for item in items if isinstance(item, Scalar) for p in item.expr.free_symbols}
+    if isinstance(value, Scalar):
+        return set(value.expr.atoms(Parameter))
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = elements(value)
+    if isinstance(value, dict):
+        value = list(value.values())
+    return set().union(*map(parameters_in, value)) if isinstance(value, list | tuple) else set()
+
+
+def extreme(value: Any, pick: Callable[[Iterable[float]], float], what: str) -> Any:
+    """`value` with each uncertain entry at its least (`pick=min`) or greatest (`pick=max`)."""
+    if not parameters_in(value):
+        return value
+    if not isinstance(value, Scalar):
+        return [extreme(item, pick, what) for item in elements(value)]
+    found = ordered_symbols(value.expr)
+    # Only what is linear in each parameter is sure to have its extremes at their corners.
+    if value.expr.has(Operation) or any(sympy.diff(value.expr, p, 2) != 0 for p in found):
+        raise InputError(f"{what} is {value!r}, which is not linear. Give its worst value.")
+    corners = itertools.product(*((p.lower, p.upper) for p in found))
+    return pick(evaluate(value.expr, dict(zip(found, c, strict=True))) for c in corners)
