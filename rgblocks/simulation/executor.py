@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from rgblocks.errors import RgblocksError, SimulationError, SizeLimitError, unknown_name
-from rgblocks.modeling.clock import Clock, rational
+from rgblocks.modeling.clock import Clock, aligned, rational
 from rgblocks.modeling.evaluation import evaluate
-from rgblocks.modeling.operations import TIME
+from rgblocks.modeling.operations import TIME, Symbol
 from rgblocks.modeling.system import System
 from rgblocks.simulation.disturbances import Source
 from rgblocks.simulation.extremes import FlowMonitor
-from rgblocks.simulation.flow import Flow
+from rgblocks.simulation.flow import DIVERGED, CrawlingError, Flow
 from rgblocks.simulation.governing import Control, GovernorDriver
 from rgblocks.simulation.history import History
 from rgblocks.simulation.logbook import Logbook
@@ -85,10 +85,17 @@ class Simulator:
 
 
 def log_period(system: System, scenario: Scenario) -> Fraction:
-    if scenario.dt is not None:
-        return rational(scenario.dt)
     clocks = system.sample_clocks
+    if scenario.dt is not None:
+        return aligned(rational(scenario.dt), (clock.period for clock in clocks))
     return clocks[0].period if clocks else rational(scenario.t_end) / ROWS_WITHOUT_A_CLOCK
+
+
+def _end_time(t_end: float, period: Fraction) -> Fraction:
+    """`t_end`, or the row of the log from which only rounding parts it."""
+    end = rational(t_end)
+    row = round(end / period) * period
+    return row if abs(row - end) <= end / 10**14 else end
 
 
 def _ticks(clocks: Sequence[Clock], end: Fraction) -> Iterator[tuple[float, list[bool]]]:
@@ -117,8 +124,8 @@ class _Execution:
         self.program, self.scenarios = program, scenarios
         self.system = system = program.system
         scenario = scenarios[0]
-        self.end = rational(scenario.t_end)
         log_clock = Clock(log_period(system, scenario))
+        self.end = _end_time(scenario.t_end, log_clock.period)
         fastest = system.sample_clocks[:1]
         any_time = Clock(fastest[0].period / DRAWS_PER_SAMPLE) if fastest else log_clock
         self.clocks = [*program.clocks, *(n.clock or any_time for n in system.noises), log_clock]
@@ -142,7 +149,8 @@ class _Execution:
             before = [lanes([evaluate(k.before, p) for p in parameters]) for k in system.delays]
             history = History([delay.seconds for delay in system.delays], before)
         self.history = history
-        self.driver = control and GovernorDriver(program, control, [s.seed for s in scenarios])
+        seeds = [each.seed for each in scenarios]
+        self.driver = GovernorDriver(program, control, seeds) if control else None
         self.functions = program.bind(
             system.calls(self.parameters),
             self.driver.command if self.driver else None,
@@ -156,13 +164,20 @@ class _Execution:
         self.sources = self._sources()
 
     def _require_size(self, rows: int) -> None:
+        for delay in self.system.delays:
+            if self.end / delay.seconds > MAX_TICKS:
+                raise SizeLimitError(
+                    f"Block {delay.block!r} has a delay of {delay.seconds:g} s, and no step can be"
+                    f" longer: this run needs over {MAX_TICKS:.0e} of them. Shorten t_end, or"
+                    " leave the delay out."
+                )
         fastest = min(clock.period for clock in self.clocks)
         values = rows * len(self.program.logged) * len(self.scenarios)
         if self.end / fastest > MAX_TICKS or values > MAX_LOGGED_VALUES:
             raise SizeLimitError(
                 f"This run needs {float(self.end / fastest):.3g} ticks and would log {values:.3g}"
                 f" values; the limits are {MAX_TICKS:.0e} and {MAX_LOGGED_VALUES:.0e}. Shorten"
-                " t_end, or log less often with dt=."
+                " t_end, slow the fastest clock, or log less often with dt=."
             )
 
     def _sources(self) -> list[Source]:
@@ -194,7 +209,8 @@ class _Execution:
                 run.notes = self.driver.notes(lane)
         if failure is None and self.log.divergence is None:
             return runs
-        stopped = failure if isinstance(failure, SimulationError) else self._divergence()
+        with np.errstate(all="ignore"):
+            stopped = failure if isinstance(failure, SimulationError) else self._stopped(failure)
         stopped.run = runs[0]
         raise stopped from None
 
@@ -228,11 +244,19 @@ class _Execution:
                 return
         flow.advance(float(self.end))
 
-    def _divergence(self) -> SimulationError:
+    def _stopped(self, failure: Exception | None) -> SimulationError:
         if self.log.divergence is not None:
             t, column = self.log.divergence
             signal = self.system.names[self.program.logged[column]]
-            block, what = signal.rpartition(".")[0] or signal, f"{signal} is no longer finite"
+            block = signal.rpartition(".")[0] or signal
+            what = f"{signal} is past {DIVERGED:g} or no longer finite"
+        elif isinstance(failure, CrawlingError):
+            return SimulationError(
+                f"The run is stuck at t = {self.flow.t:.6g} s in block {self._suspect()[0]!r}: its"
+                " steps are too short to reach t_end. If the block jumps back and forth (a sliding"
+                " mode), smooth or sample it; if it is stiff, use solver='Radau'. The error's .run"
+                " holds what was logged."
+            )
         else:
             t, (block, what) = self.flow.t, self._suspect()
         return SimulationError(
@@ -241,21 +265,40 @@ class _Execution:
         )
 
     def _suspect(self) -> tuple[str, str]:
-        """The first equation that fails here, or else the state that moves the fastest."""
+        """The first equation that fails here or just ahead, or else the fastest state."""
         system, program, flow = self.system, self.program, self.flow
         if program.lanes:
             return "?", "one run of a batch failed"
-        values = {TIME: flow.t, **dict(zip(program.x_index, flow.x, strict=True))}
-        values.update(zip(program.d_index, flow.d, strict=True))
+        here = {TIME: flow.t, **dict(zip(program.x_index, flow.x, strict=True))}
+        if fault := self._failing_equation(here):
+            return fault
+        if not program.continuous:
+            return system.name, "an equation cannot be evaluated"
+        calls = system.calls(self.parameters)
+        rates = {s.symbol: evaluate(s.derivative, here, calls) for s in program.continuous}
+        atol = self.scenarios[0].atol
+        speeds = {symbol: abs(rate) / (abs(here[symbol]) + atol) for symbol, rate in rates.items()}
+        # The solver stops just short of the edge of a function's domain.
+        moment = 1e-9 * float(self.end)
+        ahead = {s: here[s] + moment * rate for s, rate in {TIME: 1.0, **rates}.items()}
+        if fault := self._failing_equation(ahead):
+            return fault
+        state = max(program.continuous, key=lambda s: speeds[s.symbol])
+        name, value = system.names[state.symbol], here[state.symbol]
+        return state.block, f"{name} is {value:.4g} and no step is short enough to follow it"
+
+    def _failing_equation(self, values: dict[Symbol, float]) -> tuple[str, str] | None:
+        """Add every signal to the time and states in `values`, up to the first that fails."""
+        system = self.system
+        values.update(zip(self.program.d_index, self.flow.d, strict=True))
         for i, delay in enumerate(system.delays):
-            values[delay.symbol] = self.history.past(i, flow.t) if self.history else 0.0
+            values[delay.symbol] = self.history.past(i, values[TIME]) if self.history else 0.0
         calls = system.calls(self.parameters)
         governed = system.governor.v if system.governor else ()
         work = [(s, e.block, e.expr) for s, e in system.equations.items() if s not in governed]
         for state in system.states:
-            work += [
-                (None, state.block, e) for e in (state.derivative, state.update) if e is not None
-            ]
+            rules = (state.derivative, state.update, state.latch)
+            work += [(None, state.block, expr) for expr in rules if expr is not None]
         for symbol, block, expr in work:
             try:
                 values[symbol] = evaluate(expr, values, calls)
@@ -263,14 +306,4 @@ class _Execution:
                 return block, f"its equations cannot be evaluated ({error})"
             if not math.isfinite(values[symbol]):
                 return block, "its equations are no longer finite"
-        if not program.continuous:
-            return system.name, "an equation cannot be evaluated"
-        state = max(
-            program.continuous,
-            key=lambda s: (
-                abs(evaluate(s.derivative, values, calls))
-                / (abs(values[s.symbol]) + self.scenarios[0].atol)
-            ),
-        )
-        name, value = system.names[state.symbol], values[state.symbol]
-        return state.block, f"{name} is {value:.4g} and no step is short enough to follow it"
+        return None

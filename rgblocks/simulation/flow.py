@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import heapq
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from rgblocks.errors import SimulationError
-from rgblocks.simulation.dense import NODES, basis, value_at
+from rgblocks.modeling.operations import Floor
+from rgblocks.simulation.dense import NODES, basis, fit, value_at
 from rgblocks.simulation.extremes import FlowMonitor
 from rgblocks.simulation.history import History, time_slack
 from rgblocks.simulation.program import Functions, Program
@@ -17,8 +19,32 @@ from rgblocks.simulation.scenario import Scenario
 from rgblocks.simulation.steppers import Explicit, Implicit, StalledError
 
 DIVERGED = 1e100
+MAX_STEPS = 10**8
+_PACE_STEPS = 8192
 _MAX_SWITCHES_AT_ONCE = 200
+_MAX_PIECES = 4096
 _AT_NODES = basis(NODES)
+# Where in a window the comparisons are tried: unevenly, so that no period hides between them.
+_LOOKS = (0.22, 0.47, 0.76, 1.0)
+
+
+Probe = Callable[[float], tuple[list[Any], list[float]]]
+
+
+def _bisect(probe: Probe, frozen: list[Any], early: float, late: float) -> tuple[float, float]:
+    for _ in range(64):
+        middle = (early + late) / 2
+        if not early < middle < late:
+            break
+        if probe(middle)[0] == frozen:
+            early = middle
+        else:
+            late = middle
+    return early, late
+
+
+class CrawlingError(StalledError):
+    """The steps are too short for the run ever to end."""
 
 
 class Flow:
@@ -35,11 +61,13 @@ class Flow:
         monitor: FlowMonitor | None,
     ) -> None:
         self.t, self.x, self.d = 0.0, x, d
+        self._end, self._paced_from = scenario.t_end, 0.0
         self._program, self._functions = program, functions
         self._history, self._monitor = history, monitor
         blocks = program.system.blocks.values()
         self._stops = sorted({float(t) for block in blocks for t in block.breakpoints})
         self._longest = min(history.lags) if history else math.inf
+        self._lane_shape = np.shape([*x, *d, 0.0][0])
         self._has_jumps = bool(history or self._stops)
         self._switches = bool(program.modes)
         self._observed = bool(monitor or history or self._switches)
@@ -52,11 +80,16 @@ class Flow:
                 self._stepper = Implicit(scenario.solver, self._stepper)
         self._steps_before_check = 40.0 if x and scenario.solver == "auto" else math.inf
         self._hurried_switches = 0
+        # For each guarded comparison: whether it is a floor, and the bend that is only rounding.
+        self._stairs = [isinstance(mode, Floor) for mode in program.guarded]
+        self._noise = [0.0] * len(program.guarded)
+        self._window = 0.0 if program.guarded else math.inf
 
     def settle(self) -> None:
         """Rewrite the latches and freeze the comparisons, after a tick or a switch."""
-        self._functions.latch(self.t, self.d, self.x)
-        self.d[self._program.first_mode :] = self._functions.modes(self.t, self.d, self.x)
+        if self._program.latched:
+            self._functions.latch(self.t, self.d, self.x)
+        self.d[self._program.first_mode :] = self._functions.modes(self.t, self.d, self.x)[0]
 
     def advance(self, target: float) -> None:
         steps = 0
@@ -75,8 +108,18 @@ class Flow:
             steps += 1
             if steps > self._steps_before_check:
                 self._check_stiffness()
-            if not steps % 1024 and np.max(np.abs(self.x), initial=0.0) > DIVERGED:
-                raise StalledError
+            if not steps % 1024:
+                self._check_progress(steps)
+
+    def _check_progress(self, steps: int) -> None:
+        if np.max(np.abs(self.x), initial=0.0) > DIVERGED:
+            raise StalledError
+        # The pace is taken after the first steps, which a fast transient may keep short.
+        if steps % _PACE_STEPS == 1024:
+            pace = (self.t - self._paced_from) / _PACE_STEPS
+            if steps > _PACE_STEPS and self._end - self.t > MAX_STEPS * pace:
+                raise CrawlingError
+            self._paced_from = self.t
 
     def _next_stop(self, target: float) -> float:
         slack = 100 * time_slack(target)
@@ -103,29 +146,25 @@ class Flow:
         """Cut the step back to the first instant at which a comparison changes."""
         frozen = self.d[self._program.first_mode :]
 
-        def probe(t: float) -> tuple[list[Any], list[Any]]:
-            x = [value_at(polynomial, (t - start) / length) for polynomial in polynomials]
-            return x, self._functions.modes(t, self.d, x)
+        modes_at, d, x = self._functions.modes, self.d, list(self.x)
+        read = [(i, polynomials[i]) for i in self._program.mode_states]
 
-        early = start
-        for late in (start + length / 4, start + length / 2, start + 0.75 * length, self.t):
-            x, modes = probe(late)
-            if modes != frozen:
-                break
-            early = late
-        else:
+        def probe(t: float) -> tuple[list[Any], list[float]]:
+            for i, polynomial in read:
+                x[i] = value_at(polynomial, (t - start) / length)
+            return modes_at(t, d, x)
+
+        found = self._scan(probe, frozen, start, self.t)
+        if found is None:
             self._hurried_switches = 0
             return False
-        for _ in range(64):
-            middle = (early + late) / 2
-            if not early < middle < late:
-                break
-            found = probe(middle)
-            if found[1] == frozen:
-                early = middle
-            else:
-                late, (x, modes) = middle, found
-        self.t, self.x = late, x
+        early, late = _bisect(probe, frozen, *found)
+        # The window in which the change was seen may hide an earlier, shorter one.
+        if self._stairs and (found := self._scan(probe, frozen, start, early)):
+            late = _bisect(probe, frozen, *found)[1]
+        modes = probe(late)[0]
+        self.t = late
+        self.x = [value_at(polynomial, (late - start) / length) for polynomial in polynomials]
         hurried = late - start < 1e-7 * length + 1e-11 * late
         self._hurried_switches = self._hurried_switches + 1 if hurried else 0
         if self._hurried_switches > _MAX_SWITCHES_AT_ONCE:
@@ -137,21 +176,80 @@ class Flow:
             )
         return True
 
+    def _scan(
+        self, probe: Probe, frozen: list[Any], start: float, end: float
+    ) -> tuple[float, float] | None:
+        """Two times with a change of the comparisons between them, if there is any.
+
+        The step follows the states, not what is compared, so that gets a window of its own:
+        it shrinks where a crossing could hide and grows elsewhere.
+        """
+        shortest = 1e-6 * (end - start) + 100 * time_slack(end)
+        while start < end:
+            window = self._window if self._window > shortest else shortest
+            stop = start + window if start + window < end else end
+            span, early, seen = stop - start, start, []
+            for look in _LOOKS:
+                late = start + look * span if look < 1 else stop
+                modes, guards = probe(late)
+                if modes != frozen:
+                    return early, late
+                early = late
+                seen.append(guards)
+            if self._stairs and self._could_hide_a_crossing(seen, window == shortest):
+                self._window = span / 4
+                continue
+            if stop < end:
+                self._window = 2 * window
+            start = early
+        return None
+
+    def _could_hide_a_crossing(self, seen: list[list[float]], last_try: bool) -> bool:
+        s0, s1, s2, s3 = _LOOKS
+        for i, values in enumerate(zip(*seen, strict=True)):
+            a, b, c, d = values
+            first, second, third = (b - a) / (s1 - s0), (c - b) / (s2 - s1), (d - c) / (s3 - s2)
+            bend = max(abs(second - first) / (s2 - s0), abs(third - second) / (s3 - s1))
+            if not bend > self._noise[i] or 4 * bend < abs(second):
+                continue
+            if self._stairs[i]:
+                values = tuple(min(value % 1, -value % 1) for value in values)
+            if bend < 4 * min(map(abs, values)):
+                continue
+            if not last_try:
+                return True
+            self._noise[i] = 10 * bend
+        return False
+
     def _remember(self, history: History, start: float, length: float, polynomials: Any) -> None:
-        span = self.t - start
-        times = (start + span * NODES).tolist()
-        times[-1] -= 4 * time_slack(self.t)
-        points: Any = [()] * 8
-        if self.x:
-            weights = _AT_NODES if span == length else basis(NODES * span / length)
-            points = np.tensordot(weights, np.asarray(polynomials), (1, 1))
-            points = points if self._program.lanes else points.tolist()
-        taps = [self._functions.taps(t, self.d, x) for t, x in zip(times, points, strict=True)]
-        if self._program.lanes:
-            shape = np.shape(self.x[0])
-            taps = [tuple(np.broadcast_to(value, shape) for value in row) for row in taps]
-        for arrival in history.record(start, self.t, np.array(taps)):
-            heapq.heappush(self._stops, arrival)
+        """Record the delayed signals over the step, in as many pieces as they need."""
+        early, ends, budget = start, [self.t], _MAX_PIECES
+        while ends:
+            late = ends[-1]
+            times = (early + (late - early) * NODES).tolist()
+            if len(ends) == 1:
+                times[-1] -= 4 * time_slack(late)
+            points: Any = [()] * 8
+            if self.x:
+                weights = _AT_NODES
+                if late - early != length:
+                    weights = basis((early - start + (late - early) * NODES) / length)
+                points = np.tensordot(weights, np.asarray(polynomials), (1, 1))
+                points = points if self._program.lanes else points.tolist()
+            taps = [self._functions.taps(t, self.d, x) for t, x in zip(times, points, strict=True)]
+            if self._program.lanes:
+                shape = self._lane_shape
+                taps = [tuple(np.broadcast_to(value, shape) for value in row) for row in taps]
+            values = np.array(taps)
+            fitted = fit(values).swapaxes(0, 1)
+            shortest = late - early < 1e-9 * length + 1000 * time_slack(late)
+            if not (shortest or history.resolves(fitted, lenient=budget <= 0)):
+                ends.append((early + late) / 2)
+                budget -= 1
+                continue
+            for arrival in history.record(early, late, values, fitted):
+                heapq.heappush(self._stops, arrival)
+            early = ends.pop()
 
     def _check_stiffness(self) -> None:
         assert isinstance(self._stepper, Explicit)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rgblocks.simulation.dense import Array, fit, value_at
+from rgblocks.simulation.dense import Array, value_at
 
 
 def time_slack(t: float) -> float:
@@ -24,6 +24,7 @@ class History:
         self._starts: list[float] = []
         self._steps: list[tuple[float, Any]] = []
         self._last: Array | None = None
+        self._sizes = [0.0] * len(lags)
 
     def past(self, index: int, t: float) -> Any:
         then = t - self.lags[index]
@@ -34,9 +35,23 @@ class History:
         length, polynomials = self._steps[position]
         return value_at(polynomials[index], (then - self._starts[position]) / length)
 
-    def record(self, start: float, end: float, values: Array) -> list[float]:
-        """Store one step's values at the nodes. Returns when any jump at `start` comes out."""
-        polynomials = fit(values).swapaxes(0, 1)
+    def resolves(self, polynomials: Array, lenient: bool) -> bool:
+        """Whether each polynomial follows its signal to about 1e-9 of the signal's size.
+
+        With `lenient`, what is left is taken for rounding noise and is let pass from then on.
+        """
+        rows = (polynomials if polynomials.ndim == 2 else np.abs(polynomials).max(axis=2)).tolist()
+        for i, (start, change, *_, sixth, seventh) in enumerate(rows):
+            size = self._sizes[i] = max(self._sizes[i], abs(start), abs(change))
+            tail = abs(sixth) + abs(seventh)
+            if tail > 1e-3 * size:
+                if not lenient:
+                    return False
+                self._sizes[i] = 1e4 * tail
+        return True
+
+    def record(self, start: float, end: float, values: Array, polynomials: Array) -> list[float]:
+        """Store the fit to `values` at the nodes. Returns when any jump at `start` comes out."""
         self._starts.append(start)
         self._steps.append((end - start, polynomials.tolist() if values.ndim == 2 else polynomials))
         last, self._last = self._last, values[-1]

@@ -11,22 +11,32 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import sympy
 
-from rgblocks.modeling.operations import TIME, Clip, Expr, Jump, Larger, Symbol
+from rgblocks.modeling.operations import TIME, Clip, Expr, Jump, Larger, Operation, Symbol
 from rgblocks.modeling.system import System
 from rgblocks.simulation.printing import ARRAY_NAMES, SCALAR_NAMES, Printer, kink_conditions
 
 
 @dataclass(frozen=True)
 class Functions:
-    """One run's functions. Each takes (t, d, x), except `rates`, which takes (t, d, *x)."""
+    """One run's functions. Each takes (t, d, x), except `rates`, which takes (t, d, *x).
+
+    `modes` gives the comparisons' results, and the values that the `guarded` ones compare.
+    """
 
     rates: Callable[..., tuple[Any, ...]]
     tick: Callable[..., tuple[Any, ...]]
-    modes: Callable[..., list[Any]]
+    modes: Callable[..., tuple[list[Any], list[float]]]
     latch: Callable[..., None]
     taps: Callable[..., tuple[Any, ...]]
     watch: Callable[..., tuple[Any, ...]]
+
+
+def _is_straight(expr: Expr, varying: set[Symbol]) -> bool:
+    if expr.free_symbols & varying != {TIME} or expr.has(Operation):
+        return False
+    return TIME not in sympy.diff(expr, TIME).free_symbols
 
 
 class Program:
@@ -114,6 +124,10 @@ class Program:
                     # Runs in one batch share their steps, so they cannot stop at each one's kink.
                     if shared or not self.lanes:
                         self.modes.setdefault(condition, block)
+        # Only a straight line in time is sure not to cross over and back between two looks.
+        self.guarded = [mode for mode in self.modes if not _is_straight(mode.args[0], varying)]
+        needs = system.needed_by(self.modes)
+        self.mode_states = [i for symbol, i in self.x_index.items() if symbol in needs]
 
     def _source(self) -> str:
         live, frozen = Printer(self._live, self.lanes), Printer(self._frozen, self.lanes)
@@ -126,14 +140,22 @@ class Program:
             lines += ["    except ERRORS:", f"        return live_rates(t, d{states})"]
             lines += self._returning(f"live_rates(t, d{states})", rates, live)
         lines += self._returning("taps(t, d, x)", [d.source for d in self.system.delays], frozen)
-        lines += ["def modes(t, d, x):", *self._prelude(self.modes, live, True), "    found = []"]
-        for mode in self.modes:
-            lines += [f"    try: found.append({live(mode)})"]
-            lines += ["    except ERRORS: found.append(0.0)"]
-        lines += ["    return found", "def latch(t, d, x):"]
+        lines += [*self._modes(live), "def latch(t, d, x):"]
         lines += self._prelude([state.latch for state in self.latched], live, True)
         lines += [f"    {self._place(s.symbol)} = {live(s.latch)}" for s in self.latched]
         return "\n".join([*lines, "    return", *self._tick(live)])
+
+    def _modes(self, printer: Printer) -> list[str]:
+        lines = ["def modes(t, d, x):", *self._prelude(self.modes, printer, True)]
+        results, guards = [], []
+        for i, mode in enumerate(self.modes):
+            (compared,) = mode.args
+            result = Printer({compared: f"g{i}"}, self.lanes)(mode)
+            lines += [f"    try: g{i} = {printer(compared)}; m{i} = {result}"]
+            lines += [f"    except ERRORS: g{i} = m{i} = 0.0"]
+            results.append(f"m{i}")
+            guards += [f"g{i}"] * (mode in self.guarded)
+        return [*lines, f"    return [{', '.join(results)}], [{', '.join(guards)}]"]
 
     def _place(self, symbol: Symbol) -> str:
         if symbol in self.x_index:

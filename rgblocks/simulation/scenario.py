@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -15,9 +16,18 @@ from rgblocks.modeling.evaluation import evaluate
 from rgblocks.modeling.operations import Parameter, Symbol, ordered_symbols
 from rgblocks.modeling.system import System
 from rgblocks.modeling.uncertain import as_array, finite_number
+from rgblocks.simulation.printing import ARITHMETIC_ERRORS
 
 SOLVERS = ("auto", "DOP853", "Radau", "BDF", "LSODA")
 DRAWS = ("random", "adversarial", "none")
+
+
+def start_values(given: Any, what: str) -> Any:
+    """A number or a list of them, for a state or an input to start from."""
+    values = as_array(given, what)
+    if values.dtype == object:
+        raise InputError(f"{what} cannot be uncertain. Give numbers, or make it the block's x0.")
+    return values.tolist()
 
 
 @dataclass(frozen=True)
@@ -51,7 +61,7 @@ class Scenario:
             given = getattr(self, name)
             if not isinstance(given, Mapping):
                 raise InputError(f"{name} is {given!r}. Give a dict by name.")
-        x0 = {k: as_array(v, f"x0[{k!r}]").tolist() for k, v in self.x0.items()}
+        x0 = {k: start_values(v, f"x0[{k!r}]") for k, v in self.x0.items()}
         values = {k: finite_number(v, f"Parameter {k!r}") for k, v in self.parameters.items()}
         for name, value in (("x0", x0), ("parameters", values), ("seed", int(self.seed))):
             object.__setattr__(self, name, value)
@@ -67,30 +77,55 @@ class Scenario:
 def parameter_values(system: System, given: Mapping[str, float]) -> dict[Parameter, float]:
     for name in given.keys() - system.parameters.keys():
         raise unknown_name(f"Diagram {system.name!r}", "parameter", name, system.parameters)
-    return {p: given.get(name, p.nominal) for name, p in system.parameters.items()}
+    return {
+        p: finite_number(given[name], f"Parameter {name!r}") if name in given else p.nominal
+        for name, p in system.parameters.items()
+    }
 
 
 def initial_values(
     system: System, x0: Mapping[str, Any], parameters: Mapping[Parameter, float]
 ) -> dict[Symbol, float]:
     """Every state at t = 0, and what each held signal shows before its first tick."""
-    values = {state.symbol: evaluate(state.initial, parameters) for state in system.states}
+    values = {}
+    for state in system.states:
+        try:
+            values[state.symbol] = evaluate(state.initial, parameters)
+        except ARITHMETIC_ERRORS as error:
+            raise InputError(
+                f"The initial value of {system.names[state.symbol]} cannot be computed ({error})."
+                " Check the parameters' values."
+            ) from None
     held = {s: equation for s, equation in system.equations.items() if equation.clock}
     late = {s: equation for s, equation in held.items() if equation.clock and equation.clock.offset}
     groups = {system.names[symbol]: (symbol,) for symbol in (*values, *late)} if x0 else {}
     groups.update(system.state_groups)
     for name, given in x0.items():
         if name not in groups:
+            if _is_design_state(system, name):
+                continue
             raise unknown_name(f"Diagram {system.name!r}", "state", name, system.state_groups)
         start, symbols = np.ravel(given).tolist(), groups[name]
         if len(start) != len(symbols):
             raise InputError(f"x0[{name!r}] has {len(start)} value(s). Give {len(symbols)}.")
         values.update(zip(symbols, start, strict=True))
     calls = system.calls(parameters) if late else []
+    owners = {state.symbol: state.block for state in system.states} if late else {}
+    owners.update({symbol: equation.block for symbol, equation in late.items()})
     for symbol, equation in held.items():
         if symbol in late and symbol not in values:
-            known = {**values, **parameters}
-            reads = {s: known.get(s, 0.0) for s in ordered_symbols(equation.expr)}
-            values[symbol] = evaluate(equation.expr, reads, calls)
+            # Nothing has been sampled yet, so what comes from other blocks reads 0.
+            reads = {
+                s: parameters.get(s, values.get(s, 0.0) if owners.get(s) == equation.block else 0.0)
+                for s in ordered_symbols(equation.expr)
+            }
+            with contextlib.suppress(*ARITHMETIC_ERRORS):
+                values[symbol] = evaluate(equation.expr, reads, calls)
         values.setdefault(symbol, 0.0)
     return values
+
+
+def _is_design_state(system: System, name: str) -> bool:
+    """Whether trim() could have given `name`: design models run only beside a governor."""
+    block = system.blocks.get(str(name).rpartition(".model.")[0])
+    return system.governor is None and block is not None and block.design_model() is not None

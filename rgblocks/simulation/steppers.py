@@ -57,12 +57,15 @@ class Explicit:
 
     def is_stiff(self, t: float, x: list[float], d: list[Any]) -> bool:
         """Whether stability, not accuracy, is what keeps the steps short."""
-        here = np.array(self.rates(t, d, *x))
         columns = []
-        for i, size in enumerate(self.peak):
-            shift = 1e-7 * (size or 1.0)
-            moved = [*x[:i], x[i] + shift, *x[i + 1 :]]
-            columns.append((np.array(self.rates(t, d, *moved)) - here) / shift)
+        try:
+            here = np.array(self.rates(t, d, *x))
+            for i, size in enumerate(self.peak):
+                shift = 1e-7 * (size or 1.0)
+                moved = [*x[:i], x[i] + shift, *x[i + 1 :]]
+                columns.append((np.array(self.rates(t, d, *moved)) - here) / shift)
+        except ARITHMETIC_ERRORS:
+            return False  # the shift left the equations' domain
         if not np.isfinite(columns).all():
             return False
         return bool(-np.linalg.eigvals(columns).real.min() * self.h > 2.5)
