@@ -1,7 +1,8 @@
-"""Exact derivatives of traced expressions, carried forward beside their values."""
+"""Derivatives of traced expressions, carried forward beside their values, and Newton's method."""
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -10,14 +11,21 @@ import numpy as np
 
 from rgblocks.modeling.evaluation import FUNCTIONS
 from rgblocks.modeling.operations import Expr, External, Jump, Select, Symbol
+from rgblocks.sets.polynomials import Array
 
 # A value and its gradient. A gradient of 0.0 stands for all zeros.
 Dual: TypeAlias = tuple[float, Any]
 
+# Not a round number, so that two steps do not agree by being rounded alike.
+_RUNG = 2 * math.pi
+
 _PARTIALS: dict[str, Callable[..., Sequence[float]]] = {
     "Add": lambda *terms: [1.0] * len(terms),
     "Mul": lambda *parts: [math.prod(parts[:i] + parts[i + 1 :]) for i in range(len(parts))],
-    "Pow": lambda a, b: [b * math.pow(a, b - 1), math.pow(a, b) * math.log(a) if a > 0 else 0.0],
+    "Pow": lambda a, b: [
+        b and b * math.pow(a, b - 1),
+        math.pow(a, b) * math.log(a) if a > 0 else 0.0,
+    ],
     "Larger": lambda a, b: [(a > b) + (a == b) / 2, (b > a) + (a == b) / 2],
     "Clip": lambda a, low, high: [low <= a <= high, a < low, a > high],
     "sin": lambda a: [math.cos(a)],
@@ -62,6 +70,85 @@ def differentiate(
 
 
 def _difference(function: Callable[..., float], at: Sequence[float], index: int) -> float:
-    step = 1e-6 * (abs(at[index]) or 1.0)
-    above, below = (function(*at[:index], at[index] + s, *at[index + 1 :]) for s in (step, -step))
-    return (above - below) / (2 * step)
+    """A central difference, at the shortest step that a longer one confirms.
+
+    Nothing tells the argument's scale, least of all at 0, so the steps climb a ladder.
+    """
+    centre, size = at[index], abs(function(*at))
+    usual = 1e-6 * max(abs(centre), 1.0)
+
+    def slope(step: float) -> float:
+        above, below = (function(*at[:index], centre + s, *at[index + 1 :]) for s in (step, -step))
+        return (above - below) / ((centre + step) - (centre - step))
+
+    step = max(1e-7 * abs(centre), 1e-24)
+    previous = fallback = slope(step)
+    best, least_doubt = None, 1e-4
+    # Past the usual step the ladder goes on only while the change is still lost in the value.
+    while least_doubt > 1e-9 and (
+        step < 100 * usual or (step < 1e12 * usual and abs(previous) * step < 1e-5 * size)
+    ):
+        try:
+            longer = slope(_RUNG * step)
+        except (ArithmeticError, ValueError):
+            break
+        if previous:
+            doubt = (abs(longer - previous) + 1e-16 * size / step) / abs(previous)
+            if doubt < least_doubt:
+                best, least_doubt = previous, doubt
+        previous, step = longer, _RUNG * step
+        fallback = longer if step <= usual else fallback
+    return fallback if best is None else best
+
+
+def find_root(
+    expansion: Callable[[Array], tuple[Array, Array]], start: Array, outside: type[Exception]
+) -> tuple[Array, int | None]:
+    """A zero near `start` by damped Newton steps, and the equation that is most unmet, if any.
+
+    `expansion` gives the values and their Jacobian, and raises `outside` off its domain.
+    """
+    point, (residual, slopes) = start, expansion(start)
+    for _ in range(200):
+        rows, columns = _equilibrated(slopes)
+        inverse = _inverse(rows[:, None] * slopes * columns) * rows
+        # Progress is judged by the length of the next step, which no equation's unit affects.
+        step = inverse @ residual
+        for damping in 0.5 ** np.arange(40) if step.any() else ():
+            trial = point - damping * columns * step
+            try:
+                found = expansion(trial)
+            except outside:
+                continue
+            if np.linalg.norm(inverse @ found[0]) < (1 - damping / 4) * np.linalg.norm(step):
+                point, (residual, slopes) = trial, found
+                break
+        else:
+            break
+        if (np.abs(residual) <= 1e-15 * (np.abs(slopes) @ np.abs(point))).all():
+            break
+    rows, columns = _equilibrated(slopes)
+    # An unknown that should be 0 ends at rounding error of the others, or of where it began.
+    reach = np.abs(point) + 1e-5 * columns * (np.abs([point, start]) / columns).max(initial=0.0)
+    excess = rows * (np.abs(residual) - 1e-9 * np.abs(slopes) @ reach)
+    return point, int(excess.argmax()) if excess.max() > 0 else None
+
+
+def _inverse(matrix: Array) -> Any:
+    """The inverse if some choice of units makes it well conditioned; else the pseudo-inverse."""
+    with contextlib.suppress(np.linalg.LinAlgError):
+        inverse = np.linalg.inv(matrix)
+        if np.abs(np.linalg.eigvals(np.abs(inverse) @ np.abs(matrix))).max(initial=0.0) < 1e13:
+            return inverse
+    return np.linalg.pinv(matrix, rcond=1e-13)
+
+
+def _equilibrated(matrix: Array) -> tuple[Array, Array]:
+    """Factors for the rows and columns that bring the largest entry of each near 1."""
+    rows, columns = np.ones(matrix.shape[0]), np.ones(matrix.shape[1])
+    for _ in range(20):
+        scaled = np.abs(rows[:, None] * matrix * columns)
+        for factors, axis in ((rows, 1), (columns, 0)):
+            largest = scaled.max(axis=axis, initial=0.0)
+            factors /= np.sqrt(np.where(largest > 0, largest, 1.0))
+    return rows, columns

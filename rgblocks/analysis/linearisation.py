@@ -6,35 +6,46 @@ their centre.
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
 
-from rgblocks.analysis.derivatives import Dual, differentiate
+from rgblocks.analysis.derivatives import Dual, differentiate, find_root
 from rgblocks.analysis.linear_model import LinearModel
 from rgblocks.compiler.extraction import common_period, source_outputs
 from rgblocks.compiler.hybrid import Hybrid, one_period
-from rgblocks.compiler.substitution import DesignView, motion
+from rgblocks.compiler.substitution import DesignView
 from rgblocks.errors import ExtractionError, InputError, unknown_name
 from rgblocks.modeling.diagram import Diagram
 from rgblocks.modeling.evaluation import evaluate
 from rgblocks.modeling.flatten import flatten
-from rgblocks.modeling.operations import TIME, Expr, Symbol
-from rgblocks.modeling.uncertain import as_array
+from rgblocks.modeling.operations import TIME, Clip, Expr, Symbol
+from rgblocks.modeling.ordering import in_dependency_order
+from rgblocks.modeling.signals import Signal
+from rgblocks.modeling.system import Equation
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.spread import Spread
-from rgblocks.simulation.scenario import initial_values, parameter_values
+from rgblocks.simulation.scenario import initial_values, parameter_values, start_values
 
 
 @dataclass(frozen=True)
 class OperatingPoint:
-    """States `x` and inputs `u` by name. `x` can be given to simulate() as x0."""
+    """States `x` and inputs `u` by name. `x` can be given to simulate() as x0.
+
+    `parameters` are the values that trim() was given.
+    """
 
     x: dict[str, float]
     u: dict[str, float]
+    parameters: dict[str, float] = dataclasses.field(default_factory=dict)
+
+
+class _DomainError(ExtractionError):
+    """The equations cannot be evaluated at a point."""
 
 
 class Operation:
@@ -48,48 +59,79 @@ class Operation:
         u0: Mapping[str, object],
         parameters: Mapping[str, float],
     ) -> None:
+        for name, mapping in (("x0", x0), ("u0", u0), ("parameters", parameters)):
+            if not isinstance(mapping, Mapping):
+                raise InputError(f"{name} is {mapping!r}. Give a dict by name.")
         self.system = system = flatten(diagram, design_models=True)
+        self._parameters = dict(parameters)
+        sources = source_outputs(system)
+        named = [(system.names[s], s) for s in sources] if inputs is None else self.named(inputs)
+        self._input_names, self.inputs = [n for n, _ in named], [s for _, s in named]
+        given = self.assigned(u0, "u0")
+        for name, symbol in named:
+            if symbol not in system.equations or self.inputs.count(symbol) > 1:
+                raise InputError(
+                    f"inputs= lists {name}, which is a state or is listed twice. Give each wire"
+                    " once."
+                )
+        for symbol in given.keys() - {*self.inputs, *sources}:
+            raise InputError(f"u0 sets {system.names[symbol]}, which is not in inputs=. Add it.")
+        wired = dict(system.as_wired)
         if system.governor is not None:
             for v, r in zip(system.governor.v, system.governor.r, strict=True):
-                system.equations[v] = dataclasses.replace(system.equations[v], expr=r)
-        self.inputs = source_outputs(system) if inputs is None else self.symbols(inputs)
-        replaced = {claim.block for claim in system.stand_ins}
-        self.view = DesignView(system, self.inputs, common_period(system, replaced))
-        self.states = [state for state in self.view.states.values() if state.block not in replaced]
-        self._replaced = replaced
+                wired[v] = dataclasses.replace(wired[v], expr=r)
+        closed = in_dependency_order(wired, system.names)
+        # Cut first and solve algebraic loops after, or a solved loop would bypass the cut.
+        cut = list(dict.fromkeys([*self.inputs, *given]))
+        system.equations = closed
+        self._replaced = replaced = {claim.block for claim in system.stand_ins}
+        period = common_period(system, replaced)
+        remaining = {symbol: e for symbol, e in wired.items() if symbol not in cut}
+        opened = dataclasses.replace(system, equations=in_dependency_order(remaining, system.names))
+        self.view = DesignView(opened, cut, period)
+        self.states = [
+            state
+            for state in system.states
+            if state.block not in replaced and (state.derivative, state.update) != (None, None)
+        ]
         numbers = parameter_values(system, parameters)
         self._calls = system.calls(numbers)
-        start = {name: as_array(value, f"x0[{name!r}]") for name, value in x0.items()}
+        start = {name: start_values(value, f"x0[{name!r}]") for name, value in x0.items()}
         self.values = {TIME: 0.0, **numbers, **initial_values(system, start, numbers)}
         for noise in self.view.noises:
-            self.values.update(zip(noise.symbols, noise.bounds.centre, strict=True))
+            self.values.update(zip(noise.symbols, noise.bounds.centre.tolist(), strict=True))
         for delay in system.delays:
             self.values[delay.symbol] = evaluate(delay.before, numbers)
-        given = self.assigned(u0, "u0")
-        for symbol in given.keys() - set(self.inputs):
-            raise InputError(f"u0 sets {system.names[symbol]}, which is not in inputs=. Add it.")
-        needed = system.needed_by(self.inputs, through_holds=True)
-        for symbol, equation in system.equations.items():
-            if symbol in needed:
-                value = given.get(symbol)
-                self.values[symbol] = (
-                    evaluate(equation.expr, self.values, self._calls) if value is None else value
-                )
+        self.values.update(given)
+        needed = system.needed_by(set(self.inputs) - given.keys(), through_holds=True)
+        for symbol, equation in closed.items():
+            if symbol in needed and symbol not in given:
+                with self._evaluating(equation.block):
+                    self.values[symbol] = evaluate(equation.expr, self.values, self._calls)
 
-    def symbols(self, names: Sequence[str] | str) -> list[Symbol]:
-        """The scalars behind signal names such as "plant.y" or "plant.y[0]"."""
+    def named(self, names: Sequence[str] | str) -> list[tuple[str, Symbol]]:
+        """The scalars behind signal names such as "plant.y" or "plant.y[0]", each with its own."""
         groups = {**self.system.input_signals, **self.system.signals}
         for name, group in list(groups.items()):
             groups.update({f"{name}[{i}]": (symbol,) for i, symbol in enumerate(group)})
-        listed = [names] if isinstance(names, str) else names
-        for name in set(listed) - groups.keys():
-            raise unknown_name(f"Diagram {self.system.name!r}", "signal", name, self.system.signals)
-        return [symbol for name in listed for symbol in groups[name]]
+        # A port of the diagram, such as plant.y, prints as its name.
+        listed = [names] if isinstance(names, str | Signal) else names
+        found = []
+        for name in map(str, listed):
+            if name not in groups:
+                owner = f"Diagram {self.system.name!r}"
+                raise unknown_name(owner, "signal", name, self.system.signals)
+            wide = len(groups[name]) > 1
+            found += [(f"{name}[{i}]" if wide else name, s) for i, s in enumerate(groups[name])]
+        return found
 
     def assigned(self, values: Mapping[str, object], what: str) -> dict[Symbol, float]:
+        if not isinstance(values, Mapping):
+            raise InputError(f"{what} is {values!r}. Give a dict by signal name.")
         found: dict[Symbol, float] = {}
         for name, value in values.items():
-            symbols, numbers = self.symbols(name), as_array(value, f"{what}[{name!r}]", 1).tolist()
+            symbols = [symbol for _, symbol in self.named([name])]
+            numbers = np.ravel(start_values(value, f"{what}[{name!r}]")).tolist()
             if len(numbers) != len(symbols):
                 raise InputError(
                     f"{what}[{name!r}] has {len(numbers)} value(s). Give {len(symbols)}."
@@ -97,96 +139,115 @@ class Operation:
             found.update(zip(symbols, numbers, strict=True))
         return found
 
-    def _expand(self, slots: Sequence[Symbol], wanted: Sequence[Expr]) -> list[Dual]:
+    @contextlib.contextmanager
+    def _evaluating(self, block: str) -> Iterator[None]:
+        try:
+            yield
+        except (ArithmeticError, ValueError) as error:
+            raise _DomainError(
+                f"The equations of block {block!r} have no value or no derivative at this point"
+                f" ({error}). Choose another x0 or u0."
+            ) from None
+
+    def _expand(
+        self, slots: Sequence[Symbol], wanted: Sequence[Equation], clips: bool = True
+    ) -> tuple[Array, Array]:
         """Values and gradients by the slots. A held signal that is not a slot follows its input."""
         eye, zero = np.eye(len(slots)), np.zeros(len(slots))
         rows = dict(zip(slots, eye, strict=True))
-        known = {symbol: (value, rows.get(symbol, zero)) for symbol, value in self.values.items()}
-        needed = self.view.reads(wanted, through_states=False)
+        known: dict[Symbol, Dual] = {s: (v, rows.get(s, zero)) for s, v in self.values.items()}
+        needed = self.view.reads((equation.expr for equation in wanted), through_states=False)
         for delay in self.system.delays:
             if delay.symbol in needed:
                 raise ExtractionError(
                     f"Block {delay.block!r} has a delay. Give it a design_model()."
                 )
-        try:
-            for symbol, equation in self.view.equations.items():
-                if symbol in needed:
-                    value, gradient = differentiate(equation.expr, known, self._calls)
-                    known[symbol] = (value, rows.get(symbol, gradient + zero))
-            return [
-                (v, g + zero) for v, g in (differentiate(e, known, self._calls) for e in wanted)
-            ]
-        except (ArithmeticError, ValueError) as error:
-            raise ExtractionError(
-                f"The equations of {self.system.name!r} have no derivative at this point ({error})."
-                " Choose another x0."
-            ) from None
+
+        def dual(equation: Equation) -> Dual:
+            expr = equation.expr if clips else equation.expr.replace(Clip, lambda value, *_: value)
+            with self._evaluating(equation.block):
+                value, gradient = differentiate(expr, known, self._calls)
+                if not (math.isfinite(value) and np.isfinite(gradient).all()):
+                    raise ValueError("it is not finite")
+            return value, gradient + zero
+
+        for symbol, equation in self.view.equations.items():
+            if symbol in needed:
+                value, gradient = dual(equation)
+                known[symbol] = (value, rows.get(symbol, gradient))
+        duals = [dual(equation) for equation in wanted]
+        gradients = np.array([gradient for _, gradient in duals]).reshape(len(duals), len(slots))
+        return np.array([value for value, _ in duals]), gradients
+
+    def _motions(self) -> list[tuple[Symbol, Equation]]:
+        """Each state's rate, then each update with its clock. A state that jumps has both."""
+        flowing = [s for s in self.states if s.derivative is not None]
+        ticking = [s for s in self.states if s.update is not None]
+        return [
+            *((s.symbol, Equation(s.derivative, s.block)) for s in flowing),
+            *((s.symbol, Equation(s.update, s.block, s.clock)) for s in ticking),
+        ]
+
+    def _held(self, wanted: Sequence[Expr]) -> dict[Symbol, Equation]:
+        """The held signals that the states' motions or `wanted` read."""
+        roots = [*wanted, *(equation.expr for _, equation in self._motions())]
+        needed = self.view.reads(roots, through_states=False)
+        return {s: e for s, e in self.view.equations.items() if e.clock and s in needed}
 
     def trim(self, targets: Mapping[str, object]) -> OperatingPoint:
         """Move the states, and the inputs too if there are targets, to a steady state."""
-        goals = self.assigned(targets, "targets")
+        names, goals = self.system.names, self.assigned(targets, "targets")
         unknowns = [state.symbol for state in self.states] + (self.inputs if goals else [])
-        wanted = [motion(s) - s.symbol if s.sampled else motion(s) for s in self.states] + list(
-            goals
-        )
-        wished = np.array([0.0] * len(self.states) + list(goals.values()))
+        motions = self._motions()
+        subjects = [*(symbol for symbol, _ in motions), *goals]
+        wanted = [Equation(e.expr - s, e.block) if e.clock else e for s, e in motions]
+        wanted += [Equation(symbol - goal, names[symbol]) for symbol, goal in goals.items()]
 
-        def expansion(point: Array) -> tuple[Array, Array]:
+        def expansion(point: Array, clips: bool = True) -> tuple[Array, Array]:
             self.values.update(zip(unknowns, point.tolist(), strict=True))
-            duals = self._expand(unknowns, wanted)
-            return np.array([v for v, _ in duals]) - wished, np.array([g for _, g in duals])
+            return self._expand(unknowns, wanted, clips)
 
-        point = np.array([self.values[symbol] for symbol in unknowns])
-        if len(point):
-            # Each equation is weighed by its own gradient, so that units do not matter.
-            slopes = np.abs(expansion(point)[1])
-            columns = 1 / np.where(slopes.any(axis=0), slopes.max(axis=0), 1.0)
-            weights = 1 / np.where(slopes.any(axis=1), (slopes * columns).max(axis=1), 1.0)
-            start = weights * expansion(point)[0]
-            point = (
-                least_squares(
-                    lambda p: weights * expansion(p)[0],
-                    point,
-                    lambda p: weights[:, None] * expansion(p)[1],
-                    x_scale="jac",
-                    ftol=1e-15,
-                    xtol=1e-15,
-                    gtol=None,
-                ).x
-                if start.any()
-                else point
-            )
-            residual, gradient = expansion(point)
-            size = np.abs(gradient) @ np.abs(point) + np.abs(wished) + np.abs(start).max() / weights
-            for i in np.flatnonzero(np.abs(residual) > 1e-9 * size):
-                name = self.system.names[[*(s.symbol for s in self.states), *goals][i]]
+        if wanted:
+            start = np.array([self.values[symbol] for symbol in unknowns], dtype=float)
+            point, unmet = find_root(expansion, start, _DomainError)
+            if unmet is not None:
+                # An active saturation hides every slope, so look for a start without them.
+                with contextlib.suppress(_DomainError):
+                    start = find_root(lambda at: expansion(at, False), start, _DomainError)[0]
+                    point, unmet = find_root(expansion, start, _DomainError)
+            residual = expansion(point)[0]
+            if unmet is not None:
                 raise ExtractionError(
-                    f"No steady state was found: the equation of {name} is still off by"
-                    f" {residual[i]:.4g}. Give a nearer x0, other targets, or more inputs to move."
+                    f"No steady state was found: the equation of {names[subjects[unmet]]} is still"
+                    f" off by {residual[unmet]:.4g}. Give a nearer x0, other targets, or more"
+                    " inputs to move."
                 )
-        names = self.system.names
         x = {names[state.symbol]: self.values[state.symbol] for state in self.states}
-        return OperatingPoint(x, {names[symbol]: self.values[symbol] for symbol in self.inputs})
+        # A run from here shows these until their clocks first tick.
+        late = {s: e for s, e in self._held([]).items() if e.clock and e.clock.offset}
+        shown = self._expand([], list(late.values()))[0].tolist()
+        x.update({names[symbol]: value for symbol, value in zip(late, shown, strict=True)})
+        u = {n: self.values[s] for n, s in zip(self._input_names, self.inputs, strict=True)}
+        return OperatingPoint(x, u, self._parameters)
 
     def linearise(self, outputs: Sequence[str] | None) -> LinearModel:
-        view, names = self.view, self.system.names
-        held = {
-            s: e for s, e in view.equations.items() if e.clock and e.block not in self._replaced
-        }
+        view, names, motions = self.view, self.system.names, self._motions()
+        asked = None if outputs is None else self.named(outputs)
+        held = self._held([symbol for _, symbol in asked or ()])
         kept = [state.symbol for state in self.states]
         kept += [symbol for symbol, e in held.items() if e.clock and e.clock.offset]
         given = [*kept, *self.inputs]
         slots = [*given, *(symbol for symbol in held if symbol not in kept)]
-        shown = kept if outputs is None else self.symbols(outputs)
-        wanted = [*map(motion, self.states), *(e.expr for e in held.values()), *shown]
-        rows = iter(gradient for _, gradient in self._expand(slots, wanted))
+        shown = [(names[symbol], symbol) for symbol in kept] if asked is None else asked
+        wanted = [*(e for _, e in motions), *held.values(), *(Equation(s, n) for n, s in shown)]
+        rows = iter(self._expand(slots, wanted)[1])
         place = {symbol: i for i, symbol in enumerate(slots)}
         flow, updates = np.zeros((len(slots), len(slots))), []
-        for state in self.states:
-            if state.sampled and state.clock:
-                updates.append((state.clock, place[state.symbol], next(rows)))
+        for symbol, motion in motions:
+            if motion.clock:
+                updates.append((motion.clock, place[symbol], next(rows)))
             else:
-                flow[place[state.symbol]] = next(rows)
+                flow[place[symbol]] = next(rows)
         samples = [(e.clock, place[s], next(rows)) for s, e in held.items() if e.clock]
         readout, final = np.array(list(rows)).reshape(len(shown), len(slots)), flow
         if view.period is not None and slots:
@@ -197,8 +258,6 @@ class Operation:
             if outputs is not None:
                 readout = readout @ hybrid.tick(0 * view.period)[0]
         x, u = slice(len(kept)), slice(len(kept), len(given))
-        labels = (
-            [names[s].replace(" (held)", "") for s in group] for group in (kept, self.inputs, shown)
-        )
         dt = None if view.period is None else float(view.period)
+        labels = [names[s] for s in kept], list(self._input_names), [name for name, _ in shown]
         return LinearModel(final[x, x], final[x, u], readout[:, x], readout[:, u], dt, *labels)
