@@ -9,6 +9,7 @@ import codecs
 import csv
 import io
 import math
+import numbers
 import os
 import re
 import unicodedata
@@ -16,7 +17,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from rgblocks.errors import FileError, require_choice
+from rgblocks.errors import FileError, InputError, require_choice
 
 MAX_BYTES = 200_000_000
 
@@ -31,8 +32,15 @@ _MARKS = {
 }
 _NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)?")
 _ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SHEET_ERROR = re.compile(r"#(N/A|NV|#+|[A-Z][A-Z/0]*[!?])")
+_MISSING = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|#.*|-*", re.IGNORECASE)
 _TIME_NAMES = ("t", "time")
 _SECONDS = ("", "s", "sec", "secs", "second", "seconds")
+_TIME_UNIT = (
+    r"(?:[mun\u03bc]|milli|micro|nano)?(?:s|secs?|seconds?)|millis|micros|mins?|minutes?|h|hrs?"
+    r"|hours?|days?"
+)
+_AS_ASCII = {0x2212: "-", **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}}
 
 
 def read_series(
@@ -43,6 +51,8 @@ def read_series(
     encoding: str | None,
 ) -> tuple[list[float], list[list[float]]]:
     """The times, and a row of values for each."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"from_csv: path is {path!r}. Give the name of a file.")
     if decimal is not None:
         require_choice("decimal", decimal, ".,")
     try:
@@ -63,7 +73,7 @@ def _decoded(path: Path, encoding: str | None) -> str:
     encoding = encoding or next(
         (name for mark, name in _MARKS.items() if raw.startswith(mark)), None
     )
-    if encoding is None and b"\0" in raw[:200]:
+    if encoding is None and 4 * raw[:200].count(0) > len(raw[:200]):
         encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
     try:
         return raw.decode(encoding or "utf-8").replace("\ufeff", "")
@@ -76,7 +86,7 @@ def _decoded(path: Path, encoding: str | None) -> str:
 
 def _clean(cell: str) -> str:
     # NFC, not NFKC: the latter would read a superscript as a digit.
-    return re.sub(r"\s", " ", unicodedata.normalize("NFC", cell).replace("\u2212", "-")).strip()
+    return re.sub(r"\s", " ", unicodedata.normalize("NFC", cell).translate(_AS_ASCII)).strip()
 
 
 def _split(text: str, delimiter: str) -> list[Row]:
@@ -87,11 +97,27 @@ def _split(text: str, delimiter: str) -> list[Row]:
             cells = [_clean(cell) for cell in record]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and not cells[0].startswith("#"):
+            if cells:
                 rows.append((reader.line_num, cells))
     except csv.Error as error:
         raise FileError(f"line {reader.line_num} is not CSV ({error}). Check its quotes.") from None
     return rows
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and not (len(cells) > 1 and _SHEET_ERROR.fullmatch(cells[0]))
+
+
+def _require_closed_quotes(text: str, delimiter: str) -> None:
+    """A quote left open in a remark would swallow the rows after it."""
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    for record in reader:
+        if reader.line_num > line:
+            inside = (part for cell in record for part in cell.splitlines()[1:])
+            if any(delimiter in part and _is_number(part.split(delimiter)[0]) for part in inside):
+                raise FileError(f"line {line} opens a quote that it does not close. Remove it.")
+        line = reader.line_num + 1
 
 
 def _is_number(cell: str) -> bool:
@@ -102,7 +128,7 @@ def _delimiter(text: str) -> str:
     """The first that splits most lines. A comma may be a decimal mark, so it comes late."""
     sample = "\n".join(text[:100_000].splitlines()[:200])
     for delimiter in ";\t|, ":
-        rows = _split(sample, delimiter)
+        rows = [row for row in _split(sample, delimiter) if not _is_comment(row[1])]
         numeric = [cells for _, cells in rows if any(map(_is_number, cells))]
         if numeric and 2 * sum(len(cells) > 1 for cells in numeric) > len(numeric):
             return delimiter
@@ -110,15 +136,20 @@ def _delimiter(text: str) -> str:
 
 
 def _name_and_unit(label: str) -> tuple[str, str]:
-    found = re.fullmatch(r"(.*?)\s*(?:[(\[](.*)[)\]])?", label.casefold())
-    return (found[1], (found[2] or "").strip()) if found else (label, "")
+    """The parts of "Speed (m/s)", "time_ms", "t / min" or "time in s", in lower case."""
+    for form in (r"(.*?)\s*[(\[](.*)[)\]]", rf"(.+?)(?: in)?[ _/,]+({_TIME_UNIT})"):
+        if found := re.fullmatch(form, label.casefold()):
+            return found[1], found[2].strip()
+    return label.casefold(), ""
 
 
 class _Table:
     def __init__(self, text: str) -> None:
         text = text.rstrip("\x1a")
         self.delimiter = _delimiter(text)
-        rows = _split(text, self.delimiter)
+        lines = _split(text, self.delimiter)
+        _require_closed_quotes(text, self.delimiter)
+        rows = [row for row in lines if not _is_comment(row[1])]
         numeric = [cells for _, cells in rows if any(map(_is_number, cells))]
         self.width = Counter(map(len, numeric)).most_common(1)[0][0]
         first = next(i for i, (_, cells) in enumerate(rows) if self._is_data(cells))
@@ -129,6 +160,8 @@ class _Table:
         ):
             start -= 1
         self.headers = [cells for _, cells in rows[start:first] if len(cells) >= self.width]
+        if not self.headers:
+            self._read_line_above(lines, lines.index(rows[first]))
         later = [i for i in range(first, len(rows)) if not any(map(_is_number, rows[i][1]))]
         self.rows = rows[first:]
         for line, cells in rows[:start] if not self.headers else ():
@@ -143,6 +176,23 @@ class _Table:
             )
         self.width = max([self.width, *map(len, self.headers)])
 
+    def _read_line_above(self, lines: list[Row], first: int) -> None:
+        """Take names that are written as a comment, and refuse names that are too few."""
+        if not first:
+            return
+        line, cells = lines[first - 1]
+        if any(map(_is_number, cells)):
+            return
+        if _is_comment(cells):
+            names = [cells[0].lstrip("# "), *cells[1:]]
+            names = names[1:] if not names[0] and len(names) > self.width else names
+            self.headers = [names] if len(names) == self.width else []
+        elif len(cells) > 1 and self.delimiter != " ":
+            raise FileError(
+                f"line {line} has {len(cells)} names, but the rows have {self.width} fields. Name"
+                " every column; if the numbers have decimal commas, save the file with semicolons."
+            )
+
     def _is_data(self, cells: list[str]) -> bool:
         numbers = sum(map(_is_number, cells))
         return _is_number(cells[0]) or (numbers > 0 and len(cells) >= self.width)
@@ -152,9 +202,12 @@ class _Table:
     ) -> tuple[list[float], list[list[float]]]:
         named = [i for i in range(self.width) if self._labelled(i)]
         clock = self._time_column(named) if time is None else self._column(time)
-        chosen = (
-            [i for i in named if i != clock] if columns is None else [*map(self._column, columns)]
-        )
+        if not isinstance(time, numbers.Integral):
+            self._require_seconds(clock)
+        if columns is None:
+            chosen = [i for i in named if i != clock and not self._holds_remarks(i)]
+        else:
+            chosen = [*map(self._column, columns)]
         if not chosen:
             raise FileError("it has no column of values beside the time. Name one with columns=.")
         for line, cells in self.rows:
@@ -186,25 +239,34 @@ class _Table:
             return bool(self._labels(column))
         return any(column < len(cells) and cells[column] for _, cells in self.rows)
 
+    def _holds_remarks(self, column: int) -> bool:
+        """Whether the column has words and no digit. Marks of a missing number are not words."""
+        given = [cells[column] for _, cells in self.rows if column < len(cells)]
+        if any(re.search(r"\d", cell) for cell in given):
+            return False
+        return not all(map(_MISSING.fullmatch, given))
+
     def _time_column(self, named: list[int]) -> int:
         parts = {i: [_name_and_unit(label) for label in self._labels(i)] for i in named}
         found = [i for i in named if any(name in _TIME_NAMES for name, _ in parts[i])]
         if len(found) > 1:
             raise FileError("several columns could be the time. Pick one with time=.")
-        column = (found or named)[0]
-        for _, unit in parts[column]:
+        return (found or named)[0]
+
+    def _require_seconds(self, column: int) -> None:
+        for name, unit in map(_name_and_unit, self._labels(column)):
+            unit = name if re.fullmatch(_TIME_UNIT, name) else unit
             if unit not in _SECONDS:
                 raise FileError(
                     f"the time is in {unit!r}, not seconds. Convert it, or pass time={column} to"
                     " take the numbers as they are."
                 )
-        return column
 
     def _column(self, key: str | int) -> int:
         if not isinstance(key, str):
-            if not 0 <= key < self.width:
+            if not isinstance(key, numbers.Integral) or not 0 <= key < self.width:
                 raise FileError(f"it has no column {key}. Give 0 to {self.width - 1}.")
-            return key
+            return int(key)
         wanted = _clean(key)
         for form in (str, str.casefold, lambda label: _name_and_unit(label)[0]):
             found = [i for i in range(self.width) if form(wanted) in map(form, self._labels(i))]

@@ -49,11 +49,14 @@ class Recorded(Block):
     ) -> Recorded:
         """Read a CSV file. Columns go by name, in any letter case, or by position from 0.
 
-        The time is the column named time or t, or else the first; the values are all the others.
-        Give `decimal` ("." or ",") or `encoding` only if the error message asks for it.
+        The time is the column named time or t, or else the first; the values are all the others
+        but remarks. Give `decimal` ("." or ",") or `encoding` only if an error asks for it.
         """
-        chosen = [columns] if isinstance(columns, str | int) else columns
-        return cls(*read_series(path, time, chosen, decimal, encoding), hold=hold)
+        chosen: Any = [columns] if isinstance(columns, str) or not np.iterable(columns) else columns
+        times, values = read_series(
+            path, time, None if columns is None else chosen, decimal, encoding
+        )
+        return cls(np.array(times), np.array(values), hold=hold)
 
     def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
         row = max(int(np.searchsorted(self.times, float(t) * (1 + 1e-14), side="right")) - 1, 0)
