@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rgblocks import Block, as_array
-from rgblocks.blocks.checks import array, count, elementwise
+from rgblocks.blocks.checks import array, certain, common_width, count, elementwise
 from rgblocks.errors import InputError
 
 
@@ -16,7 +16,8 @@ def _numbered_ports(block: Block, name: str, allowed: str) -> None:
     symbols = getattr(block, name)
     if not isinstance(symbols, str) or not symbols or set(symbols) - set(allowed):
         raise InputError(
-            f"{type(block).__name__}: {name} is {symbols!r}. Give one of {allowed!r} for each input."
+            f"{type(block).__name__}: {name} is {symbols!r}. Give one of {allowed!r} for each"
+            " input."
         )
     block.inputs = {f"u{i + 1}": None for i in range(len(symbols))}
     block.outputs = {"y": None}
@@ -72,7 +73,7 @@ class Polynomial(Block):
     coefficients: Any
 
     def __post_init__(self) -> None:
-        array(self, "coefficients", None)
+        common_width(self, "coefficients")
         elementwise(self)
 
     def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
@@ -106,7 +107,8 @@ class LookupTable(Block):
     def __post_init__(self) -> None:
         size = len(array(self, "points", None))
         array(self, "values", size)
-        if size < 2 or self.points.dtype == object or (np.diff(self.points) <= 0).any():
+        certain(self, "points")
+        if size < 2 or (np.diff(self.points) <= 0).any():
             raise InputError("LookupTable: give two or more points, in rising order.")
         elementwise(self)
 

@@ -36,11 +36,29 @@ def positive(block: Block, *names: str, or_zero: bool = False) -> None:
             raise InputError(f"{type(block).__name__}: {name} is {value:g}. Give a number {least}.")
 
 
+def certain(block: Block, *names: str) -> None:
+    """Refuse uncertainty in arguments that fix the block's structure."""
+    for name in names:
+        if as_array(getattr(block, name), f"{type(block).__name__}: {name}").dtype == object:
+            raise InputError(
+                f"{type(block).__name__}: {name} cannot be uncertain. Give plain numbers."
+            )
+
+
+def closed_sides(block: Block) -> list[str]:
+    """Which of `lower` and `upper` limit anything. An infinite one is kept as None."""
+    for side, end in (("lower", -np.inf), ("upper", np.inf)):
+        if isinstance(getattr(block, side), float) and getattr(block, side) == end:
+            setattr(block, side, None)
+    return [side for side in ("lower", "upper") if getattr(block, side) is not None]
+
+
 def count(block: Block, name: str, most: int, least: int = 1) -> int:
     value = getattr(block, name)
     if not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
         raise InputError(
-            f"{type(block).__name__}: {name} is {value!r}. Give a whole number from {least} to {most}."
+            f"{type(block).__name__}: {name} is {value!r}. Give a whole number from {least} to"
+            f" {most}."
         )
     return int(value)
 

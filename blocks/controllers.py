@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from rgblocks import Block, as_array, nominal
-from rgblocks.blocks.checks import array, positive, scalar
+from rgblocks.blocks.checks import array, closed_sides, positive, scalar
 from rgblocks.blocks.linear import Dynamics
 from rgblocks.errors import InputError
 
@@ -19,8 +19,8 @@ class PID(Dynamics):
     """y = clip(kp u + integral + kd (u - filter) / lag, lower, upper), for the error u.
 
     d(filter)/dt = (u - filter) / lag, and d(integral)/dt = ki u + (y - y before the clip) /
-    tracking, which is back-calculation against windup. `tracking` defaults to |kp / ki|.
-    With `dt` the integral takes forward Euler steps and the filter backward ones.
+    tracking, which is back-calculation against windup. `tracking` defaults to |kp / ki|, or
+    `dt` if longer. With `dt` the integral takes forward Euler steps and the filter backward ones.
     """
 
     kp: Any
@@ -38,12 +38,14 @@ class PID(Dynamics):
     outputs = ("y",)
 
     def __post_init__(self) -> None:
-        limits = [side for side in ("lower", "upper") if getattr(self, side) is not None]
+        limits = closed_sides(self)
         scalar(self, "kp", "ki", "kd", *limits)
         if len(limits) == 2 and nominal(self.lower) >= nominal(self.upper):
             raise InputError(f"{type(self).__name__}: lower is not below upper. Swap them.")
         if self.tracking is None:
-            self.tracking = abs(nominal(self.kp) / (nominal(self.ki) or 1.0)) or 1.0
+            reset_time = abs(nominal(self.kp) / (nominal(self.ki) or 1.0)) or 1.0
+            # An Euler step longer than `tracking` would overshoot the limit that it unwinds to.
+            self.tracking = max(reset_time, self.dt or 0.0)
         positive(self, "lag", "tracking")
         gains = {"integral": self.ki, "filter": self.kd}
         self.states = {name: 0.0 for name, k in gains.items() if not isinstance(k, float) or k}
@@ -143,14 +145,29 @@ def lqr(A: Any, B: Any, Q: Any, R: Any, discrete: bool = False) -> Any:
     A, Q, R = (
         nominal(as_array(m, f"lqr: {n}", ndim=2)) for n, m in zip("AQR", (A, Q, R), strict=True)
     )
+    B = nominal(as_array(B, "lqr: B"))
+    B = B[:, None] if B.ndim == 1 and len(A) > 1 else np.atleast_2d(B)
+    n, m = len(A), B.shape[-1]
+    shapes = {"A": (n, n), "B": (n, m), "Q": (n, n), "R": (m, m)}
+    for matrix, (name, shape) in zip((A, B, Q, R), shapes.items(), strict=True):
+        if matrix.shape != shape:
+            raise InputError(f"lqr: {name} has shape {matrix.shape}. Give {shape[0]} x {shape[1]}.")
+    return optimal_gain("lqr", A, B, Q, R, discrete)
+
+
+def optimal_gain(owner: str, A: Any, B: Any, Q: Any, R: Any, discrete: bool) -> Any:
+    """What `lqr` gives, for matrices of numbers whose shapes fit. Errors name `owner`."""
+    if np.linalg.eigvalsh(R + R.T).min() <= 0:
+        raise InputError(f"{owner}: R is not positive definite. Give it a positive diagonal.")
+    if np.linalg.eigvalsh(Q + Q.T).min() < -1e-12 * np.abs(Q).max():
+        raise InputError(f"{owner}: Q has a negative eigenvalue. Give a positive semidefinite one.")
     try:
-        B = nominal(as_array(B, "lqr: B")).reshape(len(A), -1)
         if not discrete:
             return np.linalg.solve(R, B.T @ scipy.linalg.solve_continuous_are(A, B, Q, R))
         P = scipy.linalg.solve_discrete_are(A, B, Q, R)
         return np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
     except ValueError as error:
         raise InputError(
-            f"The Riccati equation has no solution ({error}). Check the shapes, that R is positive"
-            " definite, and that every unstable mode can be reached and seen."
+            f"{owner}: the Riccati equation has no solution ({error}). Check that Q and R are"
+            " symmetric, and that every unstable mode can be reached and seen."
         ) from None

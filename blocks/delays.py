@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from rgblocks import Block, DesignModel, nominal
-from rgblocks.blocks.checks import clocked, count, elementwise, positive, scalar
+from rgblocks import Block, DesignModel
+from rgblocks.blocks.checks import certain, clocked, count, elementwise, positive, scalar
 from rgblocks.blocks.linear import TransferFunction
 from rgblocks.errors import InputError
 
@@ -66,17 +66,15 @@ class TransportDelay(Block):
         positive(self, "error", or_zero=True)
         scalar(self, "initial")
         count(self, "order", 10)
-        if not isinstance(self.delay, float):
-            raise InputError("TransportDelay: the delay cannot be uncertain. Give a number.")
+        certain(self, "delay")
         if self.dt is None:
             self.delays = {"past": ("u", self.delay, self.initial)}
             return
-        positive(self, "dt")
         samples = round(self.delay / self.dt)
         if not math.isclose(samples * self.dt, self.delay) or samples > MAX_DELAY_SAMPLES:
             raise InputError(
-                f"TransportDelay: {self.delay:g} s is {self.delay / self.dt:g} samples of dt. Give a"
-                f" whole number of them up to {MAX_DELAY_SAMPLES}, or leave dt out."
+                f"TransportDelay: {self.delay:g} s is {self.delay / self.dt:g} samples of dt. Give"
+                f" a whole number of them up to {MAX_DELAY_SAMPLES}, or leave dt out."
             )
         self.states = {"x": [self.initial] * samples}
 
@@ -92,5 +90,5 @@ class TransportDelay(Block):
         n = self.order
         bottom = [math.comb(n, k) / math.perm(2 * n, k) * self.delay**k for k in range(n, -1, -1)]
         top = [c * (-1) ** (n - i) for i, c in enumerate(bottom)]
-        at_rest = [0.0] * (n - 1) + [nominal(self.initial) * bottom[0]]
+        at_rest = [0.0] * (n - 1) + [self.initial * bottom[0]]
         return DesignModel(TransferFunction(top, bottom, x0=at_rest), self.error)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from rgblocks import Block, Bounds, Polyhedron
-from rgblocks.blocks.checks import array, clocked, count
+from rgblocks.blocks.checks import array, certain, clocked, count
 from rgblocks.errors import InputError
 
 
@@ -49,6 +49,7 @@ class Noise(_Drawn):
 
     def __post_init__(self) -> None:
         clocked(self)
-        if array(self, "std", None).dtype == object or (self.std < 0).any():
+        certain(self, "std")
+        if (array(self, "std", None) < 0).any():
             raise InputError(f"Noise: std is {self.std}. Give plain numbers of 0 or more.")
         self._declare(Bounds.normal(self.std, count(self, "seed", 2**63, least=0)))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rgblocks import Block, Bounds, DesignModel, nominal
-from rgblocks.blocks.checks import positive, scalar
+from rgblocks.blocks.checks import certain, positive, scalar
 from rgblocks.errors import InputError
 
 # Derivatives 0 to 4 of the weight 30 s^2 (1 - s)^2 where a value enters the window and leaves it.
@@ -25,11 +25,11 @@ class IdealEstimator(Block):
 
     def __post_init__(self) -> None:
         positive(self, "error", or_zero=True)
-        if self.error:
-            self.disturbances = {"w": Bounds.box(-self.error, self.error)}
+        if not isinstance(self.error, float) or self.error:
+            self.disturbances = {"w": Bounds.box(-self.error, self.error, "IdealEstimator")}
 
     def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
-        return {"estimate": u.truth + (u.w if self.error else 0.0)}
+        return {"estimate": u.truth + (u.w if self.disturbances else 0.0)}
 
 
 class WindowEstimator(Block):
@@ -58,6 +58,7 @@ class WindowEstimator(Block):
     def __post_init__(self) -> None:
         scalar(self, "b", "scale")
         positive(self, "window")
+        certain(self, "window")
         positive(self, "error", or_zero=True)
         if nominal(self.scale) == 0:
             raise InputError("WindowEstimator: scale is 0. Give the factor of q in y''.")

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from rgblocks import nominal
 from rgblocks.blocks.checks import array, initial_state
-from rgblocks.blocks.controllers import lqr
+from rgblocks.blocks.controllers import optimal_gain
 from rgblocks.blocks.linear import Dynamics, check_matrices
 
 
@@ -60,4 +61,5 @@ class KalmanFilter(_Observer):
     def __post_init__(self) -> None:
         states, outputs = self._declare()
         Q, R = array(self, "Q", states, states), array(self, "R", outputs, outputs)
-        self.L = lqr(self.A.T, self.C.T, Q, R, discrete=self.dt is not None).T
+        A, C, Q, R = map(nominal, (self.A, self.C, Q, R))
+        self.L = optimal_gain("KalmanFilter", A.T, C.T, Q, R, discrete=self.dt is not None).T

@@ -6,13 +6,20 @@ import itertools
 import numbers
 from typing import Any
 
+import numpy as np
+
 from rgblocks import Block
+from rgblocks.blocks.checks import count
 from rgblocks.errors import InputError
+
+MAX_PORTS = 10_000
 
 
 def _ports(block: Block, prefix: str) -> dict[str, int]:
     given = block.widths
-    widths = [1] * int(given) if isinstance(given, numbers.Integral) else given
+    widths = given.tolist() if isinstance(given, np.ndarray) else given
+    if isinstance(given, numbers.Integral):
+        widths = [1] * count(block, "widths", MAX_PORTS)
     listed = isinstance(widths, list | tuple) and len(widths) > 0
     if not listed or not all(isinstance(w, numbers.Integral) and int(w) > 0 for w in widths):
         raise InputError(

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from rgblocks import Block, as_array, nominal
-from rgblocks.blocks.checks import common_width, positive, scalar
+from rgblocks import Block, nominal
+from rgblocks.blocks.checks import common_width, count, positive, scalar
 from rgblocks.errors import InputError
 
 # Makes an edge that falls on a tick count as reached there, whichever way t was rounded.
@@ -21,8 +21,7 @@ class Constant(Block):
     value: Any
 
     def __post_init__(self) -> None:
-        self.value = as_array(self.value, "Constant: value", ndim=1)
-        self.outputs = {"y": len(self.value)}
+        self.outputs = {"y": common_width(self, "value")}
 
     def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
         return {"y": self.value}
@@ -40,7 +39,7 @@ class Step(Block):
         self.outputs = {"y": common_width(self, "before", "after")}
 
     def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
-        return {"y": np.where(t >= self.time, self.after, self.before)}
+        return {"y": np.where(t * _ON_TIME >= self.time, self.after, self.before)}
 
 
 class Ramp(Block):
@@ -91,7 +90,7 @@ class Pulse(Block):
     def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
         # Counting both kinds of edge lets the solver find even a very short pulse.
         cycles = (t * _ON_TIME - self.start) / self.period
-        high = (np.floor(cycles) - np.floor(cycles - self.duty)) * (t >= self.start)
+        high = (np.floor(cycles) - np.floor(cycles - self.duty)) * (t * _ON_TIME >= self.start)
         return {"y": self.amplitude * high}
 
 
@@ -121,7 +120,7 @@ class TimeFunction(Block):
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise InputError(f"TimeFunction: {self.function!r} is not callable. Give f(t).")
-        self.outputs = {"y": self.width}
+        self.outputs = {"y": count(self, "width", 10**6)}
 
     def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
         return {"y": self.function(t)}

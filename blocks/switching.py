@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rgblocks import Block, nominal
-from rgblocks.blocks.checks import elementwise, positive, scalar
+from rgblocks.blocks.checks import closed_sides, elementwise, positive, scalar
 from rgblocks.errors import InputError
 
 
@@ -23,10 +23,7 @@ class Saturation(Block):
     upper: Any
 
     def __post_init__(self) -> None:
-        for side, end in (("lower", -np.inf), ("upper", np.inf)):
-            if isinstance(getattr(self, side), float) and getattr(self, side) == end:
-                setattr(self, side, None)
-        closed = [side for side in ("lower", "upper") if getattr(self, side) is not None]
+        closed = closed_sides(self)
         elementwise(self, *closed)
         if len(closed) == 2:
             _require_order(self, *closed)
