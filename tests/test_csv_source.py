@@ -1,0 +1,164 @@
+"""CSV files as people save them are read rightly, or refused with the cause."""
+
+import pytest
+from wiring import assert_close, chain, run_of
+
+import rgblocks as rg
+from rgblocks import blocks
+
+PLAIN = "time,Höhe\n0,1200.5\n0.25,-1.75\n1.5,3\n"
+TIMES, VALUES = [0, 0.25, 1.5], [[1200.5], [-1.75], [3]]
+ROWS = PLAIN.partition("\n")[2]
+GERMAN = PLAIN.replace(",", ";").replace(".", ",")
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, *arguments, **options):
+        path = tmp_path / "my data (2).CSV"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        block = blocks.Recorded.from_csv(path, *arguments, **options)
+        return block.times.tolist(), block.values.tolist()
+
+    return read
+
+
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+NAMED = {
+    **{encoding: PLAIN.encode(encoding) for encoding in ENCODINGS},
+    "Windows line ends": PLAIN.replace("\n", "\r\n"),
+    "old Mac line ends": PLAIN.replace("\n", "\r"),
+    "no last line end": PLAIN.strip(),
+    "blank rows": "\n" + PLAIN.replace("\n", "\n\n  \n,\n"),
+    "tabs": PLAIN.replace(",", "\t"),
+    "spaces": PLAIN.replace(",", "   "),
+    "spaces after commas": PLAIN.replace(",", " , "),
+    "semicolons and decimal commas": GERMAN,
+    "Excel's Unicode text": GERMAN.replace(";", "\t").encode("utf-16"),
+    "a separator line": "sep=;\n" + GERMAN,
+    "quoted decimal commas": '"time","Höhe"\n"0","1200,5"\n"0,25","-1,75"\n"1,5","3"\n',
+    "thousands points": GERMAN.replace("1200", "1.200"),
+    "thousands spaces": GERMAN.replace("1200", "1\u00a0200"),
+    "thousands commas": PLAIN.replace("1200.5", '"1,200.5"'),
+    "exponents": PLAIN.replace("1200.5", "+1.2005E+03"),
+    "a typographic minus": PLAIN.replace("-", "\u2212"),
+    "full-width characters": PLAIN.replace("1.5", "\uff11\uff0e\uff15"),
+    "a title": "Flight 12, 3 May\n\n" + PLAIN,
+    "a title padded by a spreadsheet": "Flight 12,\n" + PLAIN,
+    "comments": "# rig 2\n" + PLAIN + "# 9,9\n",
+    "names in a comment": "# Höhe,time\n1200.5,0\n-1.75,0.25\n3,1.5\n",
+    "spaced names in a comment": "# Höhe time\n1200.5 0\n-1.75 0.25\n3 1.5\n",
+    "letter case": PLAIN.upper(),
+    "a decomposed letter": PLAIN.replace("ö", "o\u0308"),
+    "units in the names": "Time (s),Höhe [m]\n" + ROWS,
+    "a row of units": "time,Höhe\ns,m\n" + ROWS,
+    "the time last": "Höhe,time_s\n1200.5,0\n-1.75,0.25\n3,1.5\n",
+    "an index column": ",time,Höhe\n0,0,1200.5\n1,0.25,-1.75\n2,1.5,3\n",
+    "numbered rows": "#,time,Höhe\n1,0,1200.5\n2,0.25,-1.75\n3,1.5,3\n",
+    "trailing separators": PLAIN.replace("\n", ",\n"),
+    "remarks": 'time,Höhe,note\n0,1200.5,"up,\nfast"\n0.25,-1.75\n1.5,3,o\0k\n',
+}
+
+
+@pytest.mark.parametrize("column", [None, "höhe"])
+@pytest.mark.parametrize("kind", NAMED)
+def test_a_form_of_the_same_table_reads_the_same(read, kind, column):
+    assert read(NAMED[kind], column) == (TIMES, VALUES)
+
+
+@pytest.mark.parametrize("above", ["", "Flight 12\n", "# made by the logger\n"])
+def test_a_table_without_names(read, above):
+    assert read(above + ROWS) == (TIMES, VALUES)
+
+
+def test_columns_are_picked_by_name_or_position_in_the_order_given(read):
+    text = "a,clock,b\n1,0,2\n3,1,4\n"
+    assert read(text, ["B", 0], time="Clock") == ([0, 1], [[2, 1], [4, 3]])
+    assert read(text, time=1) == ([0, 1], [[1, 2], [3, 4]])
+
+
+def test_options_settle_what_is_ambiguous(read):
+    assert read("t;r\n0;1.500\n", decimal=",")[1] == [[1500]]
+    assert read("t;r\n0;1.500\n", decimal=".")[1] == [[1.5]]
+    assert read("t,угол\n0,1\n".encode("cp1251"), "угол", encoding="cp1251")[1] == [[1]]
+    assert read("t (ms),r\n5,1\n", time=0)[0] == [5]
+
+
+REFUSED = {
+    **{
+        f"the cell {cell}": (PLAIN.replace("0.25", cell), "line 3, column 'time'")
+        for cell in (
+            "NaN",
+            "inf",
+            "n/a",
+            "",
+            "#N/A",
+            "#DIV/0!",
+            "#####",
+            "1 s",
+            "(1)",
+            "1-",
+            "1e999",
+        )
+    },
+    "a spreadsheet error in the first row": ("t,r\n#REF!,1\n1,2\n", "line 2, column 't'"),
+    "a column of missing values": ("t,r,q\n0,1,NaN\n1,2,NaN\n", "line 2, column 'q'"),
+    "a short row": ("t,r,q\n0,1,2\n1,2\n2,3,4\n", "line 3, column 'q': no value"),
+    "a long row": (PLAIN + "2,3,5\n", "line 5 has 3 fields"),
+    "bare decimal commas": ("t,r\n0,1,5\n1,2,5\n", "line 1 has 2 names.*3 fields"),
+    "an open quote": ('t,r,note\n0,1,ok\n1,2,"up\n2,3,ok\n', "line 3 opens a quote"),
+    "points that may group thousands": ("t;r\n0;1.500\n", "line 2: 1.500.*decimal="),
+    "commas that may group thousands": ('t,r\n0,"1,500"\n', "line 2: 1,500.*decimal="),
+    "both decimal marks": ("t;r\n0;1,5\n1;2.5\n", "line 3, column 'r'"),
+    "time that goes back": (PLAIN + "1,0\n", "line 5: the time 1 is not after"),
+    "clock times": ("t,r\n12:00:00,1\n12:00:01,2\n", "line 2, column 't'"),
+    **{
+        f"the time as {name!r}": (f"{name}\n0,1\n10,2\n", "not seconds.*time=")
+        for name in ("time (ms),r", "time_ms,r", "r,T / min", "Zeit in h,r", "time,r\nµs,m")
+    },
+    "two times": ("t,time,r\n0,0,1\n", "several columns"),
+    "a setting above the names": ("rate,100\n" + PLAIN, "line 2 looks like the names"),
+    "a second table": (PLAIN + PLAIN, "line 5"),
+    "names alone": ("time,r\n", "no rows"),
+    "an empty file": ("", "no rows"),
+    "a workbook": (b"PK\x03\x04rest", "Save it as CSV"),
+    "half a character": (PLAIN.encode("utf-16")[:-1], "not utf-16 text"),
+}
+
+
+@pytest.mark.parametrize("kind", REFUSED)
+def test_what_cannot_be_read_in_one_way_is_refused_with_its_cause(read, kind):
+    content, message = REFUSED[kind]
+    with pytest.raises(rg.RgblocksError, match=f"my data.*{message}"):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"columns": "speed"}, "no column 'speed'. Choose from 'time .ms.', 'r'"),
+        ({"columns": 2}, "no column 2"),
+        ({"columns": 0.5}, "no column 0.5"),
+        ({"time": "time"}, "not seconds"),
+        ({"decimal": ";"}, "decimal=';'"),
+        ({"encoding": "klingon"}, "not klingon text"),
+    ],
+)
+def test_a_wrong_option_is_named(read, options, message):
+    with pytest.raises(rg.RgblocksError, match=message):
+        read("time (ms),r\n0,1\n", **{"time": 0, **options})
+
+
+def test_a_wrong_path_is_named(tmp_path):
+    with pytest.raises(rg.RgblocksError, match="absent.csv: it cannot be read"):
+        blocks.Recorded.from_csv(tmp_path / "absent.csv")
+    with pytest.raises(rg.RgblocksError, match="path is None"):
+        blocks.Recorded.from_csv(None)
+
+
+@pytest.mark.parametrize(("hold", "area"), [(False, 0.25 + 0.35 + 0.25), (True, 0.2 + 0.5)])
+def test_a_file_drives_a_run(tmp_path, hold, area):
+    path = tmp_path / "r.csv"
+    path.write_text("t;r\n0;0\n0,25;2\n0,35;5\n0,45;0\n")
+    d = chain(r=blocks.Recorded.from_csv(str(path), hold=hold), area=blocks.Integrator())
+    assert_close(run_of(d, dt=1)["area.y"][-1], area)
