@@ -15,6 +15,7 @@ from rgblocks.governors.planning import Planner
 from rgblocks.governors.prediction import Prediction
 from rgblocks.sets.polyhedron import checked_array
 from rgblocks.sets.polynomials import Array
+from rgblocks.sets.problem import steady_state
 from rgblocks.sets.region import Region
 
 # Integration error may carry a state this far past the edge without its having left the set.
@@ -56,7 +57,7 @@ class Design:
     @cached_property
     def rest(self) -> tuple[Array, Array]:
         """(gain, origin): under a constant v the loop settles at gain v + origin."""
-        both = np.linalg.solve(np.eye(len(self.A)) - self.A, np.column_stack([self.B, self.offset]))
+        both = steady_state(self.A, np.column_stack([self.B, self.offset]))[0]
         return both[:, :-1], both[:, -1]
 
     @cached_property
@@ -67,6 +68,21 @@ class Design:
             axis=0
         )
         return np.asarray(np.linalg.pinv(self.rest[0] * weights[:, None], rcond=1e-9) * weights)
+
+    @cached_property
+    def way_points(self) -> list[float]:
+        """For one reference with a decay, steady commands spread over the safe range."""
+        move = np.abs(self.steady.frame[1:, 0])
+        if not self.prediction.has_home or self.prediction.width > 1 or not move.any():
+            return []
+        beyond = 2 * self.steady.box.size[move.argmax()] / move.max()
+        ends = [nearest_steady(self.steady, self.steady.origin + side * beyond) for side in (-1, 1)]
+        safe = [end[0] for end in ends if end is not None]
+        return np.linspace(min(safe), max(safe), 17).tolist() if safe else []  # type: ignore[no-any-return]
+
+    def resting_command(self, x: Array) -> Array:
+        """The constant v that asks the loop to stay about where it is."""
+        return self.equivalent_command @ (x - self.rest[1])
 
 
 class Governor:
@@ -83,114 +99,98 @@ class Governor:
         prediction = design.prediction
         self._weights = np.ones(prediction.width) if weights is None else weights
         self._shift, self._command = prediction.shift, prediction.command
+        self._transient, self._home = prediction.transient, design.home_target.tolist()
         self.plan: Array = np.zeros(0)
-        self.target: Array = design.home_target
         self.limited = self.fallback = False
-        self._r: list[float] = []
-        self._goal = np.append(np.zeros(prediction.transient), self.target)
+        self._r: list[float] | None = None
+        self._set_target(design.home_target)
 
     def fresh(self) -> Self:
         """A governor like this one, before its first reset."""
         twin = copy.copy(self)
-        Governor.__init__(twin, self.design, self._weights)
+        twin.plan, twin.limited, twin.fallback, twin._r = np.zeros(0), False, False, None
+        twin._set_target(self.design.home_target)
         return twin
 
     def reset(self, x: Any, r: Any, plan: Any = None) -> Array:
         """Start from the admissible command nearest to r, or resume a `plan` as it is given."""
-        state = self._observe(x, r)
-        if plan is not None:
-            self.plan, self.fallback = checked_array(plan, "plan", len(self._goal)), False
-            return self._command @ self.plan
-        plan, inside = self._first_plan(state, thorough=True)
-        if not inside:
-            excess, name = self.design.region.tightest(np.concatenate([state, plan]))
-            listed = ", ".join(
-                f"{n} = {v:.6g}" for n, v in zip(self.design.states, state, strict=True)
-            )
-            raise InadmissibleStateError(
-                f"No admissible v exists for the initial state ({listed}): the best plan found"
-                f" passes constraint {name!r} by {100 * excess:.3g} % of its scale. Start further"
-                " inside the limits, widen them, or use an ExtendedCommandGovernor."
-            )
-        self.plan, self.fallback = plan, False
-        return self._command @ plan
+        state = np.array(self._observe(x, r))
+        if plan is None:
+            plan, inside = self._first_plan(state, thorough=True)
+            if not inside:
+                raise self._inadmissible(state, plan)
+        self.plan, self.fallback = checked_array(plan, "plan", len(self._goal)), False
+        return self._command @ self.plan
 
     def step(self, x: Any, r: Any) -> Array:
         """Move towards r as far as the limits allow."""
         if not len(self.plan):
             raise InputError("The governor has no plan yet. Call reset(x, r) before step(x, r).")
-        state = self._observe(x, r)
-        shifted = self._shift @ self.plan
-        plan = self._next_plan(state, shifted)
+        state, shifted = self._observe(x, r), self._shift.dot(self.plan).tolist()
+        plan: Any = self._next_plan(state, shifted)
         # An estimate may wander out while the true state, for which the plan was proved, cannot.
         self.fallback = not (
             plan is not None or self.design.estimated or self.holds(state, shifted)
         )
         if self.fallback:
-            found, inside = self._first_plan(state, thorough=False)
+            found, inside = self._first_plan(np.array(state), thorough=False)
             plan = found if inside else None
-        self.plan = shifted if plan is None else plan
-        return self._command @ self.plan
+        self.plan = np.array(shifted if plan is None else plan)
+        return self._command.dot(self.plan)  # type: ignore[no-any-return]
 
-    def holds(self, x: Array, plan: Array) -> bool:
+    def holds(self, x: Any, plan: Any) -> bool:
         """Whether (x, plan) is still admissible."""
-        point = np.concatenate([x, plan])
-        return any(region.contains(point, STILL_INSIDE) for region in self._regions(plan))
+        point = np.append(x, plan)
+        return any(region.contains(point, STILL_INSIDE) for region in self.regions_for(list(plan)))
 
-    def _regions(self, plan: Array) -> tuple[Region, ...]:
+    def regions_for(self, plan: list[float]) -> tuple[Region, ...]:
+        """The sets that can vouch for a plan, the preferred one first."""
         design = self.design
-        at_home = plan[design.prediction.transient :].tolist() == design.home_target.tolist()
-        return (
-            (design.home, design.region)
-            if design.home is not None and at_home
-            else (design.region,)
-        )
+        if design.home is not None and plan[self._transient :] == self._home:
+            return design.home, design.region
+        return (design.region,)
 
-    def _observe(self, x: Any, r: Any) -> Array:
+    def _observe(self, x: Any, r: Any) -> list[float]:
         """Check the arguments and, if r has changed, find its target."""
         try:
-            state, reference = np.array(x, dtype=float, ndmin=1), np.array(r, dtype=float, ndmin=1)
-            sound = state.shape == (len(self.design.A),) and math.isfinite(sum(state.tolist()))
+            state, reference = np.asarray(x, float).tolist(), np.asarray(r, float).tolist()
+            sound = len(state) == len(self.design.A) and math.isfinite(sum(state))
         except (TypeError, ValueError):
             sound = False
         if not sound:
-            state = checked_array(x, f"x ({', '.join(self.design.states)})", len(self.design.A))
-        if not sound or reference.tolist() != self._r:
+            label = f"x ({', '.join(self.design.states)})"
+            state = checked_array(x, label, len(self.design.A)).tolist()
+        if not sound or self._r not in (reference, [reference]):
             self._aim_for(checked_array(r, "The reference r", len(self.target)))
-        return state
+        return state  # type: ignore[no-any-return]
 
     def _aim_for(self, r: Array) -> None:
-        steady = self.design.steady
+        steady, home = self.design.steady, self.design.home_target
         target = r if steady.contains(r) else nearest_steady(steady, r, self._weights)
         if target is not None:
-            home = self.design.home_target
             # The same edge, found from another r, differs only by rounding.
             same = target is not r and np.allclose(target, home, rtol=1e-9, atol=0)
-            self.target = home if same else target
+            self._set_target(home if same else target)
         self.limited, self._r = target is not r, r.tolist()
-        self._goal = np.append(np.zeros(self.design.prediction.transient), self.target)
 
-    def _resting_plan(self, x: Array) -> Array:
-        """The constant plan that asks the loop to stay about where it is."""
-        design = self.design
-        held = design.equivalent_command @ (x - design.rest[1])
-        return np.append(np.zeros(design.prediction.transient), held)
+    def _set_target(self, target: Array) -> None:
+        self.target = target.copy()
+        self._goal: list[float] = [0.0] * self._transient + target.tolist()
+        self._aims_home = target.tolist() == self._home
 
-    def _planner(self, hessian: Array) -> Planner:
-        count = len(self.design.A)
-        return Planner(self.design.region, np.eye(count + len(hessian))[:, count:], hessian)
-
-    def _search(
-        self, planner: Planner, x: Array, ideal: Array, thorough: bool
-    ) -> tuple[Array, bool]:
-        guesses = [np.concatenate([x, plan]) for plan in (ideal, self._resting_plan(x))]
-        point, inside = planner.search(guesses[0], guesses[not thorough :], thorough)
-        return point[len(x) :], inside
+    def _inadmissible(self, x: Array, plan: Array) -> InadmissibleStateError:
+        excess, name = self.design.region.tightest(np.append(x, plan))
+        listed = ", ".join(f"{n} = {v:.6g}" for n, v in zip(self.design.states, x, strict=True))
+        return InadmissibleStateError(
+            f"No admissible v exists for the initial state ({listed}): the best plan found violates"
+            f" constraint {name!r} by {100 * excess:.3g} % of its scale. Start further inside the"
+            " limits, widen them, or plan further ahead with an ExtendedCommandGovernor."
+        )
 
     def _first_plan(self, x: Array, thorough: bool) -> tuple[Array, bool]:
         """The best plan found without a previous one, and whether it is admissible."""
         raise NotImplementedError
 
-    def _next_plan(self, x: Array, shifted: Array) -> Array | None:
+    def _next_plan(self, x: list[float], shifted: list[float]) -> list[float] | None:
         """An admissible plan no worse than `shifted`, or None to keep that one."""
         raise NotImplementedError

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import block_diag, solve_discrete_lyapunov
+from scipy.linalg import block_diag
 
 from rgblocks.governors.base import Design, Governor
+from rgblocks.governors.planning import Planner
 from rgblocks.sets.polynomials import Array
 
 # How much more an error in the steady command costs than the transient that it would save.
@@ -33,7 +34,7 @@ class CommandGovernor(Governor):
         )
         parts = [np.sqrt(tracking) * design.equivalent_command, prediction.output]
         stage = block_diag(*(part.T @ weight @ part for part in parts))
-        future = solve_discrete_lyapunov(transient.T, stage, method="bilinear")
+        future = _summed_cost(transient, stage)
         # The transient is (x - origin - gain s, m); this is how the plan (m, s) enters it.
         enters = np.zeros((len(transient), len(self._goal)))
         enters[count:, : prediction.transient] = np.eye(prediction.transient)
@@ -43,17 +44,28 @@ class CommandGovernor(Governor):
         saved = np.trace(hessian[steady, steady]) / np.trace(weight) + prediction.transient
         hessian[steady, steady] += _STEADY_WEIGHT * (1 + saved) * weight
         self._feedback = -np.linalg.solve(hessian, enters.T @ future[:, :count])
-        self._qp = self._planner(hessian)
+        plan_only = np.eye(count + len(hessian))[:, count:]
+        self._planner = Planner(design.region, plan_only, hessian)
 
     def _ideal(self, x: Array) -> Array:
-        """The best plan if there were no limits."""
+        """(x, plan) for the best plan if there were no limits."""
         gain, origin = self.design.rest
-        return self._goal + self._feedback @ (x - origin - gain @ self.target)
+        return np.append(x, self._goal + self._feedback @ (x - origin - gain @ self.target))
 
     def _first_plan(self, x: Array, thorough: bool) -> tuple[Array, bool]:
-        return self._search(self._qp, x, self._ideal(x), thorough)
+        ideal = self._ideal(x)
+        staying = np.concatenate([x, np.zeros(self._transient), self.design.resting_command(x)])
+        point, inside = self._planner.search(ideal, [staying, ideal][: 1 + thorough], thorough)
+        return point[len(x) :], inside
 
-    def _next_plan(self, x: Array, shifted: Array) -> Array | None:
-        ideal, previous = np.concatenate([x, self._ideal(x)]), np.concatenate([x, shifted])
-        point = self._qp.improve(ideal, previous, _ROUNDS)
-        return None if point is previous else point[len(x) :]
+    def _next_plan(self, x: list[float], shifted: list[float]) -> list[float] | None:
+        previous = np.array(x + shifted)
+        point = self._planner.improve(self._ideal(previous[: len(x)]), previous, _ROUNDS)
+        return None if point is previous else point[len(x) :].tolist()
+
+
+def _summed_cost(transition: Array, stage: Array) -> Array:
+    """The cost of all future stages, by doubling: unlike a Lyapunov solver, it ignores units."""
+    for _ in range(24):
+        stage, transition = stage + transition.T @ stage @ transition, transition @ transition
+    return stage

@@ -1,7 +1,7 @@
 """The cheapest point of a region on a plane, by a short sequence of QPs.
 
-The QPs see linearised rows, so they only propose. Nothing is returned that the region itself
-has not accepted.
+The QPs see linearised rows, so they only propose. Nothing is returned as inside that the region
+itself has not accepted.
 """
 
 from __future__ import annotations
@@ -10,17 +10,21 @@ from collections.abc import Iterator
 
 import daqp
 import numpy as np
+from numpy.typing import NDArray
 
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.redundancy import TOLERANCE
 from rgblocks.sets.region import AIM_INSIDE, Region
 
-_ROWS_PER_ROUND = 150
+_ROWS_PER_ROUND = 2500
+_NEAR = 0.05
 _RANDOM_STARTS = 8
+_THOROUGH_ROUNDS = 60
+_PATIENT_ROUNDS = 20
 
 
 class Planner:
-    """Minimises (q - ideal)' hessian (q - ideal) over the points ideal + directions (q - ideal)."""
+    """Minimises q' hessian q over the points ideal + directions q of a region."""
 
     def __init__(self, region: Region, directions: Array, hessian: Array) -> None:
         self._region = region
@@ -29,22 +33,22 @@ class Planner:
         # In these coordinates the cost is |u|^2, and |u| = 1 spans the region's box.
         moves = directions @ np.linalg.inv(root).T
         widths = np.maximum(region.box.upper - region.box.lower, 1e-300)
-        span = np.abs((region.frame @ moves)[1:] / widths[:, None]).max(initial=0.0)
-        self._moves = moves / (span or 1.0)
-        self._coordinates = (span or 1.0) * root.T @ np.linalg.pinv(directions)
+        span = np.abs((region.frame @ moves)[1:] / widths[:, None]).max(initial=0.0) or 1.0
+        self._moves = moves / span
+        lengths = np.where(directions.any(axis=1), np.abs(directions).max(axis=1), 1.0)
+        self._coordinates = span * root.T @ np.linalg.pinv(directions / lengths[:, None]) / lengths
 
-    def cost(self, ideal: Array, point: Array) -> float:
+    def _cost(self, ideal: Array, point: Array) -> float:
         return float(np.sum((self._coordinates @ (point - ideal)) ** 2))
 
     def improve(self, ideal: Array, safe: Array, rounds: int) -> Array:
-        """A point no dearer than `safe`, which is in the region or on its edge."""
+        """A point of the region that is cheaper than `safe`, or else `safe` itself."""
         if self._region.contains(ideal):
             return ideal
-        candidate, inside = self._descend(ideal, safe, rounds, converge=False)
+        point, inside = self._reach(ideal, safe, rounds, patience=0)
         if not inside:
-            fraction = self._region.last_inside(safe, candidate)
-            candidate = safe + (fraction or 0.0) * (candidate - safe)
-        return candidate if self.cost(ideal, candidate) < self.cost(ideal, safe) else safe
+            point = safe + (self._region.last_inside(safe, point) or 0.0) * (point - safe)
+        return point if self._cost(ideal, point) < self._cost(ideal, safe) else safe
 
     def search(
         self, ideal: Array, guesses: list[Array], thorough: bool = True
@@ -56,64 +60,82 @@ class Planner:
         """
         if self._region.contains(ideal):
             return ideal, True
-        found, missed = [], []
-        for guess in (*guesses, *(self._scattered(guesses[-1]) if thorough else ())):
-            point, inside = self._descend(ideal, guess, 40 if thorough else 8, converge=thorough)
+        found: list[Array] = []
+        missed: list[Array] = []
+        for guess in (*guesses, *(self._scattered(guesses[0]) if thorough else ())):
+            point, inside = (
+                self._polished(ideal, guess) if thorough else self._reach(ideal, guess, 8, 0)
+            )
             (found if inside else missed).append(point)
-            if found and (not thorough or len(found) > 3):
+            if len(found) > 2 * thorough:
                 break
         if found:
-            return min(found, key=lambda point: self.cost(ideal, point)), True
+            return min(found, key=lambda point: self._cost(ideal, point)), True
         return min(missed, key=lambda point: self._region.tightest(point)[0]), False
 
     def _scattered(self, centre: Array) -> Iterator[Array]:
         draws = np.random.default_rng(0).uniform(-0.5, 0.5, (_RANDOM_STARTS, self._moves.shape[1]))
         return (centre + self._moves @ draw for draw in draws)
 
-    def _descend(
-        self, ideal: Array, start: Array, rounds: int, converge: bool
-    ) -> tuple[Array, bool]:
+    def _polished(self, ideal: Array, guess: Array) -> tuple[Array, bool]:
+        """Round a row that curves inwards each answer is cautious, so start again from it."""
+        best, inside = self._reach(ideal, guess, _THOROUGH_ROUNDS, _PATIENT_ROUNDS)
+        if not inside and self._region.contains(guess):
+            best, inside = (
+                guess + (self._region.last_inside(guess, best) or 0.0) * (best - guess),
+                True,
+            )
+        for _ in range(_PATIENT_ROUNDS if inside else 0):
+            point, valid = self._reach(ideal, best, _THOROUGH_ROUNDS, _PATIENT_ROUNDS)
+            if not valid or self._cost(ideal, point) >= (1 - 1e-9) * self._cost(ideal, best):
+                break
+            best = point
+        return best, inside
+
+    def _reach(self, ideal: Array, start: Array, rounds: int, patience: int) -> tuple[Array, bool]:
+        """QPs until one's answer is inside. After `patience` rounds they aim further in."""
         region = self._region
         point, values = start, region.values(start)
-        best = start if values.max() <= TOLERANCE else None
         # A row that the start only just keeps may not depend on the plan at all.
         floor = np.where(values <= 1000 * TOLERANCE, values, -np.inf)
         watched = np.zeros(len(values), dtype=bool)
-        cuts, cut_limits = np.zeros((0, self._moves.shape[1])), np.zeros(0)
-        backoff = AIM_INSIDE
-        for _ in range(rounds):
+        cuts, backoff = np.zeros((0, self._moves.shape[1] + 1)), AIM_INSIDE
+        for done in range(rounds):
             if not np.isfinite(values).all():
                 break
-            watched[:] = True
-            chosen = np.flatnonzero(watched)
-            u = self._coordinates @ (point - ideal)
-            rows = region.gradients(point, chosen) @ self._moves
-            limits = np.maximum(floor[chosen], -backoff) - values[chosen] + rows @ u
-            solved = _smallest(np.vstack([rows, cuts]), np.concatenate([limits, cut_limits]))
-            if solved is None:
-                cuts, cut_limits = cuts[:0], cut_limits[:0]
-                moved = u + _least_violation(rows, limits - rows @ u)
-            else:
-                # Rows have kinks. Keeping the last round's active sides stops it from cycling.
-                moved, active = solved[0], solved[1][: len(rows)]
-                cuts, cut_limits = rows[active], limits[active]
+            watched[_worth_watching(values)] = True
+            chosen, u = np.flatnonzero(watched), self._coordinates @ (point - ideal)
+            slopes = region.gradients(point, chosen) @ self._moves
+            room = np.maximum(floor[chosen], -backoff) - values[chosen]
+            rows = np.vstack([np.column_stack([slopes, room + slopes @ u]), cuts])
+            solved = _smallest(rows[:, :-1], rows[:, -1])
+            # Rows curve and have kinks. Keeping the cuts that were active stops any cycling.
+            cuts = (
+                cuts[:0]
+                if solved is None
+                else np.vstack([cuts, rows[: len(chosen)][solved[1][: len(chosen)]]])
+            )
+            moved = u + _least_violation(slopes, room) if solved is None else solved[0]
             point = ideal + self._moves @ moved
             values = region.values(point)
-            excess = float(values.max())
-            settled = np.abs(moved - u).max() <= 1e-9
-            if excess <= TOLERANCE:
-                best, backoff = point, AIM_INSIDE
-                cuts, cut_limits = cuts[:0], cut_limits[:0]
-                if settled or not converge:
-                    break
-            elif settled:
+            if (excess := float(values.max())) <= TOLERANCE:
+                return point, True
+            if np.abs(moved - u).max() <= 1e-12:
                 break
-            elif not converge:
-                backoff = AIM_INSIDE + min(0.1 * excess, 1e-3)
-        return (point, False) if best is None or (best is start and not converge) else (best, True)
+            if done >= patience:
+                backoff = AIM_INSIDE + min((1.0 if patience else 0.1) * excess, 1e-3)
+        return point, False
 
 
-def _smallest(rows: Array, limits: Array) -> tuple[Array, Array] | None:
+def _worth_watching(values: Array) -> NDArray[np.intp]:
+    """Of many rows, those near their limit. Any other that a step breaks joins the next round."""
+    if len(values) <= _ROWS_PER_ROUND:
+        return np.arange(len(values))
+    near = np.flatnonzero(values > -_NEAR)
+    return near[np.argsort(values[near])[-_ROWS_PER_ROUND:]]
+
+
+def _smallest(rows: Array, limits: Array) -> tuple[Array, NDArray[np.bool_]] | None:
     """The u of least norm with rows u <= limits, and which rows hold it; None if there is none."""
     size = rows.shape[1]
     norms = np.linalg.norm(rows, axis=1)

@@ -155,7 +155,7 @@ def _disturbance(Bw: Any, w: Any, size: int) -> tuple[Array, Spread, Array]:
 def _require_room(problem: Problem, rows: Array, slack: Array, half_width: Array) -> None:
     for i in np.flatnonzero(slack < 0):
         raise EmptySetError(
-            f"The set is empty: the equilibrium passes the constraint in row {i} of H by"
+            f"The set is empty: the equilibrium violates the constraint in row {i} of H by"
             f" {-slack[i]:.4g}. Widen that limit, or shift x so that the equilibrium is inside."
         )
     push = total_push(problem, rows)

@@ -33,7 +33,8 @@ class Limit:
 
     A view is one instant of the period: y = maps[view] (1, z) + e, with e between `noise_low`
     and `noise_high`. The first `samples` views are sample instants. The variables of `curved`
-    are the entries of y, then the parameters theta, each in [-1, 1].
+    are the entries of y, then the parameters theta, each in [-1, 1]. `at_zero` is the
+    value when every signal is 0.
     """
 
     name: str
@@ -45,6 +46,7 @@ class Limit:
     lower: float
     upper: float
     samples: int = 1
+    at_zero: float = 0.0
 
     @property
     def outputs(self) -> int:
@@ -71,14 +73,17 @@ class Limit:
     def scale(self, box: Box) -> float:
         """The unit of margins and tolerances: half the width between two limits.
 
-        For one limit it is the limit's own size, or the value's range on the box if smaller.
+        For one limit: the smallest of its size, its distance from `at_zero`, and the value's range.
         """
         if math.isfinite(self.upper - self.lower):
             return (self.upper - self.lower) / 2
         at_origin = np.abs(self.maps[0, :, 0])
         moved = at_origin + np.abs(self.maps[0, :, 1:]) @ box.size
         span = float(majorant(self.polynomial, moved) - majorant(self.polynomial, at_origin))
-        return min((size for size in (abs(self.sides[0][1]), span) if size > 0), default=1.0)
+        sign, bound = self.sides[0]
+        sizes = [size for size in (abs(bound), span) if size > 0] or [1.0]
+        distance = abs(sign * bound - self.at_zero)
+        return min(*sizes, distance) if distance > 1e-3 * min(sizes) else min(sizes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +144,18 @@ def require_stable(matrix: Array, names: list[str], owner: str) -> None:
             f"{owner} is not stable: it has a pole at {pole:.6g}, of size {abs(pole):.6g}, mostly"
             f" in {state}. Every pole must be inside the unit circle: stabilise the loop first."
         )
+
+
+def steady_state(matrix: Array, forcing: Array) -> tuple[Array, Array]:
+    """Where x+ = matrix x + each column of `forcing` settles, and the size of what was summed.
+
+    An entry that is only the rounding error of that sum is made exactly 0.
+    """
+    inverse = np.linalg.inv(np.eye(len(matrix)) - matrix)
+    rest = inverse @ forcing
+    size = np.abs(inverse) @ (np.abs(forcing) + np.abs(matrix) @ np.abs(rest))
+    rest[np.abs(rest) <= 1e-14 * size] = 0.0
+    return rest, size
 
 
 def powers(rows: Array, step: Array, count: int) -> Array:

@@ -5,24 +5,28 @@ from __future__ import annotations
 import dataclasses
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.problem import Box
 from rgblocks.sets.redundancy import TOLERANCE
 from rgblocks.sets.roots import last_nonpositive
-from rgblocks.sets.rows import Rows
+from rgblocks.sets.rows import Cutter, Rows
 
 # A search stops this far inside the edge, so that rounding and solver error stay inside too.
 AIM_INSIDE = 2e-8
 MAX_CUTS = 200
+# Beyond this a row's polynomial has lost digits, so the search starts again on a shorter segment.
+FAR_OUTSIDE = 100.0
 _VALUES_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """The points p at which every row is <= 0, where the rows read (1, z) = frame (p - origin) + (1, 0).
+    """The points p at which every row is <= 0. Rows read (1, z), for (0, z) = frame (p - origin).
 
     Rows are in units of their limit's scale. `box` bounds z, and `names` are the limits'.
     """
@@ -52,7 +56,7 @@ class Region:
         inner = self.inner(point)
         return np.concatenate([np.zeros(0), *(block.values(inner) for block in self.blocks)])
 
-    def gradients(self, point: Array, chosen: Array) -> Array:
+    def gradients(self, point: Array, chosen: NDArray[np.intp]) -> Array:
         """The gradients of the rows `chosen`, which must be in rising order."""
         inner, parts, first = self.inner(point), [], 0
         for block in self.blocks:
@@ -86,30 +90,32 @@ class Region:
         inner = self.inner(point)
         return all(block.values(inner).max() <= tolerance for block in self.blocks)
 
-    def last_inside(self, start: Array, end: Array) -> float | None:
+    def last_inside(self, start: Any, end: Any) -> float | None:
         """The largest s in [0, 1] for which start + s (end - start) is inside, or None.
 
         From s = 1, step back to the last root of a row that is violated. No admissible s is
         ever passed, so the answer is the true maximum even if they do not form an interval.
         """
-        point = far = self.inner(end)
-        near, s = None, 1.0
+        ends = (np.array((start, end)) - self.origin).dot(self.frame.T)
+        ends[:, 0] = 1.0
+        cutters: list[Cutter] = []
+        s = length = 1.0
         for _ in range(MAX_CUTS):
-            for block in self.blocks:
-                values = block.values(point)
-                row = int(values.argmax())
-                if not values[row] <= TOLERANCE:
+            for i, block in enumerate(self.blocks):
+                if i == len(cutters):
+                    cutters.append(block.along(ends))
+                if (polynomial := cutters[i](s)) is not None:
                     break
             else:
-                return s
-            near = self.inner(start) if near is None else near
-            polynomial = block.along(row, near, point)
-            root = last_nonpositive([polynomial[0] + AIM_INSIDE, *polynomial[1:]], 1.0)
-            root = last_nonpositive(polynomial, 1.0) if root is None else root
+                return s * length
+            root = last_nonpositive([polynomial[0] + AIM_INSIDE, *polynomial[1:]], s)
+            root = last_nonpositive(polynomial, s) if root is None else root
             if root is None:
                 return None
-            s *= root
-            point = near + s * (far - near)
+            s = root
+            if sum(polynomial) > FAR_OUTSIDE:
+                ends[1] = ends[0] + s * (ends[1] - ends[0])
+                cutters, s, length = [], 1.0, s * length
         return None
 
     def nearest_on_line(self, point: Array, direction: Array) -> Array | None:

@@ -6,6 +6,7 @@ Points are (1, z), along the first axis. Every row is the largest of a few polyn
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -13,13 +14,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rgblocks.sets.polynomials import Array, Basis
+from rgblocks.sets.redundancy import TOLERANCE
+
+# Given s, None if every row holds at ends[0] + s (ends[1] - ends[0]). Otherwise a polynomial in s
+# that equals the largest row there, and is nowhere above that row.
+Cutter: TypeAlias = Callable[[float], list[float] | None]
+
+_TO_LINE = np.array([[1.0, 0.0], [-1.0, 1.0]])
 
 
 @functools.cache
 def _interpolation(degree: int) -> tuple[Array, Array]:
-    """Nodes in [0, 1], and the matrix from values there to a polynomial's coefficients."""
+    """Matrices from a segment's ends to nodes on it, and from values there to coefficients."""
     nodes = (1 - np.cos(np.linspace(0, np.pi, degree + 1))) / 2
-    return nodes, np.linalg.inv(np.vander(nodes, increasing=True))
+    return np.array([1 - nodes, nodes]), np.linalg.inv(np.vander(nodes, increasing=True)).T.copy()
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +49,24 @@ class MonomialRows:
             return np.asarray(self.matrix[chosen])
         return np.asarray(self.matrix[chosen] @ self.basis.slopes(point).T)
 
-    def along(self, row: int, start: Array, end: Array) -> list[float]:
-        """The row on start + s (end - start), as a polynomial in s."""
-        nodes, fit = _interpolation(self.basis.degree)
-        points = start[:, None] + (end - start)[:, None] * nodes
-        return (fit @ (self.matrix[row] @ self.basis(points))).tolist()  # type: ignore[no-any-return]
+    def along(self, ends: Array) -> Cutter:
+        if self.basis.degree == 1:
+            table = (_TO_LINE @ ends) @ self._transposed
+        else:
+            blend, fit = _interpolation(self.basis.degree)
+            table = self.basis(ends.T.dot(blend)).dot(fit).T.dot(self._transposed)
+        exponents = range(len(table))
+
+        def cut(s: float) -> list[float] | None:
+            values = np.array([s**k for k in exponents]).dot(table)
+            row = values.argmax()
+            return None if values[row] <= TOLERANCE else table[:, row].tolist()
+
+        return cut
+
+    @functools.cached_property
+    def _transposed(self) -> Array:
+        return np.ascontiguousarray(self.matrix.T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,14 +109,22 @@ class FactoredRows:
         by_output = np.einsum("omi,mi->oi", self.basis.slopes(y), active)
         return np.asarray(np.einsum("oi,oiz->iz", by_output, maps))
 
-    def along(self, row: int, start: Array, end: Array) -> list[float]:
-        """The polynomial in s that equals the row at `end` and is nowhere above it."""
-        side, instant = divmod(row, self.maps.shape[1])
-        nodes, fit = _interpolation(self.basis.degree)
-        y = self.maps[:, instant] @ (start[:, None] + (end - start)[:, None] * nodes)
-        active = self._active(y[:, -1:], [side], [instant])[:, 0]
-        values = active @ self.basis(y) - self.bounds[side, instant]
-        return (fit @ values).tolist()  # type: ignore[no-any-return]
+    def along(self, ends: Array) -> Cutter:
+        blend, fit = _interpolation(self.basis.degree)
+
+        def cut(s: float) -> list[float] | None:
+            point = ends[0] + s * (ends[1] - ends[0])
+            values = self.values(point)
+            row = int(values.argmax())
+            if values[row] <= TOLERANCE:
+                return None
+            side, instant = divmod(row, self.maps.shape[1])
+            maps = self.maps[:, instant]
+            active = self._active((maps @ point)[:, None], [side], [instant])[:, 0]
+            at_nodes = active @ self.basis(maps @ ends.T @ blend) - self.bounds[side, instant]
+            return (at_nodes @ fit).tolist()  # type: ignore[no-any-return]
+
+        return cut
 
     def _active(self, y: Array, sides: Any, instants: Any) -> Array:
         """The coefficients of the polynomial that each row equals at its column of y."""

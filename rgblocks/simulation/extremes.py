@@ -9,6 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from rgblocks.simulation.dense import Array, basis, chebyshev_nodes
+from rgblocks.simulation.lanes import stack_rows
 from rgblocks.simulation.program import Program
 
 _NODES = chebyshev_nodes(9)
@@ -68,7 +69,7 @@ class FlowMonitor:
         start, length, end = np.array(self._times).T
         states = len(self._program.watch_states)
         polynomials = np.array(self._polynomials).reshape(count, states, 8, lanes)
-        slots = stack_rows(self._slots, lanes)
+        slots = stack_rows(self._slots, lanes, self._program.lanes)
         self._times, self._polynomials, self._slots = [], [], []
         steps, low, high = np.arange(count), np.zeros(count), (end - start) / length
         for splits in range(_MAX_SPLITS + 1):
@@ -122,15 +123,3 @@ def _interpolated_peak(nodes: Array) -> tuple[Array, Array]:
     vertex = np.clip(-slope / np.where(bend < 0, bend, -np.inf), -1, 1)
     size = np.maximum(fine.max(axis=1), at + slope * vertex + bend * vertex**2 / 2)
     return nodes[:, 0] + size, _FINE[top]
-
-
-def stack_rows(rows: list[Any], lanes: int) -> Array:
-    """Rows of floats, or of floats and lane arrays mixed, as one array (row, column, lane)."""
-    shape = (len(rows), len(rows[0]), lanes)
-    if not any(isinstance(value, np.ndarray) for value in (*rows[0], *rows[-1])):
-        return np.broadcast_to(np.array(rows, dtype=float)[:, :, None], shape)
-    stacked = np.empty(shape)
-    for target, row in zip(stacked, rows, strict=True):
-        for column, value in enumerate(row):
-            target[column] = value
-    return stacked

@@ -9,15 +9,16 @@ import numpy as np
 
 from rgblocks.modeling.system import System
 from rgblocks.simulation.dense import Array
-from rgblocks.simulation.extremes import Peaks, stack_rows
+from rgblocks.simulation.extremes import Peaks
 from rgblocks.simulation.flow import DIVERGED
+from rgblocks.simulation.lanes import stack_rows
 from rgblocks.simulation.program import Program
 from rgblocks.simulation.run import ConstraintReport, Run
 from rgblocks.simulation.scenario import Scenario
 
 
 class Logbook:
-    """A row holds the signals, the watched expressions, then the governor's target, flag and plan."""
+    """A row holds the signals, the watched expressions, and the governor's status."""
 
     def __init__(self, program: Program, lanes: int, row_count: int) -> None:
         self._program, self._lanes = program, lanes
@@ -44,7 +45,7 @@ class Logbook:
         *labels, rows = zip(*self._pending, strict=True)
         self._pending = []
         t, logged, sampled = map(np.array, labels)
-        table = stack_rows(list(rows), self._lanes)
+        table = stack_rows(list(rows), self._lanes, self._program.lanes)
         signals = table[:, : self._watched.start]
         if not max(signals.max(initial=0.0), -signals.min(initial=0.0)) <= DIVERGED:
             wild = ~(np.abs(signals) <= DIVERGED).all(axis=2)

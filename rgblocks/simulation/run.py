@@ -12,7 +12,7 @@ from rgblocks.errors import unknown_name
 from rgblocks.simulation.dense import Array
 from rgblocks.simulation.scenario import Scenario
 
-# A limit counts as passed beyond this fraction of its scale, which covers the solver's error.
+# A limit counts as violated beyond this fraction of its scale, which covers the solver's error.
 VIOLATION_TOLERANCE = 1e-7
 
 
@@ -32,7 +32,7 @@ class ConstraintReport:
 
     @property
     def margin(self) -> float:
-        """The least distance to a limit, in the constraint's unit; negative if one was passed."""
+        """The least distance to a limit, in the constraint's unit; negative if one was violated."""
         return min(self.upper - self.max, self.min - self.lower)
 
     @property
@@ -109,7 +109,7 @@ class Run:
 
     @property
     def violated(self) -> bool:
-        """Whether any limit was passed, at or between the samples."""
+        """Whether any limit was violated, at or between the samples."""
         return any(report.violated for report in self.constraints.values())
 
     def __repr__(self) -> str:

@@ -13,6 +13,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.integrate import DOP853
 
+from rgblocks.simulation.lanes import stack_rows
+
 MAX_UNROLLED_STATES = 40
 
 # (rates, t, h, t at the last stage, x, d, peak, rtol, atol, dense) -> (error, x, polynomials)
@@ -87,8 +89,8 @@ def _on_arrays(
     atol: float,
     dense: bool,
 ) -> tuple[float, Any, Any]:
-    start = np.array(x)
-    lanes = start.ndim == 2
+    lanes = isinstance(peak[0], np.ndarray)
+    start = stack_rows([x], len(peak[0]))[0] if lanes else np.array(x)
     slopes = np.empty((16, *start.shape))
     flat = slopes.reshape(16, -1)
 
