@@ -9,7 +9,7 @@ import numpy as np
 from rgblocks.compiler.loop import Loop
 from rgblocks.modeling.system import Noise
 from rgblocks.sets.polynomials import Array, Basis, fixed
-from rgblocks.sets.problem import Problem, powers
+from rgblocks.sets.problem import Problem, powers, steady_state
 
 _MAX_LOOKAHEAD = 200
 
@@ -23,7 +23,7 @@ class Adversary:
 
     def __init__(self, loop: Loop, command: Array) -> None:
         count, width = loop.B.shape
-        self._gain = np.linalg.solve(np.eye(count) - loop.A, np.column_stack([loop.drift, loop.B]))
+        self._gain = steady_state(loop.A, np.column_stack([loop.drift, loop.B]))[0]
         given = np.concatenate([[1.0], self._gain @ np.append(1.0, command), command, loop.centre])
         gradients = []
         self.sides: list[str] = []

@@ -129,6 +129,11 @@ def variables_in(poly: Poly, deep: bool = False) -> list[Variable]:
     return sorted(found, key=lambda variable: variable.index)
 
 
+def is_constant(poly: Poly) -> bool:
+    """Whether `poly` depends on parameters alone."""
+    return all(v.kind in ("parameter", "function") for v in variables_in(poly, deep=True))
+
+
 def text(poly: Poly) -> str:
     """`poly` as it might be written."""
 

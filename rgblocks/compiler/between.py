@@ -11,6 +11,7 @@ and likewise from below. Each of these is a polynomial in the state at the sampl
 
 from __future__ import annotations
 
+import dataclasses
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -67,16 +68,13 @@ def views_between_samples(
             shared = len(maps) - 1
     low, high = np.pad(np.array(noise), ((0, 0), (0, 0), (0, count - 1))).swapaxes(0, 1)
     curved = _with_slopes(limit.curved, count)
-    return Limit(
-        limit.name,
-        curved,
-        np.array(maps),
-        low,
-        high,
-        np.array(allowances),
-        limit.lower,
-        limit.upper,
-        sampled.samples,
+    return dataclasses.replace(
+        sampled,
+        curved=curved,
+        maps=np.array(maps),
+        noise_low=low,
+        noise_high=high,
+        allowance=np.array(allowances),
     )
 
 

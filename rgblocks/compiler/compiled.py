@@ -9,7 +9,13 @@ from rgblocks.compiler.design import METHODS, Options, Sets, build_sets, design_
 from rgblocks.compiler.extraction import governed_loop, open_loop
 from rgblocks.compiler.loop import Loop
 from rgblocks.compiler.moas import Moas
-from rgblocks.errors import DiagramError, require_choice
+from rgblocks.errors import (
+    DiagramError,
+    EmptySetError,
+    UnboundedSetError,
+    UnstableLoopError,
+    require_choice,
+)
 from rgblocks.governors import Design, Governor
 from rgblocks.modeling.diagram import Diagram
 from rgblocks.modeling.flatten import flatten
@@ -41,8 +47,15 @@ class Compiled:
         self.built: Sets | None = None
 
     def build(self, progress: Progress) -> None:
-        if self.system.governor is not None:
-            self.built = build_sets(self.system, self.loop, self.options, progress)
+        if self.system.governor is None:
+            return
+        loop = self.loop
+        try:
+            self.built = build_sets(self.system, loop, self.options, progress)
+        except (EmptySetError, UnboundedSetError, UnstableLoopError) as error:
+            causes = "".join(f" The term {leftover}." for leftover in loop.leftovers)
+            remedy = " Cancel it in the controller, or narrow its signals' limits." * bool(causes)
+            raise type(error)(f"{error}{causes}{remedy}") from None
 
     @cached_property
     def loop(self) -> Loop:

@@ -19,14 +19,13 @@ def explain_empty_set(loop: Loop, frame: Frame, direct: DirectSet, r: Array) -> 
     def steady(noise: float, margin: float | None = 0.0) -> Region:
         return frame.on_commands(direct.steady(noise, margin))
 
-    leftovers = "".join(f" Note that {leftover}." for leftover in loop.leftovers)
     calm = nearest_steady(steady(0.0, None), r)
     if calm is None or not loop.disturbances:
         name = steady(0.0, None).tightest(frame.centre)[1]
         return EmptySetError(
             f"The admissible set is empty: no steady command keeps constraint {name!r} together"
             " with the others, for every parameter and with the governor's margin. Widen the"
-            f" limits, or narrow the parameters' ranges.{leftovers}"
+            " limits, or narrow the parameters' ranges."
         )
     point = r if steady(0.0).contains(r) else calm
     here = _largest(lambda noise: steady(noise).contains(point))
@@ -44,7 +43,7 @@ def explain_empty_set(loop: Loop, frame: Frame, direct: DirectSet, r: Array) -> 
         f" {' and '.join(map(repr, passed))} whatever v does. At v ="
         f" {', '.join(f'{value:g}' for value in point)} the largest bound that fits is"
         f" {bounds(here)}; at the best steady v it is {bounds(anywhere)}. Shrink the"
-        f" disturbances, or widen the limits.{leftovers}"
+        " disturbances, or widen the limits."
     )
 
 

@@ -19,6 +19,7 @@ from rgblocks.compiler.algebra import (
     variables_in,
 )
 from rgblocks.compiler.assembly import Equations, assemble
+from rgblocks.compiler.centring import centred
 from rgblocks.compiler.frame import Frame
 from rgblocks.compiler.leftovers import Bounder, Range, StaticRanges
 from rgblocks.compiler.loop import Loop
@@ -121,7 +122,7 @@ class _Extractor:
     def governed(self) -> Loop:
         work, constraints = self.work, self.system.constraints
         self.limits = {c.name: work.poly(c.expr) for c in constraints}
-        nominal = {name: split(work.centred(poly)) for name, poly in self.limits.items()}
+        nominal = {name: split(self._centred(poly)) for name, poly in self.limits.items()}
         static = StaticRanges(
             work,
             [
@@ -154,15 +155,16 @@ class _Extractor:
         for term, pair in self.limits[name].items():
             (kept if self._is_polynomial({term: pair}) else other)[term] = pair
         if not other:
-            return self.work.centred(kept)
+            return self._centred(kept)
         blocks = self.view.irregular_blocks(expr, f"constraint {name!r}")
         covered = bounder.linearised(other, f"constraint {name!r}", blocks)
-        return total([self.work.centred(kept), covered])
+        return total([self._centred(kept), covered])
+
+    def _centred(self, poly: Poly) -> Poly:
+        return centred(self.work.algebra, poly)
 
     def _is_polynomial(self, poly: Poly) -> bool:
-        return all(
-            v.kind not in ("function", "free") for v in variables_in(self.work.centred(poly))
-        )
+        return all(v.kind not in ("function", "free") for v in variables_in(self._centred(poly)))
 
     def _origin(self, symbol: Symbol) -> tuple[str, list[str]]:
         view = self.view
@@ -176,12 +178,12 @@ class _Extractor:
     def _range_without_leftovers(self, variable: Variable) -> Range:
         """How far a signal can go in the admissible set of the loop's linear part."""
         work = self.work
-        equations = Equations({s: split(work.centred(p))[0] for s, p in self.motions.items()})
+        equations = Equations({s: split(self._centred(p))[0] for s, p in self.motions.items()})
         for constraint in self.system.constraints:
             if self._is_polynomial(poly := self.limits[constraint.name]):
                 limit = (
                     constraint.name,
-                    work.centred(poly),
+                    self._centred(poly),
                     constraint.lower,
                     constraint.upper,
                     False,

@@ -11,7 +11,7 @@ from rgblocks.compiler.hybrid import exponential
 from rgblocks.compiler.loop import Loop, LoopLimit
 from rgblocks.governors import Prediction
 from rgblocks.sets.polynomials import Array
-from rgblocks.sets.problem import Box, Limit, Problem
+from rgblocks.sets.problem import Box, Limit, Problem, steady_state
 from rgblocks.sets.region import Region
 
 _ROUNDING = 1e-11
@@ -30,11 +30,7 @@ class Frame:
         count, width, transient = len(loop.A), prediction.width, prediction.transient
         x, m, s = slice(count), slice(count, count + transient), slice(count + transient, None)
         size = count + transient + width
-        inverse = np.linalg.inv(np.eye(count) - loop.A)
-        forcing = np.column_stack([loop.drift, loop.B])
-        rest = inverse @ forcing
-        rest_size = np.abs(inverse) @ (np.abs(forcing) + np.abs(loop.A) @ np.abs(rest))
-        rest[np.abs(rest) <= 1e-3 * _ROUNDING * rest_size] = 0.0
+        rest, rest_size = steady_state(loop.A, np.column_stack([loop.drift, loop.B]))
 
         # From (1, z) to the given slots (1, x, v, w), at first with the centre at 0.
         given = np.zeros((1 + count + width + len(loop.centre), 1 + size))
@@ -100,6 +96,10 @@ class Frame:
         maps = np.array([self._maps(limit.outputs, segment.start) for segment in segments])
         low, high = np.array([s.at_tick.extent(limit.outputs) for s in segments]).swapaxes(0, 1)
         allowance = np.zeros(len(maps))
+        y = limit.outputs[:, 0]
+        at_zero = y[0] + sum(
+            c * y[list(m)].prod() for m, c in limit.curved.items() if m[-1] < len(y)
+        )
         return Limit(
             limit.name,
             limit.curved,
@@ -110,6 +110,7 @@ class Frame:
             limit.lower,
             limit.upper,
             len(maps),
+            at_zero,
         )
 
     def _middle(self, steady: slice) -> Array:

@@ -12,6 +12,20 @@ from rgblocks.compiler.algebra import Poly, Variable, as_number
 Interval: TypeAlias = tuple[Any, Any]
 EVERYTHING = (-np.inf, np.inf)
 
+_CELLS = 20_000
+_MAX_CELLS_PER_VARIABLE = 4096
+
+
+def cells_of(ranges: Mapping[Variable, tuple[float, float]]) -> dict[Variable, Interval]:
+    """A box cut into many equal cells. An enclosure's excess shrinks with their width."""
+    count = min(int(_CELLS ** (1 / max(len(ranges), 1))), _MAX_CELLS_PER_VARIABLE)
+    places = np.arange(count ** len(ranges))
+    cells = {}
+    for i, (variable, (low, high)) in enumerate(ranges.items()):
+        edges, place = np.linspace(low, high, count + 1), places // count**i % count
+        cells[variable] = (edges[place], edges[place + 1])
+    return cells
+
 
 def enclose(poly: Poly, ranges: Mapping[Variable, Interval]) -> Interval:
     """Bounds on `poly`. They are infinite wherever it is unbounded or undefined."""
@@ -37,7 +51,7 @@ def _defined(low: Any, high: Any) -> Interval:
 
 def _range(variable: Variable, ranges: Mapping[Variable, Interval]) -> Interval:
     if variable.kind == "parameter":
-        return variable.data.lower, variable.data.upper
+        return ranges.get(variable, (variable.data.lower, variable.data.upper))
     if variable.kind == "free":
         return variable.data  # type: ignore[no-any-return]
     if variable.kind != "function":
@@ -47,7 +61,8 @@ def _range(variable: Variable, ranges: Mapping[Variable, Interval]) -> Interval:
         return _defined(*_FUNCTIONS[variable.label](*arguments))
     exponent = as_number(variable.data[1])
     if exponent is None:
-        return _defined(*np.exp(_times(_FUNCTIONS["log"](arguments[0]), arguments[1])))
+        low, high = np.exp(_times(_FUNCTIONS["log"](arguments[0]), arguments[1]))
+        return _defined(np.where(arguments[0][0] > 0, low, np.nan), high)
     return _defined(*_power(arguments[0], exponent))
 
 

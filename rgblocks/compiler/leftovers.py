@@ -25,15 +25,13 @@ from rgblocks.compiler.algebra import (
     total,
     variables_in,
 )
-from rgblocks.compiler.intervals import Interval, enclose
+from rgblocks.compiler.centring import centred
+from rgblocks.compiler.intervals import cells_of, enclose
 from rgblocks.compiler.substitution import Substitution
 from rgblocks.errors import ExtractionError
 from rgblocks.modeling.bounds import Bounds
 from rgblocks.sets.lp import LinearProgram
 from rgblocks.sets.polyhedron import column_scales
-
-_CELLS = 20_000
-_MAX_CELLS_PER_SIGNAL = 4096
 
 Range = tuple[float, float]
 
@@ -120,13 +118,13 @@ class Bounder:
         return scaled(self._done[key], lead)
 
     def _cover(self, rest: Poly, place: str, blocks: list[str]) -> Poly:
-        linear, centred = split(self._work.centred(rest))
-        signals = [v for v in variables_in(centred, deep=True) if v.kind in ("signal", "form")]
+        linear, curved = split(centred(self._work.algebra, rest))
+        signals = [v for v in variables_in(curved, deep=True) if v.kind in ("signal", "form")]
         ranges = {v: self.regions.get(v) or self._static(v) for v in signals}
-        found = _fit(centred, ranges)
+        found = _fit(curved, ranges)
         if found is None:
             ranges = {v: r if _is_finite(r) else self._wider(v) for v, r in ranges.items()}
-            found = _fit(centred, ranges)
+            found = _fit(curved, ranges)
         if found is None:
             free = [text(single(v)) for v, r in ranges.items() if not _is_finite(r)]
             remedy = f"limit {', '.join(free)} on both sides" if free else "keep it finite"
@@ -156,23 +154,20 @@ def _is_finite(span: Range) -> bool:
 
 def _fit(poly: Poly, ranges: Mapping[Variable, Range]) -> tuple[Poly, float] | None:
     """A least-squares linear fit, and a proved bound on what it misses; None if unbounded."""
-    finite = [v for v, span in ranges.items() if _is_finite(span)]
-    count = min(int(_CELLS ** (1 / max(len(finite), 1))), _MAX_CELLS_PER_SIGNAL)
-    corners = np.indices([count] * len(finite)).reshape(len(finite), count ** len(finite)) / count
-    cells: dict[Variable, Interval] = {}
-    for variable, start in zip(finite, corners, strict=True):
-        low, high = ranges[variable]
-        cells[variable] = (low + (high - low) * start, low + (high - low) * (start + 1 / count))
-    least, most = (np.broadcast_to(end, corners.shape[1]) for end in enclose(poly, cells))
+    cells = cells_of({v: span for v, span in ranges.items() if _is_finite(span)})
+    least, most, *_ = np.broadcast_arrays(
+        *enclose(poly, cells), *(low for low, _ in cells.values())
+    )
     if not np.isfinite([least, most]).all():
         return None
-    centres = corners.T + 0.5 / count - 0.5
-    slopes = np.linalg.lstsq(centres, (least + most) / 2)[0] if finite else []
-    fit = total(
-        scaled(single(v), slope / (ranges[v][1] - ranges[v][0]))
-        for v, slope in zip(finite, slopes, strict=True)
-        if abs(slope) > 1e-9 * np.abs([least, most]).max()
-    )
+    parts = []
+    for variable, (low, high) in cells.items():
+        # On a full grid the centred coordinates are orthogonal, so each slope is found alone.
+        centres = (low + high) / 2 - np.mean(ranges[variable])
+        moment = centres @ (least + most) / 2
+        if len(centres) > 1 and abs(moment) > 1e-9 * np.abs(centres) @ np.maximum(-least, most):
+            parts.append(scaled(single(variable), moment / (centres @ centres)))
+    fit = total(parts)
     least, most = enclose(total([poly, scaled(fit, -1.0)]), cells)
     low, high = float(np.min(least)), float(np.max(most))
     return total([fit, constant((low + high) / 2)]), (high - low) / 2 * (1 + 1e-12)

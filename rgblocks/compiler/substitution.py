@@ -16,15 +16,14 @@ from rgblocks.compiler.algebra import (
     Variable,
     as_number,
     constant,
+    is_constant,
     product,
     scaled,
     single,
     substituted,
-    text,
     total,
-    variables_in,
 )
-from rgblocks.compiler.intervals import EVERYTHING, enclose
+from rgblocks.compiler.intervals import EVERYTHING
 from rgblocks.errors import ExtractionError
 from rgblocks.modeling.bounds import Bounds
 from rgblocks.modeling.clock import Clock
@@ -64,10 +63,10 @@ class DesignView:
         sampled = loop_clocks(system, frozenset(e.block for e in equations.values()))
         for symbol, equation in equations.items():
             clock = equation.clock
-            if clock and equation.block not in sampled:
-                # A source off the loop's ticks is taken to change at any time.
-                if period is None or clock.offset or not clock.divides(period):
-                    equations[symbol] = Equation(equation.expr, equation.block)
+            on_the_ticks = clock and period and not clock.offset and clock.divides(period)
+            # A source off the loop's ticks is taken to change at any time.
+            if equation.block not in sampled and not on_the_ticks:
+                equations[symbol] = Equation(equation.expr, equation.block)
         self.equations = (
             in_dependency_order(equations, system.names) if system.stand_ins else equations
         )
@@ -183,13 +182,13 @@ class Substitution:
                 ) from None
         if name == "Pow" and numbers[1] is not None and numbers[1].is_integer():
             power, base = int(numbers[1]), self.algebra.packed(parts[0])
-            if len(base) == 1 and (power > 0 or _is_constant(base)):
+            if len(base) == 1 and (power > 0 or is_constant(base)):
                 ((term, (value, _)),) = base.items()
                 raised = tuple((variable, p * power) for variable, p in term)
                 return {raised: (value**power, abs(value**power))}
             if power >= 0:
                 return functools.reduce(product, [base] * power, constant(1.0))
-        if name == "Floor" and not _is_constant(parts[0]):
+        if name == "Floor" and not is_constant(parts[0]):
             fraction = single(self.algebra.function("fraction", parts))
             return total([parts[0], scaled(fraction, -1.0)])
         return single(self.algebra.function(name, parts))
@@ -243,30 +242,3 @@ class Substitution:
         while variable in self.copies:
             variable = self.copies[variable].source
         return variable
-
-    def centred(self, poly: Poly) -> Poly:
-        """`poly` with each uncertain factor as middle + half-width * theta, theta in [-1, 1].
-
-        A power or a function of parameters gets a theta of its own, on its exact or an outer
-        range. That is sound, and leaves the result affine in every theta.
-        """
-
-        def rule(variable: Variable, power: int) -> Poly | None:
-            factor = single(variable, power)
-            if not _is_constant(factor):
-                return None
-            low, high = map(float, enclose(factor, {}))
-            if not math.isfinite(high - low):
-                raise ExtractionError(
-                    f"The factor {text(factor)} is unbounded or undefined somewhere in its"
-                    " parameters' ranges. Narrow them."
-                )
-            theta = self.algebra.variable("theta", (variable, power), f"[{text(factor)}]")
-            return total([constant((low + high) / 2), scaled(single(theta), (high - low) / 2)])
-
-        return substituted(poly, rule)
-
-
-def _is_constant(poly: Poly) -> bool:
-    """Whether `poly` depends on parameters alone."""
-    return all(v.kind in ("parameter", "function") for v in variables_in(poly, deep=True))
