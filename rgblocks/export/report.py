@@ -50,11 +50,7 @@ def report_html(
 ) -> str:
     """`figures` are SVG elements by heading. The one headed "Diagram" comes first."""
     passed = [name for name, report in run.constraints.items() if report.violated]
-    verdict = (
-        f"This run passed the limits of {', '.join(passed)}."
-        if passed
-        else "This run kept every limit."
-    )
+    verdict = f"This run violated {', '.join(passed)}." if passed else "This run kept every limit."
     if run.broken_assumptions:
         verdict += " It broke an assumption, so the guarantee does not cover it."
     tone = "verdict bad" if passed or run.broken_assumptions else "verdict"

@@ -1,0 +1,395 @@
+/* The governor's sets and its update law. Do not compile this with -ffast-math. */
+#include "governor.h"
+
+#include <float.h>
+
+#define POINT (RG_STATES + RG_PLAN)
+#define MAX_WIDTH (POINT + 1)
+
+/* Rows that must be <= 0, on (1, z). With `maps` they are factored: one polynomial limit at
+ * `count` instants. Without, they are `count` combinations of monomials. */
+typedef struct {
+    int count, monomials, degree, outputs, polynomials, sides;
+    const int *factors;
+    const double *coefficients, *maps, *weights, *signs, *bounds;
+} block;
+
+/* (0, z) = frame (point - origin), and z lies between lower and upper. */
+typedef struct {
+    int inputs, width, count;
+    const block *blocks;
+    const double *frame, *origin, *lower, *upper;
+} region;
+
+/* (1, z) runs from `start` at s = 0 to `end` at s = 1. */
+typedef struct {
+    double start[MAX_WIDTH], end[MAX_WIDTH];
+    int tabulated;
+} segment;
+
+@DATA@
+
+static double size_of(double value) { return value < 0 ? -value : value; }
+
+static double value_at(const double *p, int degree, double s)
+{
+    double total = 0;
+    for (int k = degree; k >= 0; k--) total = total * s + p[k];
+    return total;
+}
+
+/* Newton's method inside a bracket on which p is monotonic and changes sign. */
+static double root_between(const double *p, int degree, double left, double right)
+{
+    double at_left = value_at(p, degree, left), at_right = value_at(p, degree, right);
+    double s = left + (right - left) * at_left / (at_left - at_right);
+    for (int round = 0; round < 100; round++) {
+        double height = 0, slope = 0, step;
+        for (int k = degree; k >= 0; k--) {
+            slope = slope * s + height;
+            height = height * s + p[k];
+        }
+        if ((height > 0) == (at_right > 0)) right = s; else left = s;
+        step = slope != 0 ? height / slope : DBL_MAX;
+        if (size_of(step) <= 1e-14 * s) break;
+        s = left < s - step && s - step < right ? s - step : (left + right) / 2;
+        if (right - left <= 1e-15 * right) break;
+    }
+    return s;
+}
+
+/* The largest s in [0, end] with p(s) <= 0, or -1. */
+static double last_nonpositive(const double *p, int degree, double end)
+{
+    double knots[MAX_DEGREE + 2] = {0}, slopes[MAX_DEGREE + 1][MAX_DEGREE + 1];
+    int count = 1;
+    if (value_at(p, degree, end) <= 0) return end;
+    for (int k = 0; k <= degree; k++) slopes[0][k] = p[k];
+    for (int order = 1; order < degree; order++)
+        for (int k = 0; k <= degree - order; k++) slopes[order][k] = (k + 1) * slopes[order - 1][k + 1];
+    /* Each derivative is monotonic between the sign changes of the next. */
+    for (int order = degree - 1; order >= 1; order--) {
+        double left = 0;
+        int found = 1;
+        knots[count] = end;
+        for (int i = 1; i <= count; i++) {
+            double right = knots[i];
+            if ((value_at(slopes[order], degree - order, left) > 0) !=
+                (value_at(slopes[order], degree - order, right) > 0))
+                knots[found++] = root_between(slopes[order], degree - order, left, right);
+            left = right;
+        }
+        count = found;
+    }
+    knots[count] = end;
+    for (int i = count - 1; i >= 0; i--)
+        if (value_at(p, degree, knots[i]) <= 0) return root_between(p, degree, knots[i], knots[i + 1]);
+    return -1;
+}
+
+/* Monomial m on the line base + t move, as a polynomial in t. */
+static void monomial_along(const block *b, int m, const double *base, const double *move, double *p)
+{
+    p[0] = 1;
+    for (int d = 0; d < b->degree; d++) {
+        int entry = b->factors[d * b->monomials + m];
+        p[d + 1] = p[d] * move[entry];
+        for (int k = d; k > 0; k--) p[k] = p[k] * base[entry] + p[k - 1] * move[entry];
+        p[0] *= base[entry];
+    }
+}
+
+static void add_multiple(double *restrict sum, const double *restrict row, double factor, int count)
+{
+    for (int i = 0; i < count; i += 4) {
+        sum[i] += factor * row[i];
+        sum[i + 1] += factor * row[i + 1];
+        sum[i + 2] += factor * row[i + 2];
+        sum[i + 3] += factor * row[i + 3];
+    }
+}
+
+/* Every row as a polynomial in t = 1 - s. About the end most monomials have a single term. */
+static void tabulate(const block *b, int width, const segment *line, double *table)
+{
+    double back[MAX_WIDTH], p[MAX_DEGREE + 1];
+    for (int j = 0; j < width; j++) back[j] = line->start[j] - line->end[j];
+    for (int i = 0; i < (b->degree + 1) * b->count; i++) table[i] = 0;
+    for (int m = 0; m < b->monomials; m++) {
+        monomial_along(b, m, line->end, back, p);
+        for (int k = 0; k <= b->degree; k++)
+            if (p[k] != 0) add_multiple(table + k * b->count, b->coefficients + m * b->count, p[k], b->count);
+    }
+}
+
+/* These two return whether a row is above `tolerance` at s, and then its polynomial in s. */
+static int cut_monomials(const block *b, double *table, double s, double tolerance, double *p)
+{
+    double *values = table + (b->degree + 1) * b->count, power = 1, worst = tolerance;
+    int row = -1;
+    for (int i = 0; i < b->count; i++) values[i] = table[i];
+    for (int k = 1; k <= b->degree && s != 1; k++) {
+        power *= 1 - s;
+        add_multiple(values, table + k * b->count, power, b->count);
+    }
+    for (int i = 0; i < b->count; i++)
+        if (!(values[i] <= worst)) {
+            worst = values[i];
+            row = i;
+            if (worst != worst) break;
+        }
+    if (row < 0) return 0;
+    for (int k = 0; k <= b->degree; k++) p[k] = 0;
+    for (int k = b->degree; k >= 0; k--) {
+        for (int j = b->degree; j > 0; j--) p[j] -= p[j - 1];
+        p[0] += table[k * b->count + row];
+    }
+    return 1;
+}
+
+static void outputs_at(const block *b, int instant, int width, const double *z, double *y)
+{
+    for (int o = 0; o < b->outputs; o++) {
+        const double *map = b->maps + (o * b->count + instant) * width;
+        y[o] = 0;
+        for (int j = 0; j < width; j++) y[o] += map[j] * z[j];
+    }
+}
+
+static void polynomials_at(const block *b, const double *y, double *g)
+{
+    for (int t = 0; t < b->polynomials; t++) g[t] = 0;
+    for (int m = 0; m < b->monomials; m++) {
+        double monomial = 1;
+        for (int d = 0; d < b->degree; d++) monomial *= y[b->factors[d * b->monomials + m]];
+        for (int t = 0; t < b->polynomials; t++) g[t] += b->coefficients[t * b->monomials + m] * monomial;
+    }
+}
+
+static int cut_factored(const block *b, int width, const segment *line, double s, double tolerance, double *p)
+{
+    double z[MAX_WIDTH], move[MAX_WIDTH], y[MAX_OUTPUTS], change[MAX_OUTPUTS];
+    double g[MAX_POLYNOMIALS], term[MAX_DEGREE + 1], worst = tolerance;
+    int instant = -1, side = 0;
+    for (int j = 0; j < width; j++) {
+        move[j] = line->end[j] - line->start[j];
+        z[j] = line->start[j] + s * move[j];
+    }
+    for (int i = 0; i < b->count && worst == worst; i++) {
+        double spread = 0;
+        outputs_at(b, i, width, z, y);
+        polynomials_at(b, y, g);
+        for (int t = 1; t < b->polynomials; t++) spread += b->weights[(t - 1) * b->count + i] * size_of(g[t]);
+        for (int k = 0; k < b->sides; k++) {
+            double value = b->signs[k] * g[0] + spread - b->bounds[k * b->count + i];
+            if (!(value <= worst)) {
+                worst = value;
+                instant = i;
+                side = k;
+            }
+        }
+    }
+    if (instant < 0) return 0;
+    outputs_at(b, instant, width, z, y);
+    polynomials_at(b, y, g);
+    g[0] = b->signs[side];
+    for (int t = 1; t < b->polynomials; t++)
+        g[t] = (g[t] < 0 ? -1 : 1) * b->weights[(t - 1) * b->count + instant];
+    outputs_at(b, instant, width, line->start, y);
+    outputs_at(b, instant, width, move, change);
+    for (int k = 0; k <= b->degree; k++) p[k] = 0;
+    p[0] = -b->bounds[side * b->count + instant];
+    for (int m = 0; m < b->monomials; m++) {
+        double coefficient = 0;
+        for (int t = 0; t < b->polynomials; t++) coefficient += g[t] * b->coefficients[t * b->monomials + m];
+        monomial_along(b, m, y, change, term);
+        for (int k = 0; k <= b->degree; k++) p[k] += coefficient * term[k];
+    }
+    return 1;
+}
+
+/* The degree of a violated row's polynomial p, or 0 if every row holds at s. */
+static int cut(const region *set, segment *line, double s, double tolerance, double *work, double *p)
+{
+    for (int i = 0; i < set->count; i++) {
+        const block *b = &set->blocks[i];
+        if (!b->maps && !line->tabulated) {
+            tabulate(b, set->width, line, work);
+            line->tabulated = 1;
+        }
+        if (b->maps ? cut_factored(b, set->width, line, s, tolerance, p) : cut_monomials(b, work, s, tolerance, p))
+            return b->degree;
+    }
+    return 0;
+}
+
+static void to_inner(const region *set, const double *point, double *z)
+{
+    z[0] = 1;
+    for (int j = 1; j < set->width; j++) {
+        z[j] = 0;
+        for (int i = 0; i < set->inputs; i++) z[j] += set->frame[j * set->inputs + i] * (point[i] - set->origin[i]);
+    }
+}
+
+static void lay(const region *set, const double *start, const double *end, segment *line)
+{
+    to_inner(set, start, line->start);
+    to_inner(set, end, line->end);
+    line->tabulated = 0;
+}
+
+static int contains(const region *set, const double *point, double tolerance, double *work)
+{
+    segment line;
+    double p[MAX_DEGREE + 1];
+    lay(set, point, point, &line);
+    return !cut(set, &line, 1, tolerance, work, p);
+}
+
+/* The largest s in [0, 1] for which start + s (end - start) is in the set, or -1. */
+static double last_inside(const region *set, const double *start, const double *end, double *work)
+{
+    segment line;
+    double s = 1, length = 1, p[MAX_DEGREE + 1];
+    lay(set, start, end, &line);
+    for (int round = 0; round < MAX_CUTS; round++) {
+        int degree = cut(set, &line, s, TOLERANCE, work, p);
+        double constant, root;
+        if (!degree) return s * length;
+        constant = p[0];
+        p[0] += AIM_INSIDE;
+        root = last_nonpositive(p, degree, s);
+        p[0] = constant;
+        s = root < 0 ? last_nonpositive(p, degree, s) : root;
+        if (!(s >= 0)) return -1;
+        if (value_at(p, degree, 1) > FAR_OUTSIDE) {
+            for (int j = 0; j < set->width; j++) line.end[j] = line.start[j] + s * (line.end[j] - line.start[j]);
+            line.tabulated = 0;
+            length *= s;
+            s = 1;
+        }
+    }
+    return -1;
+}
+
+/* Move point[axis] as little as possible to enter the set. Returns whether it could be done. */
+static int enter_along(const region *set, double *point, int axis, double *work)
+{
+    double z[MAX_WIDTH], edge[POINT], middle[POINT], ends[2] = {-DBL_MAX, DBL_MAX}, nearest, best = DBL_MAX;
+    int moves = 0;
+    to_inner(set, point, z);
+    for (int j = 1; j < set->width; j++) {
+        double rate = set->frame[j * set->inputs + axis], pad = 1e-6 * (set->upper[j - 1] - set->lower[j - 1]);
+        if (rate != 0) {
+            double a = (set->lower[j - 1] - pad - z[j]) / rate, b = (set->upper[j - 1] + pad - z[j]) / rate;
+            if ((a < b ? a : b) > ends[0]) ends[0] = a < b ? a : b;
+            if ((a < b ? b : a) < ends[1]) ends[1] = a < b ? b : a;
+            moves = 1;
+        }
+    }
+    if (!moves) return contains(set, point, TOLERANCE, work);
+    if (ends[0] > ends[1]) return 0;
+    nearest = ends[0] > 0 ? ends[0] : ends[1] < 0 ? ends[1] : 0;
+    for (int i = 0; i < set->inputs; i++) edge[i] = middle[i] = point[i];
+    middle[axis] += nearest;
+    for (int side = 0; side < 2; side++) {
+        double s, shift;
+        edge[axis] = point[axis] + ends[side];
+        s = last_inside(set, edge, middle, work);
+        shift = s == 1 ? nearest : ends[side] + s * (nearest - ends[side]);
+        if (s >= 0 && size_of(shift) < size_of(best)) best = shift;
+    }
+    if (best == DBL_MAX) return 0;
+    point[axis] += best;
+    return 1;
+}
+
+static int all_finite(const double *x, double r)
+{
+    int finite = size_of(r) <= DBL_MAX;
+    for (int i = 0; i < RG_STATES; i++) finite &= size_of(x[i]) <= DBL_MAX;
+    return finite;
+}
+
+static void aim_for(rg_governor *governor, double r)
+{
+    double target = governor->r = r;
+    governor->limited = !contains(&steady, &r, TOLERANCE, governor->work);
+    if (!governor->limited)
+        governor->target = r;
+    else if (enter_along(&steady, &target, 0, governor->work))
+        governor->target = size_of(target - HOME_TARGET) <= 1e-9 * size_of(HOME_TARGET) ? HOME_TARGET : target;
+}
+
+/* The point (x, plan) for a plan that rests at `steady_command`. */
+static void at_rest(const double *x, double steady_command, double *point)
+{
+    for (int i = 0; i < POINT; i++) point[i] = i < RG_STATES ? x[i] : 0;
+    point[POINT - 1] = steady_command;
+}
+
+static int first_plan(rg_governor *governor, const double *x, double *point)
+{
+    double *work = governor->work;
+    at_rest(x, governor->target, point);
+    if (home && governor->target == HOME_TARGET && enter_along(home, point, RG_STATES, work)) return 1;
+    if (RG_PLAN > 1 && enter_along(&roaming, point, RG_STATES, work)) return 1;
+    return enter_along(&roaming, point, POINT - 1, work);
+}
+
+static int plan_by_way_point(rg_governor *governor, const double *x, double *point)
+{
+    int above = 0, below;
+    while (above < WAY_POINTS && way_points[above] < governor->target) above++;
+    for (below = above - 1; below >= 0 || above < WAY_POINTS;) {
+        int down = above == WAY_POINTS ||
+                   (below >= 0 && governor->target - way_points[below] <= way_points[above] - governor->target);
+        at_rest(x, way_points[down ? below-- : above++], point);
+        if (enter_along(&roaming, point, RG_STATES, governor->work)) return 1;
+    }
+    return 0;
+}
+
+static void adopt(rg_governor *governor, const double *point, double *v)
+{
+    *v = 0;
+    for (int i = 0; i < RG_PLAN; i++) *v += governor->plan[i] = point[RG_STATES + i];
+}
+
+int rg_reset(rg_governor *governor, const double x[RG_STATES], double r, double *v)
+{
+    double point[POINT];
+    if (!all_finite(x, r)) return RG_BAD_INPUT;
+    governor->target = HOME_TARGET;
+    aim_for(governor, r);
+    if (!first_plan(governor, x, point) && !plan_by_way_point(governor, x, point)) return RG_INADMISSIBLE;
+    adopt(governor, point, v);
+    return RG_OK;
+}
+
+int rg_step(rg_governor *governor, const double x[RG_STATES], double r, double *v)
+{
+    double point[POINT], goal[POINT], *work = governor->work, s = -1;
+    int status = RG_OK, at_home = home && governor->plan[RG_PLAN - 1] == HOME_TARGET;
+    at_rest(x, governor->plan[RG_PLAN - 1], point);
+    if (RG_PLAN > 1) point[RG_STATES] = DECAY * governor->plan[0];
+    if (!all_finite(x, r)) {
+        adopt(governor, point, v);
+        return RG_BAD_INPUT;
+    }
+    if (r != governor->r) aim_for(governor, r);
+    at_rest(x, governor->target, goal);
+    if (at_home && governor->target == HOME_TARGET) s = last_inside(home, point, goal, work);
+    if (s < 0) s = last_inside(&roaming, point, goal, work);
+    if (s >= 0) {
+        for (int i = RG_STATES; i < POINT; i++) point[i] = s == 1 ? goal[i] : point[i] + s * (goal[i] - point[i]);
+    } else if (!ESTIMATED && !(at_home && contains(home, point, STILL_INSIDE, work)) &&
+               !contains(&roaming, point, STILL_INSIDE, work)) {
+        status = RG_FALLBACK;
+        if (first_plan(governor, x, goal))
+            for (int i = RG_STATES; i < POINT; i++) point[i] = goal[i];
+    }
+    adopt(governor, point, v);
+    return status;
+}
