@@ -21,7 +21,7 @@ def build(controller: str = "pid", reference: float = 4 * DEGREE) -> rg.Diagram:
     d = d.replace("gov", blocks.ReferenceGovernor())
     d.name = f"aircraft_{controller}"
     if controller == "pid":
-        return d.replace("ctrl", blocks.SetpointPID(kp=8e7, ki=8e7, kd=8e6, lag=0.002))
+        return d.replace("ctrl", blocks.SetpointPID(kp=8e7, ki=2.4e8, kd=9e6, lag=0.005))
     if controller == "lqr":
         slope = 8.6e6 * D1 / J
         K = blocks.lqr([[0, 1], [-slope, 0]], [0, D2 / J], np.diag([1.0, 0.004]), 2e-16)

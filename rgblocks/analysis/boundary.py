@@ -42,8 +42,9 @@ def boundary_points(
         if generator.uniform() < 0.3 or not direction.any():
             direction = moves @ generator.standard_normal(len(half))
         end = start + 2.5 * direction / np.abs((region.frame @ direction)[1:] / half).max()
-        # From a point outside, the nearest edge may be that of a hole.
-        end = start + generator.choice([1.0, generator.uniform(0.0, 0.4)]) * (end - start)
+        if generator.uniform() < 0.3:
+            # A chord between two edge points leaves the region only where it curves inwards.
+            start, end = b, b + generator.uniform(0.2, 0.8) * (c - b)
         fraction = region.last_inside(start, end)
         if fraction is not None and fraction < 1:
             found.append(start + fraction * (end - start))

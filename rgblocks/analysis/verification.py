@@ -226,7 +226,7 @@ class Verifier:
             if margin == result.margins[name]:
                 self._tightest[name] = (margin, trial)
             if not margin >= -VIOLATION_TOLERANCE * report.scale:
-                reason = f"constraint {name!r} is passed by {-margin:.6g} {report.unit}".rstrip()
+                reason = f"constraint {name!r} is violated by {-margin:.6g} {report.unit}".rstrip()
                 self._blame(-margin / report.scale, reason, trial, run)
         if run[f"{run.governor}.fallback"].any():
             self._blame(VIOLATION_TOLERANCE, "the state left the set", trial, run)

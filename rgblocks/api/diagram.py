@@ -72,7 +72,8 @@ class Diagram(diagram.Diagram):
             {**(point.u if point else {}), **(u0 or {})},
         )
         inputs = list(point.u) if point and inputs is None else inputs
-        return Operation(self, inputs, x, u, parameters or {}).linearise(outputs)
+        values = {**(point.parameters if point else {}), **(parameters or {})}
+        return Operation(self, inputs, x, u, values).linearise(outputs)
 
     def draw(self, path: PathLike | None = None, *, force: bool = False) -> Any:
         """A Matplotlib figure of the diagram; saved to `path` (.svg, .png or .pdf) if given.

@@ -75,6 +75,11 @@ class Model:
         return list(self._compiled.loop.states)
 
     @property
+    def parameters(self) -> dict[str, tuple[float, float]]:
+        """The range of each uncertain parameter."""
+        return {name: (p.lower, p.upper) for name, p in self._compiled.system.parameters.items()}
+
+    @property
     def moas(self) -> Moas:
         return self._compiled.moas
 

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 from rgblocks.export.files import PathLike, write_file
-from rgblocks.plotting.canvas import rendered
+from rgblocks.plotting.canvas import format_of, rendered
 
 
 def delivered(figure: Any, path: PathLike | None, force: bool) -> Any:
     if path is not None:
-        write_file(path, rendered(figure, Path(path).suffix.lower().lstrip(".")), force)
+        write_file(path, rendered(figure, format_of(path)), force)
     # A notebook shows a bare Figure only once pyplot is loaded; this shows it always.
     figure._repr_png_ = lambda: rendered(figure, "png")
     return figure

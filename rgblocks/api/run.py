@@ -15,7 +15,11 @@ from rgblocks.export.stored import npz_bytes, read_npz
 from rgblocks.export.text import run_text
 from rgblocks.simulation import run
 
-EXPORT_SUFFIXES = (".csv", ".npz", ".mat", ".html")
+
+def require_exportable(path: PathLike, force: bool) -> Path:
+    if Path(path).suffix.lower() not in (".csv", ".npz", ".mat", ".html"):
+        raise InputError(f"Cannot export {path}. End its name in .csv, .npz, .mat or .html.")
+    return require_free(path, force)
 
 
 class Run(run.Run):
@@ -48,19 +52,17 @@ class Run(run.Run):
         return save_run(self, self._origin, path, force)
 
     def export(self, path: PathLike, *, force: bool = False) -> Path:
-        """Write one file for another tool. Its suffix picks .csv, .npz, .mat or the .html report."""
+        """Write one file for another tool: .csv, .npz, .mat, or the .html report."""
         content: str | bytes
-        match require_free(path, force).suffix.lower():
+        match require_exportable(path, force).suffix.lower():
             case ".csv":
                 content = csv_bytes({"t": self.t, **self.columns()})
             case ".npz":
                 content = npz_bytes({"t": self.t, **self.signals})
             case ".mat":
                 content = mat_bytes(self.t, self.signals, read_npz(self._origin.model()))
-            case ".html":
-                content = self._origin.report(self)
             case _:
-                raise InputError(f"Cannot export {path}. End it in {', '.join(EXPORT_SUFFIXES)}.")
+                content = self._origin.report(self)
         return write_file(path, content, force)
 
     def to_dataframe(self) -> Any:

@@ -28,6 +28,8 @@ class Runner:
         source = None if reference is None else _source(reference, len(compiled.ports.r))
         diagram = compiled.diagram if source is None else _rewired(compiled, source)
         self.simulator = Simulator(compiled.system if source is None else flatten(diagram))
+        if compiled.built is not None:
+            self.simulator.system.units.update(_command_unit(compiled))
         self.origin = origin_of(compiled, diagram, source)
 
     @cached_property
@@ -49,6 +51,15 @@ class Runner:
         except SimulationError as error:
             error.run = error.run and Run(error.run, self.origin)
             raise
+
+
+def _command_unit(compiled: Compiled) -> dict[str, str]:
+    """v has the unit of a state that settles at v."""
+    units, name = compiled.system.units, f"{compiled.ports.name}.v"
+    for state, gain in zip(compiled.loop.states, compiled.design.rest[0][:, 0], strict=True):
+        if abs(gain - 1) < 1e-6 and state in units:
+            return {name: units.get(name, units[state])}
+    return {}
 
 
 def _source(reference: Any, width: int) -> Block:

@@ -71,7 +71,7 @@ class Sweep:
         table = self.table
         lines = [
             f"Sweep of {self._runner.compiled.system.name}: {len(table)} runs,"
-            f" {table['violated'].sum()} passed a limit,"
+            f" {table['violated'].sum()} violated a limit,"
             f" {(table['broken assumptions'] != '').sum()} broke an assumption,"
             f" {len(self.failed)} failed"
         ]

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import io
+import os
 import warnings
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -63,9 +65,14 @@ def legend_above(panel: Any) -> None:
     )
 
 
-def rendered(figure: Figure, kind: str) -> bytes:
+def format_of(path: str | os.PathLike[str]) -> str:
+    kind = Path(path).suffix.lower().removeprefix(".")
     if kind not in FORMATS:
-        raise InputError(f"Cannot draw a .{kind} file. End its name in .png, .svg or .pdf.")
+        raise InputError(f"Cannot draw {os.fspath(path)}. End its name in .png, .svg or .pdf.")
+    return kind
+
+
+def rendered(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
     undated = {
         "svg": dict.fromkeys(("Date", "Creator", "Format", "Type")),
@@ -77,7 +84,7 @@ def rendered(figure: Figure, kind: str) -> bytes:
     ):
         if kind == "svg":
             warnings.filterwarnings("ignore", "Glyph")  # the viewer's fonts draw SVG text
-        figure.savefig(buffer, format=kind, metadata=undated.get(kind))
+        figure.savefig(buffer, format=kind, dpi="figure", metadata=undated.get(kind))
     return buffer.getvalue()
 
 

@@ -68,6 +68,8 @@ def slice_figure(
     where = ", ".join(others[:4]) + (", ..." if len(others) > 4 else "")
     if not draw(point, colour(0), literal(f"slice at {where}" if where else "the set"), 0.3):
         panel.set_title(literal(f"The slice at {where} is empty"), fontsize=9)
+    if len(target) == 2 and x in loop.states and y in loop.states:
+        _draw_rest(panel, compiled, [names.index(x), names.index(y)])
     if run is not None:
         path = np.column_stack([*(run[name] for name in loop.states), run[f"{run.governor}.plan"]])
         trail = coordinates(path)
@@ -86,6 +88,18 @@ def slice_figure(
         figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=8)
     figure.suptitle(literal(f"Admissible set of {compiled.system.name}"))
     return figure
+
+
+def _draw_rest(panel: Any, compiled: Compiled, axes: list[int]) -> None:
+    """Where the loop may come to rest, if two references place it on these two axes."""
+    (gain, origin), target = compiled.design.rest, compiled.sets.target
+    plane = gain[axes]
+    if abs(np.linalg.det(plane)) > 1e-9 * np.abs(plane).max() ** 2:
+        across, up = np.linalg.inv(plane).T
+        x, y = plane @ target + origin[axes]
+        _fill(
+            panel, compiled.sets.steady, target, across, up, (x, y), colour(6), "safe at rest", 0.1
+        )
 
 
 def _spread_along(a: Array, b: Array) -> list[int]:

@@ -1,0 +1,3 @@
+from rgblocks.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,151 @@
+"""The commands that make many runs."""
+
+from __future__ import annotations
+
+import contextlib
+import shlex
+from argparse import Namespace
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rgblocks.api import comparison
+from rgblocks.api.user_files import blaming
+from rgblocks.commands.output import plot_path, show
+from rgblocks.commands.source import Source, assignments, find_module
+from rgblocks.errors import InputError, RgblocksError
+from rgblocks.export.formats import optional
+from rgblocks.export.run_folder import scenario_data
+from rgblocks.simulation.cases import MAX_RUNS
+from rgblocks.simulation.scenario import Scenario
+
+
+def sweep(arguments: Namespace) -> int:
+    source, out = Source(arguments.diagram, arguments), arguments.out
+    grid = {
+        name: _axis(name, value) for name, value in assignments("--grid", arguments.grid).items()
+    }
+    if arguments.v0:
+        return _initial_commands(source, grid)
+    plot = plot_path(arguments, f"{source.stem}-sweep", wanted=not (out or arguments.json))
+    model = source.model(runs=True)
+    with _cluster(arguments.scheduler) as executor:
+        result = model.sweep(
+            **source.settings(),
+            **{key: getattr(arguments, key) for key in ("corners", "samples", "seeds", "workers")},
+            grid=grid,
+            ranges=assignments("--range", arguments.range),
+            executor=executor,
+            out=out,
+            force=arguments.force,
+        )
+    written = [Path(out, "table.csv"), Path(out, "envelope.png")] if out else []
+    for path in written[1:] + ([plot] if plot else []):
+        result.plot(path, force=arguments.force or path != plot)
+    repeats = {name: _run_command(arguments, result.scenario(name)) for name in result.worst}
+    text = "\n".join(
+        [str(result), *(f"Worst for {name}: {line}" for name, line in repeats.items())]
+    )
+    worst = {
+        name: {**result.table[run], "scenario": scenario_data(result.scenario(run))}
+        for name, run in result.worst.items()
+    }
+    data = {
+        "runs": len(result.table),
+        "violated": result.violated,
+        "failed": result.failed,
+        "worst": worst,
+    }
+    show(arguments, text, data, written + ([plot] if plot else []))
+    return int(
+        len(result.failed) == len(result.table)
+        or (arguments.strict and (result.violated or bool(result.failed)))
+    )
+
+
+def _initial_commands(source: Source, grid: dict[str, Any]) -> int:
+    arguments = source.arguments
+    if not grid:
+        raise InputError("--v0 needs states to tabulate. Add --grid STATE=FIRST:LAST:COUNT.")
+    table = source.model().initial_commands({**assignments("--x0", arguments.x0), **grid})
+    written = (
+        [table.to_csv(Path(arguments.out, "v0.csv"), force=arguments.force)]
+        if arguments.out
+        else []
+    )
+    show(arguments, str(table), {"table": table.columns}, written)
+    return 0
+
+
+def _axis(name: str, value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    try:
+        first, last, count = value.split(":")
+        if 0 < int(count) <= MAX_RUNS:
+            return np.linspace(float(first), float(last), int(count))
+    except ValueError:
+        pass
+    raise InputError(f"--grid {name}={value}: give numbers A,B,... or FIRST:LAST:COUNT.")
+
+
+@contextlib.contextmanager
+def _cluster(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        client = optional("distributed", "dask").Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise RgblocksError(
+            f"No Dask scheduler answers at {address} ({error}). Start one."
+        ) from None
+    with client:
+        yield client.get_executor(pure=False)
+
+
+def _run_command(arguments: Namespace, scenario: Scenario) -> str:
+    """The command that repeats one run of the sweep."""
+    words = [
+        "rgblocks",
+        "run",
+        arguments.diagram,
+        f"--t-end={scenario.t_end!r}",
+        f"--seed={scenario.seed}",
+    ]
+    for option in ("enforce", "method", "solver", "model", "dt", "disturbances"):
+        if getattr(arguments, option) is not None:
+            words.append(f"--{option}={getattr(arguments, option)}")
+    settings = {**assignments("--set", arguments.set), **scenario.parameters}
+    for option, values in (("--set", settings), ("--x0", scenario.x0)):
+        words += [f"{option}={name}={value}" for name, value in values.items()]
+    return shlex.join(words)
+
+
+def compare(arguments: Namespace) -> int:
+    sources = {}
+    for name in arguments.diagrams:
+        module = find_module(name)
+        if len(arguments.diagrams) > 1:
+            stem = Path(name).stem
+            sources[name if stem in sources else stem] = Source(name, arguments)
+            continue
+        if not callable(getattr(module, "variants", None)):
+            raise InputError(f"{name} has no variants(). Add one, or name several diagrams.")
+        with blaming(Path(str(module.__file__))):
+            variants = dict(module.variants())
+        sources = {label: Source(name, arguments, built) for label, built in variants.items()}
+    if not sources:
+        raise InputError("variants() gave no diagrams. Return a dict of name: diagram.")
+    first = next(iter(sources.values()))
+    plot = plot_path(arguments, f"{first.stem}-compare", wanted=not arguments.json)
+    models = {label: source.model(runs=True) for label, source in sources.items()}
+    result = comparison.compare(models, signal=arguments.signal, **first.settings())
+    if plot is not None:
+        result.plot(plot, force=arguments.force)
+    data = {"signal": result.signal, "variants": list(result.table)}
+    show(arguments, str(result), data, [plot] if plot else [])
+    return int(arguments.strict and any(run.violated for run in result.runs.values()))
