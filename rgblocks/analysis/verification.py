@@ -172,7 +172,11 @@ class Verifier:
 
     def _climb_corners(self) -> None:
         """From each constraint's worst run, flip every parameter whose flip alone hurts."""
-        for name, (margin, trial) in list(self._tightest.items()):
+        loop = self._compiled.loop
+        exposed = [limit.name for limit in loop.limits if limit.curved or loop.leftovers]
+        for name, (margin, trial) in [
+            item for item in self._tightest.items() if item[0] in exposed
+        ]:
             corner = dict(trial.scenario.parameters)
 
             def moved(values: dict[str, float], trial: _Trial = trial) -> _Trial:
@@ -223,7 +227,7 @@ class Verifier:
             result.margins_between[name] = min(
                 report.margin, result.margins_between.get(name, math.inf)
             )
-            if margin == result.margins[name]:
+            if not trial.governed and margin < self._tightest.get(name, (math.inf,))[0]:
                 self._tightest[name] = (margin, trial)
             if not margin >= -VIOLATION_TOLERANCE * report.scale:
                 reason = f"constraint {name!r} is violated by {-margin:.6g} {report.unit}".rstrip()

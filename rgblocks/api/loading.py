@@ -23,6 +23,7 @@ from rgblocks.export.run_folder import MANIFEST, read_run, versions
 from rgblocks.export.stored import reading
 from rgblocks.modeling.block import Block
 from rgblocks.modeling.uncertain import finite_number
+from rgblocks.simulation.run import ConstraintReport
 
 
 def _rebuilder(code: PathLike | None = None) -> Rebuilder:
@@ -114,10 +115,10 @@ def _differences(stored: Run, run: Run, tolerance: float) -> list[str]:
         a, b = stored.constraints.get(name), run.constraints.get(name)
         if a is None or b is None:
             found.append(f"constraint {name} is in only one of them")
-        elif not np.allclose(
-            *([c.lower, c.min, c.max, c.upper] for c in (a, b)),
-            rtol=0,
-            atol=max(tolerance, 1e-7) * a.scale,
-        ):
+        elif not np.allclose(_figures(a), _figures(b), rtol=0, atol=max(tolerance, 1e-7) * a.scale):
             found.append(f"constraint {name} has the margin {b.margin:.6g}, not {a.margin:.6g}")
     return found
+
+
+def _figures(report: ConstraintReport) -> list[float]:
+    return [report.lower, report.min, report.max, report.upper]

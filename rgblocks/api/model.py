@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import numbers
 from collections.abc import Mapping, Sequence
@@ -166,7 +167,7 @@ class Model:
         return run_sweep(self._runner, cases, signals, workers, executor, out, force)
 
     def initial_commands(self, grid: Mapping[str, Any], r: Any = None) -> Table:
-        """The off-line table of v(0) over a grid of initial states; NaN where none is admissible."""
+        """The table of v(0) over a grid of initial states; NaN where none is admissible."""
         system, loop, governor = self._compiled.system, self._compiled.loop, self.governor()
         reference = initial_reference(system) if r is None else r
         cases = plan_cases(system, Scenario(1.0), False, grid, {}, None, 1)
@@ -174,10 +175,8 @@ class Model:
         for values in map(cases.values, range(len(cases))):
             start = initial_values(system, values, nominal)
             v: Any = itertools.repeat(np.nan)
-            try:
+            with contextlib.suppress(InadmissibleStateError):
                 v = governor.reset([start[symbol] for symbol in loop.symbols], reference)
-            except InadmissibleStateError:
-                pass
             rows.append({**values, **dict(zip((f"{n}(0)" for n in loop.inputs), v, strict=False))})
         return Table.from_rows(rows)
 

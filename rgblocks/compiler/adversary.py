@@ -45,7 +45,7 @@ class Adversary:
         self._response = powers(rows[:, 1 : 1 + count], loop.A, steps + 1).swapaxes(0, 1)
         direct = rows[:, None, 1 + count + width :]
         self._effect = np.concatenate([direct, self._response[:, :-1] @ loop.Bw], axis=1)
-        self._columns, half_widths = {}, []
+        self._columns, half_widths = {}, list[float]()
         for name, bounds in loop.disturbances:
             self._columns[name] = slice(len(half_widths), len(half_widths) + bounds.width)
             half_widths += list((bounds.upper - bounds.lower) / 2)

@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from rgblocks.compiler.algebra import Poly, Variable, multiplied_out, single, split, variables_in
-from rgblocks.compiler.hybrid import Hybrid, one_period
+from rgblocks.compiler.hybrid import Hybrid, Segment, one_period
 from rgblocks.compiler.leftovers import Leftover
 from rgblocks.compiler.loop import Loop, LoopLimit
 from rgblocks.compiler.substitution import Substitution
@@ -68,7 +68,7 @@ def assemble(work: Substitution, equations: Equations) -> Loop:
             noise += _spread(name, bounds).through(np.eye(size)[:, [slots[v] for v in group]])
     hybrid = Hybrid(flow, samples, updates, list(range(len(given) + 1)), noise)
     if view.period is None:
-        segments, final, spread = [], flow[:, hybrid.given], Spread.none(size)
+        segments, final, spread = list[Segment](), flow[:, hybrid.given], Spread.none(size)
     else:
         segments, final, spread = one_period(hybrid, Fraction(view.period))
     own = slice(1, len(states) + 1)

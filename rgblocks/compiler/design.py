@@ -21,7 +21,7 @@ from rgblocks.errors import (
 from rgblocks.governors import Design, Prediction
 from rgblocks.governors.base import nearest_steady
 from rgblocks.modeling.evaluation import evaluate
-from rgblocks.modeling.operations import TIME
+from rgblocks.modeling.operations import TIME, Symbol
 from rgblocks.modeling.system import System
 from rgblocks.sets.bounding import Enclosure
 from rgblocks.sets.direct import DirectSet
@@ -206,7 +206,7 @@ def initial_reference(system: System) -> Array:
 def _state_error(system: System, loop: Loop) -> Array | None:
     assert system.governor is not None
     bounds = system.governor.block.estimate_bounds
-    errors = {}
+    errors: dict[Symbol, float] = {}
     for name, bound in bounds.items():
         if name not in system.state_groups:
             raise unknown_name(

@@ -115,7 +115,8 @@ class _Extractor:
                 place, blocks = self._origin(symbol)
                 raise ExtractionError(
                     f"The term {text(rest)} in {place} does not cancel, so the diagram has no exact"
-                    f" A and B. It comes from {', '.join(blocks)}. Use linearize() for a local model."
+                    f" A and B. It comes from {', '.join(blocks)}. Use linearize() for a local"
+                    " model."
                 )
         return assemble(self.work, Equations({s: split(p)[0] for s, p in self.motions.items()}))
 
@@ -151,7 +152,8 @@ class _Extractor:
 
     def _polynomial(self, name: str, expr: Expr, bounder: Bounder) -> Poly:
         """A constraint as a polynomial in signals and thetas; other terms are bounded."""
-        kept, other = {}, {}
+        kept: Poly = {}
+        other: Poly = {}
         for term, pair in self.limits[name].items():
             (kept if self._is_polynomial({term: pair}) else other)[term] = pair
         if not other:

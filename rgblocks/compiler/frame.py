@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rgblocks.compiler.between import views_between_samples
 from rgblocks.compiler.hybrid import exponential
@@ -126,7 +127,7 @@ class Frame:
         sizes[sizes == 0] = 1.0
         return np.asarray(np.linalg.lstsq(rows / sizes, wanted, rcond=1e-6)[0] / sizes)
 
-    def _seen(self, transition: Array) -> Array:
+    def _seen(self, transition: Array) -> NDArray[np.bool_]:
         loop = self._loop
         outputs = np.vstack([limit.outputs for limit in loop.limits])
         seen = np.zeros(len(transition), dtype=bool)
@@ -136,4 +137,4 @@ class Frame:
                 seen |= self._maps(moved, segment.start)[:, 1:].any(axis=0)
         for _ in transition:
             seen |= transition[seen].any(axis=0)
-        return seen  # type: ignore[return-value]
+        return seen

@@ -108,14 +108,15 @@ def _constants(design: Design, blocks: list[Rows]) -> dict[str, Any]:
         "FAR_OUTSIDE": FAR_OUTSIDE,
         "MAX_CUTS": MAX_CUTS,
         "MAX_DEGREE": max(block.basis.degree for block in blocks),
+        "MAX_MONOMIALS": max(max(len(block.basis), block.basis.degree + 1) for block in blocks),
         "MAX_OUTPUTS": max((len(block.maps) for block in factored), default=1),
         "MAX_POLYNOMIALS": max((len(block.polynomials) for block in factored), default=1),
     }
 
 
 def _padded(rows: int) -> int:
-    """The C works on four rows at a time."""
-    return rows + -rows % 4
+    """The C works on eight rows at a time."""
+    return rows + -rows % 8
 
 
 def _arrays(block: Rows) -> dict[str, Any]:

@@ -95,7 +95,7 @@ class NeedsCodeError(FileError):
 
 
 class Rebuilder:
-    """Makes blocks of `library`'s classes. The user's own come from `code`, a loaded file's names."""
+    """Makes blocks of `library`'s classes. The user's own come from the names in `code`."""
 
     def __init__(
         self,
@@ -182,7 +182,7 @@ class Rebuilder:
         return found if getattr(found, "__name__", None) == name else None
 
     def _from_build(self, name: str, kind: str) -> Block:
-        """Lambdas and local classes have no name to look up, so the file's build() supplies them."""
+        """Lambdas and local classes cannot be looked up, so the file's build() supplies them."""
         build = (self._code or {}).get("build")
         if not callable(build):
             raise NeedsCodeError(f"Block {name!r} ({kind}) needs your own code. {_REMEDY}")

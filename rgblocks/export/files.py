@@ -25,7 +25,8 @@ def require_free(path: PathLike, force: bool, folder: bool = False) -> Path:
         raise FileError(f"{target} is a {kind} already. Choose another name.")
     if not force and not (folder and not any(target.iterdir())):
         raise FileError(
-            f"{target} exists already. Choose another name, or replace it with --force (force=True)."
+            f"{target} exists already. Choose another name, or replace it with --force"
+            " (force=True)."
         )
     return target
 

@@ -99,38 +99,46 @@ static void monomial_along(const block *b, int m, const double *base, const doub
     }
 }
 
-static void add_multiple(double *restrict sum, const double *restrict row, double factor, int count)
+/* sum = the total of factors[m] times row m of `rows`, eight columns at a time. */
+static void combine(double *restrict sum, const double *rows, const double *factors, int count, int columns)
 {
-    for (int i = 0; i < count; i += 4) {
-        sum[i] += factor * row[i];
-        sum[i + 1] += factor * row[i + 1];
-        sum[i + 2] += factor * row[i + 2];
-        sum[i + 3] += factor * row[i + 3];
+    int used[MAX_MONOMIALS], terms = 0;
+    for (int m = 0; m < count; m++)
+        if (factors[m] != 0) used[terms++] = m;
+    for (int i = 0; i < columns; i += 8) {
+        double a = 0, b = 0, c = 0, d = 0, e = 0, f = 0, g = 0, h = 0;
+        for (int j = 0; j < terms; j++) {
+            const double *row = rows + used[j] * columns + i, factor = factors[used[j]];
+            a += factor * row[0], b += factor * row[1], c += factor * row[2], d += factor * row[3];
+            e += factor * row[4], f += factor * row[5], g += factor * row[6], h += factor * row[7];
+        }
+        sum[i] = a, sum[i + 1] = b, sum[i + 2] = c, sum[i + 3] = d;
+        sum[i + 4] = e, sum[i + 5] = f, sum[i + 6] = g, sum[i + 7] = h;
     }
 }
 
 /* Every row as a polynomial in t = 1 - s. About the end most monomials have a single term. */
 static void tabulate(const block *b, int width, const segment *line, double *table)
 {
-    double back[MAX_WIDTH], p[MAX_DEGREE + 1];
+    double back[MAX_WIDTH], p[MAX_DEGREE + 1], by_power[MAX_DEGREE + 1][MAX_MONOMIALS];
     for (int j = 0; j < width; j++) back[j] = line->start[j] - line->end[j];
-    for (int i = 0; i < (b->degree + 1) * b->count; i++) table[i] = 0;
     for (int m = 0; m < b->monomials; m++) {
         monomial_along(b, m, line->end, back, p);
-        for (int k = 0; k <= b->degree; k++)
-            if (p[k] != 0) add_multiple(table + k * b->count, b->coefficients + m * b->count, p[k], b->count);
+        for (int k = 0; k <= b->degree; k++) by_power[k][m] = p[k];
     }
+    for (int k = 0; k <= b->degree; k++)
+        combine(table + k * b->count, b->coefficients, by_power[k], b->monomials, b->count);
 }
 
 /* These two return whether a row is above `tolerance` at s, and then its polynomial in s. */
 static int cut_monomials(const block *b, double *table, double s, double tolerance, double *p)
 {
-    double *values = table + (b->degree + 1) * b->count, power = 1, worst = tolerance;
+    double *values = table, powers[MAX_DEGREE + 1] = {1}, worst = tolerance;
     int row = -1;
-    for (int i = 0; i < b->count; i++) values[i] = table[i];
-    for (int k = 1; k <= b->degree && s != 1; k++) {
-        power *= 1 - s;
-        add_multiple(values, table + k * b->count, power, b->count);
+    if (s != 1) {
+        for (int k = 1; k <= b->degree; k++) powers[k] = powers[k - 1] * (1 - s);
+        values += (b->degree + 1) * b->count;
+        combine(values, table, powers, b->degree + 1, b->count);
     }
     for (int i = 0; i < b->count; i++)
         if (!(values[i] <= worst)) {
@@ -261,8 +269,8 @@ static double last_inside(const region *set, const double *start, const double *
         p[0] += AIM_INSIDE;
         root = last_nonpositive(p, degree, s);
         p[0] = constant;
-        s = root < 0 ? last_nonpositive(p, degree, s) : root;
-        if (!(s >= 0)) return -1;
+        if (!(root >= 0) && !(constant <= TOLERANCE)) return -1;
+        s = root >= 0 ? root : 0;
         if (value_at(p, degree, 1) > FAR_OUTSIDE) {
             for (int j = 0; j < set->width; j++) line.end[j] = line.start[j] + s * (line.end[j] - line.start[j]);
             line.tabulated = 0;

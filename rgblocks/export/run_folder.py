@@ -131,11 +131,9 @@ def _run(manifest: dict[str, Any], arrays: dict[str, Any], decode: Callable[[Any
     if missing:
         raise KeyError(f"scenario.{missing.pop()}")
     settings["disturbances"] = _disturbances(settings["disturbances"], decode)
+    figures = [field.name for field in dataclasses.fields(ConstraintReport) if field.name != "unit"]
     constraints = {
-        name: ConstraintReport(
-            *(float(found[field.name]) for field in dataclasses.fields(ConstraintReport)[:-1]),  # type: ignore[misc]
-            unit=found["unit"],
-        )
+        name: ConstraintReport(**{key: float(found[key]) for key in figures}, unit=found["unit"])
         for name, found in results["constraints"].items()
     }
     values = {name: arrays[f"constraint {i}"] for i, name in enumerate(constraints)}

@@ -78,7 +78,7 @@ class Design:
         beyond = 2 * self.steady.box.size[move.argmax()] / move.max()
         ends = [nearest_steady(self.steady, self.steady.origin + side * beyond) for side in (-1, 1)]
         safe = [end[0] for end in ends if end is not None]
-        return np.linspace(min(safe), max(safe), 17).tolist() if safe else []  # type: ignore[no-any-return]
+        return np.linspace(min(safe), max(safe), 17).tolist() if safe else []
 
     def resting_command(self, x: Array) -> Array:
         """The constant v that asks the loop to stay about where it is."""

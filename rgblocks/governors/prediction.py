@@ -24,12 +24,14 @@ class Prediction:
 
     @classmethod
     def laguerre(cls, width: int, count: int, decay: float) -> Prediction:
-        """`count` orthonormal sequences with the pole `decay`; with 0, the next `count` commands."""
+        """`count` orthonormal sequences with the pole `decay`; with 0, that many commands."""
         ladder = (-decay) ** np.arange(count)
         above = sum(np.eye(count, k=k) * ladder[k - 1] for k in range(1, count))
         transition = decay * np.eye(count) + (1 - decay**2) * above
         output = np.sqrt(1 - decay**2) * ladder
-        return cls(np.kron(transition, np.eye(width)), np.kron(output, np.eye(width)))
+        return cls(
+            *(np.asarray(np.kron(part, np.eye(width)), float) for part in (transition, output))
+        )
 
     @property
     def width(self) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,7 +43,7 @@ class Table:
             np.concatenate([t.owners for t in tables]),
         )
 
-    def __getitem__(self, chosen: NDArray[np.bool_]) -> Table:
+    def __getitem__(self, chosen: Any) -> Table:
         return Table(self.rows[chosen], self.steps[chosen], self.owners[chosen])
 
     def __len__(self) -> int:

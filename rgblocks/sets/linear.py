@@ -106,7 +106,7 @@ def linear_rows(
         later = rows @ step
         if noise:
             later[:, 0] += noise.extent(rows[:, 1:])[1]
-        return later
+        return np.asarray(later)
 
     start, fixed = (
         Table(table.rows * stretch, table.steps, table.owners)
@@ -153,7 +153,7 @@ def _disturbance(Bw: Any, w: Any, size: int) -> tuple[Array, Spread, Array]:
 
 
 def _require_room(problem: Problem, rows: Array, slack: Array, half_width: Array) -> None:
-    for i in np.flatnonzero(slack < 0):
+    for i in np.flatnonzero(slack < 0).tolist():
         raise EmptySetError(
             f"The set is empty: the equilibrium violates the constraint in row {i} of H by"
             f" {-slack[i]:.4g}. Widen that limit, or shift x so that the equilibrium is inside."

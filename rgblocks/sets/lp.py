@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +17,7 @@ from rgblocks.sets.polynomials import Array
 SOLVERS = ("auto", "cdd", "highs")
 
 # cddlib starts every LP from nothing. Past this size a warm-started HiGHS is faster.
-_CDD_MAX_ENTRIES = 600
+_CDD_MAX_ENTRIES = 1000
 _CDD_MAX_ROW_SPAN = 1e9
 _RESIDUAL = 1e-11
 _AGREEMENT = 1e-8
@@ -63,6 +65,15 @@ class LinearProgram:
 
     def extent(self, direction: Array) -> tuple[float, float]:
         return -self.maximise(-direction).bound, self.maximise(direction).bound
+
+    def suspects(self) -> Iterable[int]:
+        """The rows that may be redundant, unchecked: a wrong answer only keeps a row."""
+        if self._box is None and len(self.rows) and self._suits_cdd():
+            table = np.column_stack([self.limits, -self.rows]).tolist()
+            with contextlib.suppress(RuntimeError):
+                matrix = cdd.matrix_from_array(table, rep_type=cdd.RepType.INEQUALITY)
+                return list(cdd.redundant_rows(matrix))
+        return range(len(self.rows))
 
     def _suits_cdd(self) -> bool:
         if self._solver != "auto":
@@ -118,14 +129,31 @@ class LinearProgram:
                 multipliers = -np.array(solution.row_dual)
                 used = np.flatnonzero(multipliers)
                 bound = self._proved(cost, used, multipliers[used])
+                point = np.array(solution.col_value)
+                bound = self._repaired(cost, point) if bound == math.inf else bound
                 if bound < math.inf:
-                    return Answer(bound, np.array(solution.col_value))
+                    return Answer(bound, point)
             elif status == highspy.HighsModelStatus.kUnbounded:
                 break
             elif status == highspy.HighsModelStatus.kInfeasible and self._is_empty(highs):
                 return Answer(-math.inf)
             highs.clearSolver()  # a stale basis is the usual cause
         return Answer(math.inf)
+
+    def _repaired(self, cost: Array, point: Array) -> float:
+        """HiGHS's multipliers can be too rough for a proof. Find exact ones near its point."""
+        from scipy.optimize import nnls
+
+        slack = np.where(self._active, np.maximum(self.limits - self.rows @ point, 0.0), np.inf)
+        near = np.argsort(slack)[: min(10 * len(cost), int(self._active.sum()))]
+        if not len(near):
+            return math.inf
+        # The last equation is faint: it only makes rows with no slack the first choice.
+        equations = np.vstack([self.rows[near].T, 1e-5 * slack[near]])
+        try:
+            return self._proved(cost, near, nnls(equations, np.append(cost, 0.0))[0])
+        except RuntimeError:
+            return math.inf
 
     def _is_empty(self, highs: Any) -> bool:
         """Whether HiGHS's ray proves that no point exists."""

@@ -31,7 +31,7 @@ def needed_rows(
     program = LinearProgram(rows.shape[1], solver, box)
     program.add(rows, limits)
     keep = np.ones(len(rows), dtype=bool)
-    for i in reversed(range(len(rows))):
+    for i in sorted(program.suspects(), reverse=True):
         progress(f"removing redundant rows, {i} to check")
         program.switch(i, False)
         bound = program.maximise(rows[i]).bound

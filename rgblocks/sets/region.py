@@ -109,10 +109,9 @@ class Region:
             else:
                 return s * length
             root = last_nonpositive([polynomial[0] + AIM_INSIDE, *polynomial[1:]], s)
-            root = last_nonpositive(polynomial, s) if root is None else root
-            if root is None:
+            if root is None and not polynomial[0] <= TOLERANCE:
                 return None
-            s = root
+            s = root or 0.0
             if sum(polynomial) > FAR_OUTSIDE:
                 ends[1] = ends[0] + s * (ends[1] - ends[0])
                 cutters, s, length = [], 1.0, s * length

@@ -64,6 +64,13 @@ class MonomialRows:
 
         return cut
 
+    def along_each(self, starts: Array, ends: Array) -> Array:
+        """Every row as a polynomial on each of many segments: an array (segment, power, row)."""
+        blend, fit = _interpolation(self.basis.degree)
+        monomials = self.basis(np.stack([starts, ends], axis=2) @ blend) @ fit
+        table = monomials.reshape(len(self.basis), -1).T @ self._transposed
+        return np.asarray(table.reshape(starts.shape[1], len(fit), len(self)))
+
     @functools.cached_property
     def _transposed(self) -> Array:
         return np.ascontiguousarray(self.matrix.T)

@@ -40,7 +40,7 @@ class Cases:
 
     def values(self, run: int) -> dict[str, float]:
         """What is varied, for one run."""
-        places, rest = [], run
+        places, rest = list[int](), run
         for size in reversed(self.shape):
             rest, place = divmod(rest, size)
             places.insert(0, place)

@@ -48,7 +48,7 @@ class Logbook:
         table = stack_rows(list(rows), self._lanes, self._program.lanes)
         signals = table[:, : self._watched.start]
         if not max(signals.max(initial=0.0), -signals.min(initial=0.0)) <= DIVERGED:
-            wild = ~(np.abs(signals) <= DIVERGED).all(axis=2)
+            wild = np.asarray(~(np.abs(signals) <= DIVERGED).all(axis=2))
             first = int(wild.any(axis=1).argmax())
             # Of the signals that went wild together, the cause is first in dependency order.
             order = {symbol: i for i, symbol in enumerate(self._program.system.equations)}

@@ -82,13 +82,13 @@ class Run:
         if name in self.signals:
             return self.signals[name]
         if name in self.inputs:
-            columns = [self.signals[s].reshape(len(self.t), -1)[:, i] for s, i in self.inputs[name]]
+            columns = [_as_table(self.signals[s])[:, i] for s, i in self.inputs[name]]
             return columns[0] if len(columns) == 1 else np.column_stack(columns)
         whole, _, index = str(name).removesuffix("]").rpartition("[")
         if whole in self and index.isdecimal():
-            columns = self[whole].reshape(len(self.t), -1).T
-            if int(index) < len(columns):
-                return np.asarray(columns[int(index)])
+            table = _as_table(self[whole])
+            if int(index) < table.shape[1]:
+                return table[:, int(index)]
         raise unknown_name(f"The run of {self.name!r}", "signal", name, self.signals)
 
     def __iter__(self) -> Iterator[str]:
@@ -114,3 +114,7 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run of {self.name!r}: {len(self.t)} samples of {len(self.signals)} signals>"
+
+
+def _as_table(values: Array) -> Array:
+    return values if values.ndim == 2 else values[:, None]

@@ -9,7 +9,7 @@ import concurrent.futures as futures
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,7 +56,7 @@ class Envelope:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """All that a worker needs. `signals` are the scalar columns to follow beside the constraints."""
+    """All that a worker needs. `signals` are followed beside the constraints."""
 
     simulator: Simulator
     control: Control | None
@@ -151,14 +151,11 @@ def run_chunks(
         raise RgblocksError(
             f"The diagram cannot be sent to other processes ({error}). Use workers=1."
         ) from None
-    submit: Callable[[int], futures.Future[Chunk]] = functools.partial(
-        executor.submit, _work, payload
-    )
     waiting, running = iter(indices), dict[futures.Future[Chunk], int]()
     try:
         while True:
             for index in itertools.islice(waiting, _CHUNKS_IN_FLIGHT - len(running)):
-                running[submit(index)] = index
+                running[executor.submit(_work, payload, index)] = index
             if not running:
                 return
             done = futures.wait(running, return_when=futures.FIRST_COMPLETED).done

@@ -1,0 +1,109 @@
+"""One step of a governor, over the steps of a recovery from 14 deg in which it holds v back."""
+
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from measure import Result, best_time, faster, shown
+
+from rgblocks.diagrams import aircraft, aircraft_safe
+
+START = np.array([np.radians(14), 0.0])
+STEPS = 53
+
+DRIVER = """
+#include <stdio.h>
+#include <time.h>
+#include "governor.h"
+static const double x[][2] = {STATES};
+int main(void) {
+    static rg_governor governor;
+    enum { COUNT = sizeof x / sizeof x[0], ROUNDS = 2000 };
+    double v[COUNT], best = 1e9;
+    rg_reset(&governor, x[0], 0, v);
+    const double first = governor.plan[0];
+    for (int trial = 0; trial < 5; trial++) {
+        clock_t start = clock();
+        for (int round = 0; round < ROUNDS; round++) {
+            governor.plan[0] = first;
+            for (int k = 1; k < COUNT; k++) rg_step(&governor, x[k], 0, v + k);
+        }
+        double each = (double)(clock() - start) / CLOCKS_PER_SEC / ROUNDS / (COUNT - 1);
+        if (each < best) best = each;
+    }
+    printf("%g", best);
+    for (int k = 0; k < COUNT; k++) printf(" %.17g", v[k]);
+}
+"""
+
+
+def _recovery(model: Any, steps: int) -> tuple[Any, Any, Any]:
+    """The states, the commands and each step's time."""
+    governor, A, B = model.governor(), model.A, model.B
+    states, commands, times = [START], [governor.reset(START, 0.0)], []
+    for _ in range(steps):
+        states.append(A @ states[-1] + B @ commands[-1])
+        start = time.perf_counter()
+        commands.append(governor.step(states[-1], 0.0))
+        times.append(time.perf_counter() - start)
+    return np.array(states), np.ravel(commands), times
+
+
+def _by_halving(model: Any, states: Any, commands: Any) -> Any:
+    """On the same rows, with nothing but the evaluation inside the loop."""
+    region = model._compiled.sets.home
+    (block,) = region.blocks
+    H, scale = block.matrix, np.diag(region.frame[1:])
+    exponents = np.array([[m.count(i) for i in range(3)] for m in block.basis.monomials])
+    found = []
+    for x, previous in zip(states[1:], commands, strict=False):
+        z, low, high = np.append(x, 0.0) * scale, 0.0, 1.0
+        for _ in range(30):
+            middle = (low + high) / 2
+            z[2] = (1 - middle) * 0.98 * previous * scale[2]
+            if (H @ np.prod(z**exponents, axis=1)).max() <= 0:
+                low = middle
+            else:
+                high = middle
+        found.append((1 - low) * 0.98 * previous)
+    return np.array(found)
+
+
+def _in_c(model: Any, states: Any, flags: list[str]) -> tuple[float, Any]:
+    with tempfile.TemporaryDirectory() as folder:
+        model.export_c(folder)
+        rows = ", ".join(f"{{{a!r}, {b!r}}}" for a, b in states.tolist())
+        Path(folder, "time.c").write_text(DRIVER.replace("STATES", rows))
+        subprocess.run(["cc", *flags, "governor.c", "time.c", "-o", "time"], cwd=folder, check=True)
+        seconds, *commands = map(float, subprocess.check_output([f"{folder}/time"]).split())
+    return seconds, np.array(commands)
+
+
+def results() -> Iterator[Result]:
+    model = aircraft.build().compile()
+    states, commands, _ = _recovery(model, STEPS)
+    ours = min(sum(_recovery(model, STEPS)[2]) for _ in range(50)) / STEPS
+    seconds, halved = best_time(lambda: _by_halving(model, states, commands), 30)
+    gap = np.abs(halved - commands[1:]).max()
+    assert gap < 1e-7
+    other = ("30 halvings in NumPy", seconds / STEPS)
+    yield faster("scalar step, Python", ours, *other, 5, f"v within {gap:.0e}")
+    for flags in (["-O2"], ["-O2", "-march=native"]):
+        ours, found = _in_c(model, states, flags)
+        gap = np.abs(found - commands).max()
+        assert gap < 1e-9
+        yield faster(
+            f"scalar step, C ({' '.join(flags)})", ours, *other, 100, f"v within {gap:.0e}"
+        )
+
+    safe = aircraft_safe.build().compile()
+    recoveries = [_recovery(safe, 100) for _ in range(10)]
+    slowest = float(np.percentile([times for _, _, times in recoveries], 99))
+    settled = 0.01 * (np.flatnonzero(np.abs(recoveries[0][0][:, 0]) > np.radians(0.1))[-1] + 1)
+    work = "extended governor step, 99th percentile of 1,000"
+    ratio, accuracy = f"{0.01 / slowest:.3g}x", f"settles in {settled:.2f} s"
+    yield Result(work, shown(slowest), "its period: 10 ms", ratio, "1x", slowest < 0.01, accuracy)

@@ -1,0 +1,55 @@
+"""Timing, and one line of the results."""
+
+import contextlib
+import io
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+
+def best_time(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
+    """The least of a few timings, and the result. What the work prints is dropped."""
+    times = []
+    for _ in range(repeats):
+        with contextlib.redirect_stdout(io.StringIO()):
+            start = time.perf_counter()
+            result = work()
+            times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def shown(seconds: float) -> str:
+    unit, size = next(
+        (u, s) for u, s in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 0)) if seconds >= s
+    )
+    return f"{seconds / (size or 1e-9):.3g} {unit}"
+
+
+@dataclass
+class Result:
+    work: str
+    ours: str
+    other: str
+    ratio: str
+    target: str
+    met: bool
+    accuracy: str
+
+    def __str__(self) -> str:
+        target = self.target + ("" if self.met else " (missed)")
+        cells = (self.work, self.ours, self.other, self.ratio, target, self.accuracy)
+        return f"| {' | '.join(cells)} |"
+
+
+def faster(work: str, ours: float, name: str, other: float, target: float, accuracy: str) -> Result:
+    ratio = other / ours
+    return Result(
+        work,
+        shown(ours),
+        f"{name}: {shown(other)}",
+        f"{ratio:.3g}x",
+        f"{target:g}x",
+        ratio >= target,
+        accuracy,
+    )
