@@ -10,9 +10,9 @@ T_END = 1.5
 
 
 def build(reference: float = 0.0, alpha0: float = 14 * aircraft.DEGREE) -> rg.Diagram:
-    """The estimate lags the lift by at most one window. The lift's slope is at most 1.04e7 N/rad
-    and the limits keep alpha_dot under 1.2 rad/s, so 25 kN covers the error of a 2 ms window."""
-    d = aircraft.build(window=0.002, error=2.5e4, reference=reference, alpha0=alpha0)
+    """The estimate lags the lift by a window at most. The lift's slope is at most 1.032e7 N/rad
+    and alpha_dot is under 1.35 rad/s in the set, so 28 kN covers the error of a 2 ms window."""
+    d = aircraft.build(window=0.002, error=2.8e4, reference=reference, alpha0=alpha0)
     d = d.replace("gov", blocks.ExtendedCommandGovernor(horizon=10, decay=0.85, tracking=20.0))
     d.name = "aircraft_safe"
     return d

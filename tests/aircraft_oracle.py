@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 from scipy.linalg import expm
+from scipy.optimize import linprog
 
 DEGREE = np.pi / 180
 KP, KD, GAIN, PERIOD = 5.2e7, 7.6e6, 40 / 4.5e6, 0.01
@@ -60,3 +61,41 @@ def near_the_set(count, seed=0):
 def settling_time(run, target=0.0):
     outside = np.flatnonzero(np.abs(run["plant.alpha"] - target) > 0.1 * DEGREE)
     return run.t[outside[-1] + 1]
+
+
+def can_settle_by(step, fractions, length=110):
+    """Whether some v sequence from 14 deg is within 0.1 deg from `step` on, by sequential LPs.
+
+    The limits are imposed at these fractions of each period. The answer is checked exactly.
+    """
+    z = np.zeros((length, 3, 1 + length))
+    state = np.outer([14 * DEGREE, 0], np.eye(1 + length)[0])
+    for k in range(length):
+        z[k] = np.vstack([state, np.eye(1 + length)[1 + k]])
+        state = transition(1)[:2] @ z[k]
+    seen = np.concatenate([expm(FLOW * PERIOD * s) @ z for s in fractions])
+    alpha, one = seen[:, 0], np.eye(1 + length)[0]
+    linear = KP * (seen[:, 2] - alpha) - KD * seen[:, 1]
+    guess = np.tile(np.clip(1 - np.arange(length) / step, 0, 1) * 14 * DEGREE, len(fractions))[
+        :, None
+    ]
+    for _ in range(4):
+        cube = 3 * guess**2 * alpha - 2 * guess**3 * one
+        heavy, light = (
+            (linear + (c["l0"] * one + c["l1"] * alpha - c["l3"] * cube) / 5) / FORCE
+            for c in (HEAVY, LIGHT)
+        )
+        late = z[step:, 0] / (0.1 * DEGREE)
+        rows = np.vstack(
+            [heavy - one, -light - one, late - one, -late - one, alpha / STALL[0] - one]
+        )
+        slack = -np.ones((len(rows), 1))
+        found = linprog(
+            np.eye(1 + length)[-1],
+            np.hstack([rows[:, 1:], slack]),
+            -rows[:, 0],
+            bounds=(None, None),
+        )
+        v = np.append(1, found.x[:-1])
+        guess = (alpha @ v)[:, None]
+    return bool(found.fun <= 0 and within_limits(seen @ v).all())

@@ -227,7 +227,7 @@ def test_aircraft_safe_recovers_in_time_and_within_its_limits_at_every_corner(re
         assert settling_time(run) <= 0.8
         assert not run.broken_assumptions
         assert not run.notes
-        assert 0 < np.abs(run["est.estimate"] - run["plant.lift"]).max() < 25e3
+        assert 0 < np.abs(run["est.estimate"] - run["plant.lift"]).max() < 28e3
 
 
 @pytest.mark.parametrize("controller", aircraft_swap.CONTROLLERS)
@@ -239,3 +239,9 @@ def test_each_controller_is_governed_at_every_corner(ready, controller):
         assert not run.violated
         assert not run.notes
         assert run["plant.alpha"][-1] == pytest.approx(4 * DEGREE, abs=0.2 * DEGREE)
+
+
+@pytest.mark.parametrize(("fractions", "step"), [([0], 54), ([0, 0.5, 1], 62)])
+def test_the_best_possible_recovery(fractions, step):
+    assert oracle.can_settle_by(step, fractions)
+    assert not oracle.can_settle_by(step - 1, fractions)

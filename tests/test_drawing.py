@@ -29,11 +29,11 @@ from rgblocks.diagrams import (
 )
 from rgblocks.errors import SizeLimitError
 from rgblocks.export.graph_text import to_dot, to_mermaid
-from rgblocks.plotting import diagram_search
-from rgblocks.plotting.diagram_figure import MAX_SIDE_PIXELS, diagram_figure
-from rgblocks.plotting.diagram_layout import MAX_BLOCKS, diagram_scene
-from rgblocks.plotting.diagram_pins import Pin, pin_sources
-from rgblocks.plotting.diagram_scene import Box
+from rgblocks.plotting.drawing import search
+from rgblocks.plotting.drawing.figure import MAX_SIDE_PIXELS, diagram_figure
+from rgblocks.plotting.drawing.layout import MAX_BLOCKS, diagram_scene
+from rgblocks.plotting.drawing.pins import Pin, pin_sources
+from rgblocks.plotting.drawing.scene import Box
 
 AWKWARD = ["<b>x</b>", "=1+1", "*/", "$x$", 'a"b', "end", "\u03b1", "{a|b}", "\\N\\", "&lt;", "#9;"]
 MINUS = "\N{MINUS SIGN}"
@@ -216,7 +216,7 @@ def test_drawings_are_clean(name):
 @pytest.mark.parametrize("seed", range(60))
 def test_random_drawings_are_clean(seed, monkeypatch):
     # Any ordering must be clean, so the search can be cut short.
-    monkeypatch.setattr(diagram_search, "_EFFORT", 1500)
+    monkeypatch.setattr(search, "_EFFORT", 1500)
     diagram = tangle(seed)
     scene = diagram_scene(diagram)
     check_nothing_overlaps(scene)
@@ -224,7 +224,7 @@ def test_random_drawings_are_clean(seed, monkeypatch):
 
 
 def test_wires_that_swap_rows_stay_apart(monkeypatch):
-    monkeypatch.setattr(diagram_search, "_EFFORT", 0)
+    monkeypatch.setattr(search, "_EFFORT", 0)
     d = rg.Diagram()
     a, b = d.add("a", Ports((), tuple("xyz"))), d.add("b", Ports(tuple("xyz"), ()))
     for source, target in ("xx", "yz", "zy"):

@@ -85,7 +85,7 @@ class Diagram(diagram.Diagram):
             write_file(path, text(), force)
             return None
         from rgblocks.api.pictures import delivered
-        from rgblocks.plotting.diagram_figure import diagram_figure
+        from rgblocks.plotting.drawing.figure import diagram_figure
 
         return delivered(diagram_figure(self), path, force)
 

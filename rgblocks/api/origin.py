@@ -37,7 +37,7 @@ def origin_of(compiled: Compiled, shown: Diagram, reference: Block | None) -> Or
 
     def report(run: Run) -> str:
         from rgblocks.plotting.canvas import svg_element
-        from rgblocks.plotting.diagram_figure import diagram_figure
+        from rgblocks.plotting.drawing.figure import diagram_figure
         from rgblocks.plotting.runs import runs_figure
         from rgblocks.plotting.slices import slice_figure
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rgblocks import blocks
 from rgblocks.api.origin import origin_of
 from rgblocks.api.run import Run
 from rgblocks.compiler.compiled import Compiled
@@ -63,8 +64,6 @@ def _command_unit(compiled: Compiled) -> dict[str, str]:
 
 
 def _source(reference: Any, width: int) -> Block:
-    from rgblocks import blocks
-
     if isinstance(reference, Block):
         if reference.inputs or len(reference.outputs) != 1:
             raise InputError(

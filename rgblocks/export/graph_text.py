@@ -8,8 +8,8 @@ from __future__ import annotations
 import re
 
 from rgblocks.modeling.diagram import Diagram
-from rgblocks.plotting.diagram_captions import COLOURS, Caption, caption, limit_captions, printable
-from rgblocks.plotting.diagram_pins import Face, Pin, pin_sources, pins_by_face
+from rgblocks.plotting.drawing.captions import COLOURS, Caption, caption, limit_captions, printable
+from rgblocks.plotting.drawing.pins import Face, Pin, pin_sources, pins_by_face
 
 _MERMAID_BRACKETS = {"subsystem": ("[[", "]]"), "boundary": ("([", "])")}
 _DOT_MARKUP = re.compile(r'[\\"{}|<>]|(?<![^ ]) | $')

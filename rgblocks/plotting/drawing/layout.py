@@ -10,15 +10,15 @@ import networkx as nx
 
 from rgblocks.errors import SizeLimitError
 from rgblocks.modeling.diagram import Diagram
-from rgblocks.plotting.diagram_captions import Caption, LimitCaption, caption, limit_captions
-from rgblocks.plotting.diagram_columns import assign_columns
-from rgblocks.plotting.diagram_pins import Face, Pin, pin_sources, pins_by_face
-from rgblocks.plotting.diagram_rows import Stacker
-from rgblocks.plotting.diagram_scene import GREY, Label, Point, Scene, Style, lines_of
-from rgblocks.plotting.diagram_search import tidiest_stack
-from rgblocks.plotting.diagram_strips import Strips
-from rgblocks.plotting.diagram_symbols import limit_mark
-from rgblocks.plotting.diagram_wires import wired_scene
+from rgblocks.plotting.drawing.captions import Caption, LimitCaption, caption, limit_captions
+from rgblocks.plotting.drawing.columns import assign_columns
+from rgblocks.plotting.drawing.pins import Face, Pin, pin_sources, pins_by_face
+from rgblocks.plotting.drawing.rows import Stacker
+from rgblocks.plotting.drawing.scene import GREY, Label, Point, Scene, Style, lines_of
+from rgblocks.plotting.drawing.search import tidiest_stack
+from rgblocks.plotting.drawing.strips import Strips
+from rgblocks.plotting.drawing.symbols import limit_mark
+from rgblocks.plotting.drawing.wires import wired_scene
 
 MAX_BLOCKS = 500
 MAX_WIRES = 1500

@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from rgblocks.plotting.diagram_captions import printable
-from rgblocks.plotting.diagram_pins import Pin
+from rgblocks.plotting.drawing.captions import printable
+from rgblocks.plotting.drawing.pins import Pin
 
 INK = "#2b333b"
 GREY = "#5c6670"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from rgblocks.plotting.diagram_pins import Pin
+from rgblocks.plotting.drawing.pins import Pin
 
 
 class Demand(NamedTuple):

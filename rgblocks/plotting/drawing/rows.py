@@ -9,12 +9,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from rgblocks.plotting.diagram_captions import Caption
-from rgblocks.plotting.diagram_channels import Channel, Demand, route_channel
-from rgblocks.plotting.diagram_pins import Face, Pin, face_of
-from rgblocks.plotting.diagram_scene import ROW, Box, Scene
-from rgblocks.plotting.diagram_strips import Piece, Strip, Strips
-from rgblocks.plotting.diagram_symbols import box_symbol, finish_pins, junction_symbol
+from rgblocks.plotting.drawing.captions import Caption
+from rgblocks.plotting.drawing.channels import Channel, Demand, route_channel
+from rgblocks.plotting.drawing.pins import Face, Pin, face_of
+from rgblocks.plotting.drawing.scene import ROW, Box, Scene
+from rgblocks.plotting.drawing.strips import Piece, Strip, Strips
+from rgblocks.plotting.drawing.symbols import box_symbol, finish_pins, junction_symbol
 
 _CLEARANCE = 6.0
 

@@ -6,8 +6,8 @@ import itertools
 from collections.abc import Iterator, Mapping
 from typing import TypeVar
 
-from rgblocks.plotting.diagram_pins import Face, Pin
-from rgblocks.plotting.diagram_rows import Ordering, Stack, Stacker
+from rgblocks.plotting.drawing.pins import Face, Pin
+from rgblocks.plotting.drawing.rows import Ordering, Stack, Stacker
 
 T = TypeVar("T")
 

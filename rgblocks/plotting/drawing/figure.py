@@ -13,8 +13,8 @@ from matplotlib.text import Text
 from matplotlib.transforms import Affine2D
 
 from rgblocks.modeling.diagram import Diagram
-from rgblocks.plotting.diagram_layout import diagram_scene
-from rgblocks.plotting.diagram_scene import INK, Arrow, Label, Scene, Segment, Shape
+from rgblocks.plotting.drawing.layout import diagram_scene
+from rgblocks.plotting.drawing.scene import INK, Arrow, Label, Scene, Segment, Shape
 
 MAX_SIDE_PIXELS = 30_000
 MAX_PIXELS = 40_000_000
@@ -26,7 +26,7 @@ _ARROW_LENGTH, _ARROW_HALF_WIDTH = 7.0, 2.8
 def diagram_figure(diagram: Diagram) -> Figure:
     """The block diagram, on a figure of its own size. It need not be complete.
 
-    Raises SizeLimitError above `diagram_layout.MAX_BLOCKS` blocks or `MAX_WIRES` wires.
+    Raises SizeLimitError above `layout.MAX_BLOCKS` blocks or `MAX_WIRES` wires.
     """
     scene = diagram_scene(diagram)
     page = scene.bounds().grown(_MARGIN)

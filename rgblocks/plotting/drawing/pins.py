@@ -7,7 +7,7 @@ from typing import NamedTuple
 from rgblocks.modeling.block import port_widths
 from rgblocks.modeling.diagram import Diagram
 from rgblocks.modeling.signals import Formula, index_text
-from rgblocks.plotting.diagram_captions import summands
+from rgblocks.plotting.drawing.captions import summands
 
 
 class Pin(NamedTuple):

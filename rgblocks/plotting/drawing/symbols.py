@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Sequence
 
-from rgblocks.plotting.diagram_captions import COLOURS, Caption, printable
-from rgblocks.plotting.diagram_pins import Pin
-from rgblocks.plotting.diagram_scene import (
+from rgblocks.plotting.drawing.captions import COLOURS, Caption, printable
+from rgblocks.plotting.drawing.pins import Pin
+from rgblocks.plotting.drawing.scene import (
     GREY,
     INK,
     ROW,

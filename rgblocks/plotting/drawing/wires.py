@@ -6,11 +6,11 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
-from rgblocks.plotting.diagram_channels import Channel
-from rgblocks.plotting.diagram_pins import Pin
-from rgblocks.plotting.diagram_rows import Stack
-from rgblocks.plotting.diagram_scene import ROW, Point, Scene, Segment
-from rgblocks.plotting.diagram_strips import Strips
+from rgblocks.plotting.drawing.channels import Channel
+from rgblocks.plotting.drawing.pins import Pin
+from rgblocks.plotting.drawing.rows import Stack
+from rgblocks.plotting.drawing.scene import ROW, Point, Scene, Segment
+from rgblocks.plotting.drawing.strips import Strips
 
 _MARGIN = 16  # from a column to the nearest track: room for an arrowhead or a loose end
 _TRACK = 10

@@ -11,8 +11,8 @@ from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from rgblocks.plotting.diagram_columns import Columns
-from rgblocks.plotting.diagram_pins import Face, Pin, face_of
+from rgblocks.plotting.drawing.columns import Columns
+from rgblocks.plotting.drawing.pins import Face, Pin, face_of
 
 
 @dataclass(frozen=True, eq=False)
