@@ -146,8 +146,11 @@ def test_a_damaged_or_newer_folder_gets_a_clear_error(folder, damage, message):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_manifest_that_an_editor_saved_again_still_opens(folder, encoding):
     path = folder / "manifest.json"
-    path.write_text(path.read_text(), encoding=encoding, newline="\r\n")
-    assert rg.load_run(folder).constraints == rg.load_run(VERSION_1).constraints
+    resorted = json.dumps(json.loads(path.read_text()), sort_keys=True, indent=4)
+    path.write_text(resorted, encoding=encoding, newline="\r\n")
+    run = rg.load_run(folder)
+    assert run.constraints == rg.load_run(VERSION_1).constraints
+    np.testing.assert_array_equal(run.constraint_values["travel"], run["plant.y[0]"])
 
 
 def test_a_manifest_can_name_only_blocks(folder):

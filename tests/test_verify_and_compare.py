@@ -33,6 +33,7 @@ def test_a_set_built_for_wider_limits_is_caught():
     found = forged.verify()
     assert found.margins["travel"] == pytest.approx(-0.022, abs=1e-3)
     assert "'travel' is violated" in str(found.counterexample)
+    assert found.counterexample.run.plot()._repr_png_().startswith(b"\x89PNG")
 
 
 def test_samples_only_is_judged_at_the_samples_and_a_false_assumption_is_exposed(ready):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import itertools
 import numbers
 from collections.abc import Mapping, Sequence
@@ -131,7 +132,11 @@ class Model:
         assert self._runner.control is not None
         verifier = Verifier(self._compiled, self._runner.simulator, self._runner.control)
         with bar("Verifying") as progress:
-            return verifier.verify(points, checked.seed, finite_number(loosen, "loosen"), progress)
+            found = verifier.verify(points, checked.seed, finite_number(loosen, "loosen"), progress)
+        if (example := found.counterexample) is not None and example.run is not None:
+            shown = Run(example.run, self._runner.origin)
+            found.counterexample = dataclasses.replace(example, run=shown)
+        return found
 
     def sweep(
         self,

@@ -1,4 +1,4 @@
-"""Handing a figure to the user: saved if a path is given, and shown by a notebook."""
+"""Handing a figure to the user: it is also saved if a path is given."""
 
 from __future__ import annotations
 
@@ -11,6 +11,4 @@ from rgblocks.plotting.canvas import format_of, rendered
 def delivered(figure: Any, path: PathLike | None, force: bool) -> Any:
     if path is not None:
         write_file(path, rendered(figure, format_of(path)), force)
-    # A notebook shows a bare Figure only once pyplot is loaded; this shows it always.
-    figure._repr_png_ = lambda: rendered(figure, "png")
     return figure

@@ -29,6 +29,7 @@ def blaming(path: Path) -> Iterator[None]:
         cause = (
             str(error) if isinstance(error, RgblocksError) else f"{type(error).__name__}: {error}"
         )
+        cause = cause.removesuffix(f" ({path.name}, line {line})")
         raise FileError(f"{path}{f', line {line}' if line else ''}: {cause}") from error
 
 

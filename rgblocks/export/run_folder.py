@@ -83,6 +83,7 @@ def save_run(run: Run, origin: Origin, path: PathLike, force: bool) -> Path:
         **origin.entries(),
         "scenario": scenario_data(run.scenario),
         "signals": list(run.signals),
+        "constraints": list(run.constraints),
         "units": run.units,
         "inputs": run.inputs,
         "held": run.held,
@@ -132,13 +133,17 @@ def _run(manifest: dict[str, Any], arrays: dict[str, Any], decode: Callable[[Any
         raise KeyError(f"scenario.{missing.pop()}")
     settings["disturbances"] = _disturbances(settings["disturbances"], decode)
     figures = [field.name for field in dataclasses.fields(ConstraintReport) if field.name != "unit"]
+    # The order is a list's, since a tool that rewrites JSON may sort an object's keys.
+    reports = {name: results["constraints"][name] for name in manifest["constraints"]}
     constraints = {
         name: ConstraintReport(**{key: float(found[key]) for key in figures}, unit=found["unit"])
-        for name, found in results["constraints"].items()
+        for name, found in reports.items()
     }
     values = {name: arrays[f"constraint {i}"] for i, name in enumerate(constraints)}
     if 1 + len(manifest["signals"]) + len(values) != len(arrays):
         raise ValueError("it does not list what signals.npz holds")
+    if not manifest["name"] or not isinstance(manifest["name"], str):
+        raise ValueError(f"its name is {manifest['name']!r}")
     return Run(
         manifest["name"],
         Scenario(**settings),

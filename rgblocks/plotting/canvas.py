@@ -20,6 +20,22 @@ FORMATS = ("png", "svg", "pdf")
 MAX_PANELS = 12
 
 
+class Picture(Figure):
+    """A figure that pyplot does not track, so that making one needs no display."""
+
+    def show(self, warn: bool = True) -> None:
+        """Open it in a window."""
+        from matplotlib import pyplot
+
+        canvas = pyplot.figure(figsize=tuple(self.get_size_inches()), dpi=self.dpi).canvas
+        canvas.figure = self
+        self.set_canvas(canvas)
+        pyplot.show()
+
+    def _repr_png_(self) -> bytes:
+        return rendered(self, "png")
+
+
 def literal(text: str) -> str:
     """A user's text, which Matplotlib must not read as mathematics or hide from a legend."""
     shown = text.replace("$", r"\$")
@@ -32,7 +48,7 @@ def colour(index: int) -> str:
 
 def stacked_axes(count: int, title: str) -> tuple[Figure, list[Any]]:
     """Panels over one time axis."""
-    figure = Figure(figsize=(8.5, 0.9 + 1.9 * count), dpi=110, layout="constrained")
+    figure = Picture(figsize=(8.5, 0.9 + 1.9 * count), dpi=110, layout="constrained")
     axes = list(figure.subplots(count, 1, sharex=True, squeeze=False)[:, 0])
     for panel in axes:
         panel.grid(alpha=0.25)

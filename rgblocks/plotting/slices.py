@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from rgblocks.compiler.compiled import Compiled
 from rgblocks.errors import InputError, unknown_name
 from rgblocks.modeling.uncertain import finite_number
-from rgblocks.plotting.canvas import colour, literal
+from rgblocks.plotting.canvas import Picture, colour, literal
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.region import Region
 from rgblocks.sets.slices import scan
@@ -49,7 +49,7 @@ def slice_figure(
             point + (finite_number(value, f"at[{name!r}]") - coordinates(point)[name]) * axes[name]
         )
 
-    figure = Figure(figsize=(7.5, 5.2), dpi=110, layout="constrained")
+    figure = Picture(figsize=(7.5, 5.2), dpi=110, layout="constrained")
     panel = figure.subplots()
 
     def draw(through: Array, shade: str, label: str | None, alpha: float) -> bool:

@@ -13,6 +13,7 @@ from matplotlib.text import Text
 from matplotlib.transforms import Affine2D
 
 from rgblocks.modeling.diagram import Diagram
+from rgblocks.plotting.canvas import Picture
 from rgblocks.plotting.drawing.layout import diagram_scene
 from rgblocks.plotting.drawing.scene import INK, Arrow, Label, Scene, Segment, Shape
 
@@ -35,7 +36,7 @@ def diagram_figure(diagram: Diagram) -> Figure:
         MAX_SIDE_PIXELS / max(width, height), math.sqrt(MAX_PIXELS / (width * height))
     )
     dpi = min(_DPI, 72 * pixels_per_point)
-    figure = Figure((width / 72, height / 72), dpi, facecolor="white")
+    figure = Picture((width / 72, height / 72), dpi, facecolor="white")
     figure.set_layout_engine("none")
     to_figure = Affine2D().translate(-page.left, -page.bottom).scale(1 / width, -1 / height)
     transform = to_figure + figure.transFigure
