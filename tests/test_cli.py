@@ -53,7 +53,9 @@ def test_help_imports_nothing_heavy():
 
 
 def test_list_names_the_ready_diagrams(command):
-    assert {"aircraft", "aircraft_safe", "vehicle"} <= command("list", "--json")["diagrams"].keys()
+    names = [line.split()[0] for line in command("list").splitlines()]
+    assert names == list(command("list", "--json")["diagrams"])
+    assert {"aircraft", "aircraft_safe", "vehicle"} <= set(names)
 
 
 def test_run_prints_the_summary_and_the_table_and_keeps_earlier_plots(command, tmp_path):

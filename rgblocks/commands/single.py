@@ -18,7 +18,8 @@ from rgblocks.export.run_folder import results_data, scenario_data
 
 def list_diagrams(arguments: Namespace) -> int:
     about = {name: (find_module(name).__doc__ or "").partition("\n")[0] for name in ready_names()}
-    text = "\n".join(f"{name:<15}{line}" for name, line in about.items())
+    width = max(map(len, about))
+    text = "\n".join(f"{name:<{width}}  {line}" for name, line in about.items())
     show(arguments, text, {"diagrams": about}, [])
     return 0
 
