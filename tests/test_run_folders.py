@@ -2,6 +2,7 @@
 
 import csv
 import json
+import pickle
 import shutil
 import xml.etree.ElementTree as ElementTree
 from html.parser import HTMLParser
@@ -283,6 +284,14 @@ def test_names_stay_text_in_the_report_the_plots_and_the_csv(tmp_path):
     assert len(loadmat(run.export(tmp_path / "a.mat"), simplify_cells=True)["signals"]) == len(
         run.signals
     )
+
+
+def test_models_and_runs_can_be_sent_between_processes(ready, tmp_path):
+    model = ready("duffing")
+    run = model.simulate(np.float32(0.5), seed=np.int64(1))
+    twin, copy = pickle.loads(pickle.dumps((model, run)))
+    assert twin.simulate(0.5).constraints == copy.constraints == run.constraints
+    assert rg.replay(copy.save(tmp_path / "run"))
 
 
 def test_a_run_that_diverged_can_be_saved(tmp_path):

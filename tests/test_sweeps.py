@@ -62,6 +62,11 @@ def test_runs_in_a_batch_equal_single_runs(ready, name, ranges, settings):
             np.testing.assert_allclose(found, [report.min, report.max], atol=2e-6 * report.scale)
 
 
+def test_a_sweep_takes_another_reference(model):
+    table = model.sweep(1.5, samples=16, reference=blocks.Step(0.5, 0.0, 0.05)).table
+    np.testing.assert_array_equal(table["gov.v(end)"], 0.05)
+
+
 def test_grids_draws_and_seeds_combine():
     model = pushed(blocks.Disturbance(-1, 1)).compile()
     cases = {"grid": {"plant.x[0]": [0, 0.5]}, "ranges": {"plant.x[1]": (-0.1, 0.1)}}
@@ -167,6 +172,9 @@ def test_another_sweeps_folder_is_refused(tmp_path):
         ({"ranges": {"l0": (2, 1)}, "samples": 2}, "Swap"),
         ({"samples": 0}, "above 0"),
         ({"samples": 10**9}, "the limit is"),
+        ({"dt": 1e-9}, "the limits are"),
+        ({"disturbances": {"gust": 1}}, "no disturbance 'gust'"),
+        ({"reference": [1, 2]}, "does not fit the governor's r"),
         ({"workers": 0}, "workers"),
         ({"sead": 1}, "Did you mean 'seed'"),
         ({"signals": ["plant.beta"]}, "no signal 'plant.beta'"),

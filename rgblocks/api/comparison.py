@@ -14,6 +14,7 @@ from rgblocks.errors import InputError, RgblocksError
 from rgblocks.export.files import PathLike
 from rgblocks.export.text import remarks
 from rgblocks.modeling.uncertain import finite_number
+from rgblocks.simulation.scenario import Scenario
 
 
 class Comparison:
@@ -57,8 +58,9 @@ def compare(
         raise InputError("compare() takes a dict of name: diagram. Give at least one.")
     if not 0 < finite_number(band, "band") < 1:
         raise InputError(f"band is {band!r}. Give a fraction between 0 and 1.")
+    Scenario.of(t_end, {key: value for key, value in settings.items() if key != "reference"})
     models, runs = {}, {}
-    for name, variant in variants.items():
+    for name, variant in zip(map(str, variants), variants.values(), strict=True):
         if not isinstance(variant, Diagram | Model):
             raise InputError(f"Variant {name!r} is {variant!r}. Give a diagram or a model.")
         try:

@@ -15,7 +15,7 @@ from rgblocks.api.model import Model
 from rgblocks.api.run import Run
 from rgblocks.api.user_files import load_file
 from rgblocks.compiler.compiled import Compiled
-from rgblocks.errors import SimulationError
+from rgblocks.errors import InputError, SimulationError
 from rgblocks.export.description import Rebuilder
 from rgblocks.export.files import PathLike
 from rgblocks.export.model_file import read_model, restore_sets
@@ -45,6 +45,8 @@ def load_model(path: PathLike, diagram: Diagram | None = None) -> Model:
     They are refused if `diagram` has another loop or other limits. Without a diagram, the stored
     one is used, which needs library blocks only.
     """
+    if diagram is not None and not isinstance(diagram, Diagram):
+        raise InputError(f"diagram is {diagram!r}. Give the rg.Diagram, or leave it out.")
     header, arrays = read_model(Path(path))
     with reading(Path(path), "saved model"):
         source = diagram if diagram is not None else _rebuilder().diagram(header["diagram"])

@@ -116,9 +116,10 @@ class Model:
         """
         start, values = ({} if given is None else given for given in (x0, parameters))
         scenario = Scenario(t_end, start, values, seed, dt, disturbances, solver, rtol, atol)
-        return (self._runner if reference is None else Runner(self._compiled, reference)).run(
-            scenario
-        )
+        return self._runner_for(reference).run(scenario)
+
+    def _runner_for(self, reference: Any) -> Runner:
+        return self._runner if reference is None else Runner(self._compiled, reference)
 
     def verify(self, points: int = 48, seed: int = 0, loosen: float = 0.0) -> Verification:
         """Try to break the guarantee from `points` states on the set's edge, at the parameter
@@ -160,16 +161,17 @@ class Model:
         `grid` lists values, and `ranges` (lower, upper), by parameter or scalar state. Draws cover
         the `ranges` and each parameter not set otherwise. `signals` join the envelope. With `out`,
         finished runs are kept in that folder and an interrupted sweep resumes. Other `settings`
-        are simulate()'s, apart from its reference.
+        are simulate()'s.
         """
         from rgblocks.api.sweep import run_sweep
 
         corners = not (grid or samples or seeds != 1) if corners is None else corners
+        runner = self._runner_for(settings.pop("reference", None))
         base = Scenario.of(t_end, settings)
         cases = plan_cases(
-            self._compiled.system, base, corners, grid or {}, ranges or {}, samples, seeds
+            runner.simulator.system, base, corners, grid or {}, ranges or {}, samples, seeds
         )
-        return run_sweep(self._runner, cases, signals, workers, executor, out, force)
+        return run_sweep(runner, cases, signals, workers, executor, out, force)
 
     def initial_commands(self, grid: Mapping[str, Any], r: Any = None) -> Table:
         """The table of v(0) over a grid of initial states; NaN where none is admissible."""

@@ -12,45 +12,54 @@ from rgblocks.errors import SizeLimitError, UnknownNameError
 from rgblocks.export.description import describe, describe_block
 from rgblocks.export.model_file import model_arrays
 from rgblocks.export.report import report_html
-from rgblocks.export.run_folder import Origin, versions
+from rgblocks.export.run_folder import versions
 from rgblocks.export.stored import npz_bytes
 from rgblocks.modeling.block import Block
 from rgblocks.modeling.diagram import Diagram
 from rgblocks.simulation.run import Run
 
 
-def origin_of(compiled: Compiled, shown: Diagram, reference: Block | None) -> Origin:
+@dataclasses.dataclass(frozen=True, eq=False)
+class ModelOrigin:
     """`shown` is the diagram that ran: the compiled one, with `reference` feeding its governor."""
 
-    def entries() -> dict[str, Any]:
-        parameters = compiled.system.parameters.items()
+    compiled: Compiled
+    shown: Diagram
+    reference: Block | None
+
+    def entries(self) -> dict[str, Any]:
         ranges = {
-            n: {"nominal": p.nominal, "lower": p.lower, "upper": p.upper} for n, p in parameters
+            name: {"nominal": p.nominal, "lower": p.lower, "upper": p.upper}
+            for name, p in self.compiled.system.parameters.items()
         }
         return {
             "versions": versions(),
-            "diagram": describe(compiled.diagram),
-            "options": dataclasses.asdict(compiled.options),
-            "reference": reference and describe_block(reference),
-            "model": {"summary": summarise(compiled), "parameters": ranges},
+            "diagram": describe(self.compiled.diagram),
+            "options": dataclasses.asdict(self.compiled.options),
+            "reference": self.reference and describe_block(self.reference),
+            "model": {"summary": summarise(self.compiled), "parameters": ranges},
         }
 
-    def report(run: Run) -> str:
+    def model(self) -> bytes:
+        return npz_bytes(model_arrays(self.compiled))
+
+    def report(self, run: Run) -> str:
         from rgblocks.plotting.canvas import svg_element
         from rgblocks.plotting.drawing.figure import diagram_figure
         from rgblocks.plotting.runs import runs_figure
         from rgblocks.plotting.slices import slice_figure
 
-        figures = {"Signals": runs_figure({"": run}, run.name)}
+        compiled, figures = self.compiled, {}
+        if len(run.t):
+            figures["Signals"] = runs_figure({"": run}, run.name)
         with contextlib.suppress(SizeLimitError):
-            figures["Diagram"] = diagram_figure(shown)
+            figures["Diagram"] = diagram_figure(self.shown)
         if compiled.built is not None and compiled.loop.states and len(run.t):
             try:
                 figures["Admissible set"] = slice_figure(compiled, None, None, {}, run)
             except UnknownNameError:
+                # A design model's states are not logged, so there is no trajectory to draw.
                 figures["Admissible set"] = slice_figure(compiled, None, None, {}, None)
         packages = [f"{name} {version}" for name, version in versions().items()]
         svgs = {title: svg_element(figure) for title, figure in figures.items()}
         return report_html(run, summarise(compiled), svgs, packages)
-
-    return Origin(entries, lambda: npz_bytes(model_arrays(compiled)), report)

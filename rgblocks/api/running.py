@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from rgblocks import blocks
-from rgblocks.api.origin import origin_of
+from rgblocks.api.origin import ModelOrigin
 from rgblocks.api.run import Run
 from rgblocks.compiler.compiled import Compiled
 from rgblocks.errors import InputError, SimulationError
-from rgblocks.modeling.block import Block
+from rgblocks.governors import Governor
+from rgblocks.modeling.block import Block, port_widths
 from rgblocks.modeling.diagram import Diagram, Wire
 from rgblocks.modeling.flatten import flatten
 from rgblocks.modeling.signals import PortName, ports_in
+from rgblocks.modeling.uncertain import as_array
 from rgblocks.simulation.executor import Simulator
 from rgblocks.simulation.governing import Control
 from rgblocks.simulation.scenario import Scenario
@@ -31,7 +33,7 @@ class Runner:
         self.simulator = Simulator(compiled.system if source is None else flatten(diagram))
         if compiled.built is not None:
             self.simulator.system.units.update(_command_unit(compiled))
-        self.origin = origin_of(compiled, diagram, source)
+        self.origin = ModelOrigin(compiled, diagram, source)
 
     @cached_property
     def control(self) -> Control | None:
@@ -41,10 +43,16 @@ class Runner:
         held = [symbol for symbol, equation in system.equations.items() if equation.clock]
         by_name = {system.names[s]: s for s in (*held, *(state.symbol for state in system.states))}
         return Control(
-            lambda lane: compiled.governor(),
+            self._governor,
             [by_name[name] for name in compiled.loop.states],
-            lambda *arguments: compiled.adversary(*arguments),
+            self._adversary,
         )
+
+    def _governor(self, lane: int) -> Governor:
+        return self.compiled.governor()
+
+    def _adversary(self, *arguments: Any) -> Any:
+        return self.compiled.adversary(*arguments)
 
     def run(self, scenario: Scenario) -> Run:
         try:
@@ -64,15 +72,20 @@ def _command_unit(compiled: Compiled) -> dict[str, str]:
 
 
 def _source(reference: Any, width: int) -> Block:
+    source: Block
     if isinstance(reference, Block):
-        if reference.inputs or len(reference.outputs) != 1:
-            raise InputError(
-                f"reference={reference!r} is not a source. Give a block with one output only."
-            )
-        return reference
-    if callable(reference):
-        return blocks.TimeFunction(reference, width)
-    return blocks.Constant([reference] * width if np.ndim(reference) == 0 else reference)
+        source = reference
+    elif callable(reference):
+        source = blocks.TimeFunction(reference, width)
+    else:
+        given = as_array(reference, "reference", ndim=1)
+        source = blocks.Constant(np.repeat(given, width) if len(given) == 1 else given)
+    if source.inputs or list(port_widths(source.outputs).values()) != [width]:
+        raise InputError(
+            f"reference={reference!r} does not fit the governor's r. Give {width} value(s), a"
+            " function of time, or a source block of that width."
+        )
+    return source
 
 
 def _rewired(compiled: Compiled, source: Block) -> Diagram:

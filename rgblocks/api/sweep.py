@@ -95,8 +95,11 @@ def run_sweep(
 ) -> Sweep:
     if workers is not None and (not isinstance(workers, numbers.Integral) or workers < 1):
         raise InputError(f"workers is {workers!r}. Give a whole number above 0.")
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputError(f"executor is {executor!r}. Give a concurrent.futures.Executor.")
+    runner.simulator.check(cases.base, runner.control)
     job = Job(runner.simulator, runner.control, cases, _bands(runner.simulator.system, signals))
-    folder = None if out is None else SweepFolder(out, runner.compiled, job, force)
+    folder = None if out is None else SweepFolder(out, runner.origin.entries(), job, force)
     low = np.full((len(job.times), len(job.bands)), np.inf)
     high, parts = -low, dict[int, Chunk]()
     with bar("Sweeping") as progress:

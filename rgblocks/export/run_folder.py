@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import hashlib
 import importlib.metadata
@@ -9,7 +10,7 @@ import platform
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from rgblocks.errors import FileError
 from rgblocks.export.description import encode
@@ -32,13 +33,34 @@ MANIFEST = "manifest.json"
 _PACKAGES = ("rgblocks", "numpy", "scipy", "sympy", "highspy", "daqp")
 
 
-@dataclass(frozen=True)
-class Origin:
+class Origin(Protocol):
     """What a run came from: the manifest's entries on it, model.npz, and the report."""
 
-    entries: Callable[[], dict[str, Any]]
-    model: Callable[[], bytes]
-    report: Callable[[Run], str]
+    def entries(self) -> dict[str, Any]: ...
+
+    def model(self) -> bytes: ...
+
+    def report(self, run: Run) -> str: ...
+
+
+@dataclass(frozen=True, eq=False)
+class _StoredOrigin:
+    stored_entries: dict[str, Any]
+    stored_model: bytes
+    stored_report: bytes | None
+
+    def entries(self) -> dict[str, Any]:
+        return self.stored_entries
+
+    def model(self) -> bytes:
+        return self.stored_model
+
+    def report(self, run: Run) -> str:
+        if self.stored_report is None:
+            raise FileError(
+                "This run's folder had no report.html. Save rg.replay(...).run instead."
+            )
+        return self.stored_report.decode(errors="replace")
 
 
 def versions() -> dict[str, str]:
@@ -118,12 +140,10 @@ def read_run(path: PathLike, decode: Callable[[Any], Any]) -> tuple[Run, Origin]
         entries = {
             key: manifest[key] for key in ("versions", "diagram", "options", "reference", "model")
         }
-
-    def report(_: Run) -> str:
-        with reading(folder / "report.html", "run folder"):
-            return (folder / "report.html").read_text(encoding="utf-8")
-
-    return run, Origin(lambda: entries, lambda: content["model.npz"], report)
+    report = None
+    with contextlib.suppress(OSError):
+        report = (folder / "report.html").read_bytes()
+    return run, _StoredOrigin(entries, content["model.npz"], report)
 
 
 def _run(manifest: dict[str, Any], arrays: dict[str, Any], decode: Callable[[Any], Any]) -> Run:

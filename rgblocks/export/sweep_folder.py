@@ -7,9 +7,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from rgblocks.compiler.compiled import Compiled
 from rgblocks.errors import FileError
-from rgblocks.export.description import describe
 from rgblocks.export.files import PathLike, require_free, write_file
 from rgblocks.export.run_folder import scenario_data, versions
 from rgblocks.export.stored import (
@@ -20,6 +18,7 @@ from rgblocks.export.stored import (
     reading,
     require_format,
 )
+from rgblocks.modeling.system import System
 from rgblocks.modeling.uncertain import UNNAMED
 from rgblocks.simulation.sweep import Chunk, Job
 
@@ -30,18 +29,17 @@ _MANIFEST = "sweep.json"
 class SweepFolder:
     """Opens the folder of this same sweep, or starts one. Another sweep's needs `force`."""
 
-    def __init__(self, path: PathLike, compiled: Compiled, job: Job, force: bool) -> None:
+    def __init__(self, path: PathLike, origin: dict[str, Any], job: Job, force: bool) -> None:
         self.path = Path(path)
         cases, manifest = job.cases, self.path / _MANIFEST
         about: dict[str, Any] = {
-            "diagram": describe(compiled.diagram),
-            "options": vars(compiled.options),
+            **{key: origin[key] for key in ("diagram", "options", "reference")},
             "scenario": scenario_data(cases.base),
             **{key: getattr(cases, key) for key in ("grid", "ranges", "samples", "seeds")},
             "signals": [band.name for band in job.signals],
             "chunk": len(job.chunks[0]),
         }
-        identity = _identity(compiled, about)
+        identity = _identity(job.simulator.system, about)
         if manifest.exists() and not force:
             with reading(manifest, "sweep folder"):
                 stored = read_json(manifest)
@@ -73,9 +71,8 @@ class SweepFolder:
         write_file(self._chunk_path(index), npz_bytes(chunk), force=True)
 
 
-def _identity(compiled: Compiled, about: dict[str, Any]) -> str:
+def _identity(system: System, about: dict[str, Any]) -> str:
     """A hash that also covers the traced equations, so that an edited block is noticed."""
-    system = compiled.system
     equations = [equation.expr for equation in system.equations.values()]
     equations += [(state.initial, state.derivative, state.update) for state in system.states]
     text, seen = json_text(about) + repr(equations), dict[str, int]()

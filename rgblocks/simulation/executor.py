@@ -55,6 +55,10 @@ class Simulator:
     def __reduce__(self) -> tuple[Any, ...]:
         return Simulator, (self.system,)
 
+    def check(self, scenario: Scenario, control: Control | None) -> None:
+        """Raise what a run would for its size or for an unknown name, without running it."""
+        _Execution(self._program, [scenario], control)
+
     def run(self, scenario: Scenario, control: Control | None) -> Run:
         return _Execution(self._program, [scenario], control).execute()[0]
 

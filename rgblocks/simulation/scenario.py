@@ -63,7 +63,10 @@ class Scenario:
                 raise InputError(f"{name} is {given!r}. Give a dict by name.")
         x0 = {k: start_values(v, f"x0[{k!r}]") for k, v in self.x0.items()}
         values = {k: finite_number(v, f"Parameter {k!r}") for k, v in self.parameters.items()}
-        for name, value in (("x0", x0), ("parameters", values), ("seed", int(self.seed))):
+        plain: dict[str, Any] = {"x0": x0, "parameters": values, "seed": int(self.seed)}
+        for name in ("t_end", "dt", "rtol", "atol"):
+            plain[name] = getattr(self, name) and float(getattr(self, name))
+        for name, value in plain.items():
             object.__setattr__(self, name, value)
 
     @classmethod
