@@ -149,7 +149,7 @@ def text(poly: Poly) -> str:
     for term, (value, _) in poly.items():
         number = [f"{abs(value):.6g}"] * (abs(value) != 1 or not term)
         parts.append(("- " if value < 0 else "+ ") + "*".join(number + [factor(*f) for f in term]))
-    joined = " ".join(parts[:12] + ["+ ..."] * (len(parts) > 12))
+    joined = " ".join(parts[:12] + ["+ ..."] * (len(parts) > 12)) or "0"
     return joined.removeprefix("+ ") if not joined.startswith("-") else "-" + joined[2:]
 
 

@@ -14,6 +14,7 @@ from rgblocks.compiler.loop import Loop, LoopLimit
 from rgblocks.compiler.substitution import Substitution
 from rgblocks.errors import ExtractionError
 from rgblocks.modeling.bounds import Bounds
+from rgblocks.modeling.clock import Clock
 from rgblocks.modeling.operations import Symbol
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.spread import Spread
@@ -27,6 +28,7 @@ class Equations:
     limits: list[tuple[str, Poly, float, float, bool]] = field(default_factory=list)
     noises: list[tuple[str, Variable, Bounds]] = field(default_factory=list)
     leftovers: list[Leftover] = field(default_factory=list)
+    watched: frozenset[Clock] = frozenset()
 
 
 def assemble(work: Substitution, equations: Equations) -> Loop:
@@ -53,7 +55,7 @@ def assemble(work: Substitution, equations: Equations) -> Loop:
         slot = slots[work.signal(symbol)]
         state = view.states.get(symbol)
         clock = state.clock if state else view.equations[symbol].clock
-        if clock is None:
+        if clock is None or (state and not state.sampled):
             flow[slot] = row(poly)
         elif state is None:
             late[work.signal(symbol)] = (clock, slot, row(poly))
@@ -70,7 +72,7 @@ def assemble(work: Substitution, equations: Equations) -> Loop:
     if view.period is None:
         segments, final, spread = list[Segment](), flow[:, hybrid.given], Spread.none(size)
     else:
-        segments, final, spread = one_period(hybrid, Fraction(view.period))
+        segments, final, spread = one_period(hybrid, Fraction(view.period), equations.watched)
     own = slice(1, len(states) + 1)
     offset, A, B, Bw = np.split(final[own], np.cumsum([1, len(states), len(inputs)]), axis=1)
 

@@ -17,11 +17,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rgblocks.compiler.hybrid import Segment
+from rgblocks.compiler.hybrid import Grid, Segment
 from rgblocks.compiler.loop import Loop, LoopLimit
 from rgblocks.sets.polynomials import Array, Monomial, Polynomial
 from rgblocks.sets.problem import Box, Limit
 from rgblocks.sets.spread import Spread
+
+_MAX_REFINED_CELLS = 256
 
 
 def views_between_samples(
@@ -43,8 +45,12 @@ def views_between_samples(
     centred[1:, 0] = (box.upper + box.lower) / 2
     for tick, segment in enumerate(loop.segments):
         grid, start = segment.grid, segment.start @ given
-        cells = _noise_by_cell(segment, outputs, loop.slot_noise)
-        fourth = _fourth_derivative(segment, sampled.polynomial, outputs, start @ centred, cells)
+        while True:
+            cells = _noise_by_cell(segment, grid, outputs, loop.slot_noise)
+            fourth = _fourth_derivative(grid, sampled.polynomial, outputs, start @ centred, cells)
+            if grid.width**4 * fourth.max() / 72 <= tolerance or grid.count >= _MAX_REFINED_CELLS:
+                break
+            grid = Grid(flow, segment.duration, 2 * grid.count)
         shared = tick
         for first, last, allowance in _pieces(fourth, grid.width, tolerance, 0, grid.count):
             extent = np.array([cells[0, first:last].min(axis=0), cells[1, first:last].max(axis=0)])
@@ -91,9 +97,9 @@ def _with_slopes(curved: Polynomial, count: int) -> dict[Monomial, float]:
     return dict(result)
 
 
-def _noise_by_cell(segment: Segment, outputs: Array, noise: Spread) -> Array:
+def _noise_by_cell(segment: Segment, grid: Grid, outputs: Array, noise: Spread) -> Array:
     """(low, high) of what this period's disturbances add to each output, on each cell."""
-    grid, flow = segment.grid, segment.flow
+    flow = segment.flow
     low, high = segment.carried.extent(outputs @ grid.moves)
     bend = segment.carried.reach(flow @ flow @ grid.moves[:-1]) @ grid.growth.T @ np.abs(outputs).T
     gap = bend * grid.width**2 / 8
@@ -106,17 +112,16 @@ def _noise_by_cell(segment: Segment, outputs: Array, noise: Spread) -> Array:
 
 
 def _fourth_derivative(
-    segment: Segment, polynomial: Polynomial, outputs: Array, start: Array, noise: Array
+    grid: Grid, polynomial: Polynomial, outputs: Array, start: Array, noise: Array
 ) -> Array:
     """For each cell, a bound on |g''''|. `start` maps a box of half-width 1 to the slots."""
-    grid = segment.grid
     state = grid.moves[:-1] @ start
     inside = np.abs(outputs) @ np.abs(grid.growth - np.eye(len(grid.growth)))
     series = np.empty((len(outputs), 5, grid.count))
     for order, factorial in enumerate((1, 1, 2, 6, 24)):
         size = np.abs(outputs @ state).sum(axis=2) + np.abs(state).sum(axis=2) @ inside.T
         series[:, order] = size.T / factorial
-        state = segment.flow @ state
+        state = grid.flow @ state
     series[:, 0] += np.abs(noise).max(axis=(0, 1))[:, None]
     total = np.zeros(grid.count)
     for monomial, coefficient in polynomial.items():

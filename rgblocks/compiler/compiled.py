@@ -60,7 +60,7 @@ class Compiled:
     @cached_property
     def loop(self) -> Loop:
         if self.system.governor is not None:
-            return governed_loop(self.system)
+            return governed_loop(self.system, every_tick=self.options.enforce == "samples")
         return open_loop(flatten(self.diagram, design_models=True))
 
     @property

@@ -25,6 +25,7 @@ from rgblocks.modeling.operations import TIME, Symbol
 from rgblocks.modeling.system import System
 from rgblocks.sets.bounding import Enclosure
 from rgblocks.sets.direct import DirectSet
+from rgblocks.sets.gilbert_tan import MAX_ROWS
 from rgblocks.sets.lifted import lifted_set, lifted_size, linear_stage, require_liftable
 from rgblocks.sets.linear import LinearSet
 from rgblocks.sets.polynomials import Array
@@ -37,6 +38,8 @@ METHODS = ("auto", "lifted", "direct")
 # "auto" lifts up to this many monomials, and this many rows before any is dropped.
 AUTO_MAX_DIMENSION = 35
 AUTO_MAX_ROWS = 5000
+# It gives up once this many rows still cut the set: each costs an LP over all the others.
+AUTO_MAX_KEPT_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -102,7 +105,7 @@ def build_sets(system: System, loop: Loop, options: Options, progress: Progress)
             raise InputError("A governor with estimates= needs method='direct' or 'auto'.")
         fixed = Frame(loop, prediction, margin, frame.centre) if has_home else frame
         require_liftable(fixed.problem())
-    direct, problem = _direct(frame, always, options.solver, progress)
+    direct, problem, narrowed = _direct(frame, always, options.solver, progress)
     steady = frame.on_commands(direct.steady())
     reference = initial_reference(system)
     target = nearest_steady(steady, reference)
@@ -113,10 +116,15 @@ def build_sets(system: System, loop: Loop, options: Options, progress: Progress)
     if state_error is not None:
         error = np.abs(frame.matrix[:, : len(state_error)]) @ state_error
         cautious = frame.on_points(direct.region(error))
+        roomy = frame.on_commands(direct.steady_despite(error))
+        if (inner := nearest_steady(roomy, reference)) is not None:
+            sets = Sets(sets.roaming, roomy, reference if roomy.contains(reference) else inner)
         return dataclasses.replace(sets, cautious=cautious, choice="the state is estimated")
     if has_home:
-        frame = Frame(loop, prediction, margin, target)
+        frame = Frame(loop, prediction, margin, target, frame.fences)
     lift, choice = _choose(options.method, frame.problem(), problem)
+    if lift and narrowed and options.method == "auto":
+        lift, choice = False, "auto: the linear limits are too wide a box for lifting"
     if lift:
         try:
             return _lifted(
@@ -125,7 +133,7 @@ def build_sets(system: System, loop: Loop, options: Options, progress: Progress)
         except (EmptySetError, SizeLimitError, UnboundedSetError):
             if options.method == "lifted":
                 raise
-            choice = "auto: lifting gave no set"
+            choice = "auto: lifting gave no set, or too large a one"
     if has_home:
         home = _direct(frame, always, options.solver, progress)[0]
         sets = dataclasses.replace(sets, home=frame.on_points(home.region()))
@@ -134,13 +142,18 @@ def build_sets(system: System, loop: Loop, options: Options, progress: Progress)
 
 def _direct(
     frame: Frame, always: bool, solver: str, progress: Progress
-) -> tuple[DirectSet, Problem]:
+) -> tuple[DirectSet, Problem, bool]:
     progress("bounding the set")
-    enclosure = Enclosure(frame.problem(), solver)
+    enclosure = Enclosure(frame.problem(None, always), solver)
     enclosure.relax_curved_limits()
-    box = enclosure.box()
+    try:
+        box = enclosure.box()
+    except UnboundedSetError:
+        if frame.fences or not frame.fence_in(*enclosure.corners()):
+            raise
+        return _direct(frame, always, solver, progress)
     problem = frame.problem(box, always)
-    return DirectSet(problem, box, progress), problem
+    return DirectSet(problem, box, progress), problem, enclosure.narrowed
 
 
 def _choose(method: str, sampled: Problem, whole: Problem) -> tuple[bool, str]:
@@ -158,10 +171,14 @@ def _choose(method: str, sampled: Problem, whole: Problem) -> tuple[bool, str]:
 
 
 def _lifted(sets: Sets, frame: Frame, has_home: bool, options: Options, progress: Progress) -> Sets:
-    linear = linear_stage(frame.problem(), options.solver, lambda s: progress(f"linear set: {s}"))
-    problem = frame.problem(linear.box, options.enforce == "always")
+    always = options.enforce == "always"
+    most = AUTO_MAX_KEPT_ROWS if options.method == "auto" else MAX_ROWS
+    linear = linear_stage(
+        frame.problem(None, always), options.solver, lambda s: progress(f"linear set: {s}"), most
+    )
+    problem = frame.problem(linear.box, always)
     region, steady = lifted_set(
-        problem, linear, options.solver, lambda s: progress(f"lifted set: {s}")
+        problem, linear, options.solver, lambda s: progress(f"lifted set: {s}"), most
     )
     if has_home:
         return dataclasses.replace(sets, home=frame.on_points(region))

@@ -25,7 +25,8 @@ def explain_empty_set(loop: Loop, frame: Frame, direct: DirectSet, r: Array) -> 
         return EmptySetError(
             f"The admissible set is empty: no steady command keeps constraint {name!r} together"
             " with the others, for every parameter and with the governor's margin. Widen the"
-            " limits, or narrow the parameters' ranges."
+            " limits, or narrow the parameters' ranges. If another limit is far wider than the loop"
+            " ever needs, narrow that one: the bounds between samples grow with it."
         )
     point = r if steady(0.0).contains(r) else calm
     here = _largest(lambda noise: steady(noise).contains(point))

@@ -26,6 +26,7 @@ from rgblocks.compiler.loop import Loop
 from rgblocks.compiler.substitution import DesignView, Substitution, motion
 from rgblocks.errors import ExtractionError, RgblocksError
 from rgblocks.governors import Prediction
+from rgblocks.modeling.clock import Clock
 from rgblocks.modeling.governed_loop import loop_clocks
 from rgblocks.modeling.operations import Expr, Symbol
 from rgblocks.modeling.system import System
@@ -33,13 +34,18 @@ from rgblocks.sets.bounding import Enclosure
 from rgblocks.sets.problem import require_stable
 
 
-def governed_loop(system: System) -> Loop:
-    """The loop from the governor's v to the constraints, sampled at the governor's period."""
+def governed_loop(system: System, every_tick: bool = False) -> Loop:
+    """The loop from the governor's v to the constraints, sampled at the governor's period.
+
+    With `every_tick`, a tick that changes nothing, as of a faster hold on v, is a sample too.
+    """
     governor = system.governor
     assert governor is not None
     view = DesignView(system, governor.v, governor.clock.period)
     needed = view.reads(constraint.expr for constraint in system.constraints)
-    loop = _Extractor(view, needed).governed()
+    clocks = (view.equations[s].clock for s in needed if every_tick and s in view.equations)
+    watched = frozenset(clock for clock in clocks if clock)
+    loop = _Extractor(view, needed).governed(watched)
     whole = needed | view.reads(
         s for s, state in view.states.items() if state.block in governor.loop
     )
@@ -47,7 +53,7 @@ def governed_loop(system: System) -> Loop:
         return loop
     # States that no constraint depends on are listed too, unless they would spoil the loop.
     try:
-        wider = _Extractor(view, whole).governed()
+        wider = _Extractor(view, whole).governed(watched)
         require_stable(wider.A, wider.states, "")
     except RgblocksError:
         return loop
@@ -120,7 +126,7 @@ class _Extractor:
                 )
         return assemble(self.work, Equations({s: split(p)[0] for s, p in self.motions.items()}))
 
-    def governed(self) -> Loop:
+    def governed(self, watched: frozenset[Clock]) -> Loop:
         work, constraints = self.work, self.system.constraints
         self.limits = {c.name: work.poly(c.expr) for c in constraints}
         nominal = {name: split(self._centred(poly)) for name, poly in self.limits.items()}
@@ -133,7 +139,7 @@ class _Extractor:
             ],
         )
         bounder = Bounder(work, static, self._range_without_leftovers)
-        equations = Equations({})
+        equations = Equations({}, watched=watched)
         for symbol, poly in self.motions.items():
             linear, rest = split(poly)
             covered = bounder.linearised(rest, *self._origin(symbol)) if rest else {}
@@ -198,7 +204,8 @@ class _Extractor:
             problem = Frame(loop, Prediction.decaying(len(loop.inputs), 1.0), 1e-3).problem()
             enclosure = Enclosure(problem)
             enclosure.relax_curved_limits()
-            low, high = enclosure.extent(problem.limits[-1].maps[0, 0])
+            ranges = np.array([enclosure.extent(view[0]) for view in problem.limits[-1].maps])
+            low, high = float(ranges.min()), float(ranges.max())
         except RgblocksError:
             return -math.inf, math.inf
         return (

@@ -3,31 +3,43 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.linalg import block_diag
 
 from rgblocks.compiler.between import views_between_samples
 from rgblocks.compiler.hybrid import exponential
 from rgblocks.compiler.loop import Loop, LoopLimit
+from rgblocks.compiler.visibility import ROUNDING, derivatives, visible_part
 from rgblocks.governors import Prediction
 from rgblocks.sets.polynomials import Array
-from rgblocks.sets.problem import Box, Limit, Problem, steady_state
+from rgblocks.sets.problem import MAX_HORIZON, Box, Limit, Problem, powers, steady_state
 from rgblocks.sets.region import Region
+from rgblocks.sets.spread import Spread
 
-_ROUNDING = 1e-11
+# Over a segment this many time constants long, a mode all but vanishes.
+_STIFF = 5.0
+_FENCE = 3.0
 
 
 class Frame:
     """z = (x - its steady value under s, m, s - centre), for a plan (m, s).
 
-    With a `target`, s is fixed there. Coordinates that no limit can see are left out.
+    With a `target`, s is fixed there. Whatever no limit can see is left out. `fences` bound
+    the size of some decaying coordinates, by their index.
     """
 
     def __init__(
-        self, loop: Loop, prediction: Prediction, margin: float, target: Array | None = None
+        self,
+        loop: Loop,
+        prediction: Prediction,
+        margin: float,
+        target: Array | None = None,
+        fences: Mapping[int, float] | None = None,
     ) -> None:
-        self._loop, self._margin = loop, margin
+        self._loop, self._margin, self.fences = loop, margin, dict(fences or {})
         count, width, transient = len(loop.A), prediction.width, prediction.transient
         x, m, s = slice(count), slice(count, count + transient), slice(count + transient, None)
         size = count + transient + width
@@ -48,36 +60,71 @@ class Frame:
         transition = np.eye(size)
         transition[x, x], transition[x, m] = loop.A, loop.B @ prediction.output
         transition[m, m] = prediction.transition
-        seen = self._seen(transition)
-        if target is not None:
-            seen[s] = False
+        rows = self._readings()
+        # Decaying and constant coordinates cannot hide each other, so each kind is reduced alone.
+        parts = [
+            visible_part(rows[:, : s.start], transition[: s.start, : s.start]),
+            visible_part(rows[:, s] * (target is None), transition[s, s]),
+        ]
+        seen = np.concatenate([kept for kept, _ in parts])
+        merge = block_diag(*(merge for _, merge in parts))
         self._given, self._given_size = (
             a[:, np.append(True, seen)] for a in (given, self._given_size)
         )
-        self._transition, self._constant = transition[seen][:, seen], int(seen[s].sum())
-        self._noise = loop.spread.through(np.eye(size, count)[seen])
+        self._transition, self._constant = merge @ transition[:, seen], int(seen[s].sum())
+        self._noise = loop.spread.through(merge[:, x])
         plan = [f"the planned {loop.inputs[i % width]}" for i in range(transient)]
         self._names = np.array([*loop.states, *plan, *loop.inputs])[seen].tolist()
         self.matrix = np.eye(size)
         self.matrix[x, s] = -rest[:, 1:]
-        self.matrix = self.matrix[seen]
+        self.matrix = merge @ self.matrix
         self.origin = np.concatenate([given[1 : 1 + count, 0], np.zeros(transient), self.centre])
-        self._steady = np.eye(size)[seen][:, s]
+        self._steady = merge[:, s]
 
     def problem(self, box: Box | None = None, always: bool = False) -> Problem:
         """The limits at the samples and, given a box that holds z, between them where asked."""
         limits = []
         for limit in self._loop.limits:
-            sampled = self._at_samples(limit)
+            sampled = self._at_samples(limit, self._early if always or limit.always else [])
             if box is not None and (always or limit.always):
                 tolerance = 0.5 * self._margin * sampled.scale(box)
                 sampled = views_between_samples(
                     self._loop, limit, sampled, self._given, box, tolerance
                 )
             limits.append(sampled)
+        for i, size in self.fences.items():
+            maps, calm = np.eye(len(self._names) + 1)[None, None, 1 + i], np.zeros((1, 1))
+            name = f"transient of {self._names[i]}"
+            limits.append(Limit(name, {}, maps, calm, calm, calm[0], -size, size))
         return Problem(
             self._transition, self._noise, limits, self._names, self._constant, self._margin
         )
+
+    def fence_in(self, lower: Array, upper: Array) -> bool:
+        """Bound the states that the limits leave open, far beyond where the others can drive them.
+
+        A filter whose output has only an upper limit is such a state. False if that cannot be done.
+        """
+        problem, width = self.problem(), len(self.centre)
+        sizes = np.maximum(np.abs(lower), np.abs(upper))
+        loose = ~np.isfinite(sizes)
+        own = problem.transition[loose][:, loose]
+        if self._constant < width or not loose.any() or loose[-width:].any():
+            return False
+        if np.abs(np.linalg.eigvals(own)).max() >= 1:
+            return False
+        count = Problem(own, problem.noise, [], []).steps_to_decay(0.01)
+        if count > MAX_HORIZON:
+            return False
+        ahead = powers(np.eye(len(own)), own, count)
+        jumps = np.abs(self.matrix[loose, -width:]) @ (upper - lower)[-width:]
+        driven = np.abs(ahead @ problem.transition[loose][:, ~loose]) @ sizes[~loose]
+        pushed = problem.noise.reach(ahead @ np.eye(len(sizes))[loose])
+        reach = (np.abs(ahead) @ jumps).max(axis=0) + (driven + pushed).sum(axis=0)
+        if not reach.all():
+            return False
+        self.fences.update(zip(np.flatnonzero(loose).tolist(), _FENCE * reach, strict=True))
+        return True
 
     def on_points(self, region: Region) -> Region:
         """A region of z, for points (x, plan)."""
@@ -89,13 +136,43 @@ class Frame:
 
     def _maps(self, rows: Array, start: Array) -> Array:
         maps = rows @ start @ self._given
-        maps[np.abs(maps) <= _ROUNDING * (np.abs(rows) @ np.abs(start) @ self._given_size)] = 0.0
+        maps[np.abs(maps) <= ROUNDING * (np.abs(rows) @ np.abs(start) @ self._given_size)] = 0.0
         return np.asarray(maps)
 
-    def _at_samples(self, limit: LoopLimit) -> Limit:
+    @cached_property
+    def _early(self) -> list[tuple[Array, Array]]:
+        """(move, start) for instants just after each tick, where a stiff mode is still alive.
+
+        Only these can bound such a mode. They count as samples, of the undisturbed motion.
+        """
         segments = self._loop.segments
-        maps = np.array([self._maps(limit.outputs, segment.start) for segment in segments])
-        low, high = np.array([s.at_tick.extent(limit.outputs) for s in segments]).swapaxes(0, 1)
+        speed = float(np.abs(np.linalg.eigvals(segments[0].flow)).max())
+        return [
+            (exponential(segment.flow * 3**k / speed), segment.start)
+            for segment in segments
+            if speed * segment.duration > _STIFF
+            for k in range(int(math.log(speed * segment.duration, 3)))
+        ]
+
+    def _ticks(self, limit: LoopLimit) -> list[tuple[Array, Spread]]:
+        """Each segment's start; then the inside of any tick that a limit's outputs tell from it.
+
+        A leftover's range may mix a state with a signal that is sampled just before its update.
+        """
+        segments = self._loop.segments
+        return [(segment.start, segment.at_tick) for segment in segments] + [
+            segment.within_tick
+            for segment in segments
+            if (limit.outputs @ (segment.within_tick[0] - segment.start)).any()
+        ]
+
+    def _at_samples(self, limit: LoopLimit, early: list[tuple[Array, Array]]) -> Limit:
+        maps = np.array(
+            [self._maps(limit.outputs, start) for start, _ in self._ticks(limit)]
+            + [self._maps(limit.outputs @ move, start) for move, start in early]
+        )
+        noise = np.array([spread.extent(limit.outputs) for _, spread in self._ticks(limit)])
+        low, high = np.pad(noise, ((0, len(early)), (0, 0), (0, 0))).swapaxes(0, 1)
         allowance = np.zeros(len(maps))
         y = limit.outputs[:, 0]
         at_zero = y[0] + sum(
@@ -127,14 +204,15 @@ class Frame:
         sizes[sizes == 0] = 1.0
         return np.asarray(np.linalg.lstsq(rows / sizes, wanted, rcond=1e-6)[0] / sizes)
 
-    def _seen(self, transition: Array) -> NDArray[np.bool_]:
+    def _readings(self) -> Array:
+        """Rows on z that fix the limits' outputs over a whole period."""
         loop = self._loop
         outputs = np.vstack([limit.outputs for limit in loop.limits])
-        seen = np.zeros(len(transition), dtype=bool)
+        # A fast transient is over before any later instant that is tried; derivatives show it.
+        slopes = list(derivatives(outputs, loop.segments[0].flow))
+        rows = []
         for segment in loop.segments:
-            for fraction in (0.0, 0.37, 1.0):
-                moved = outputs @ exponential(segment.flow * segment.duration * fraction)
-                seen |= self._maps(moved, segment.start)[:, 1:].any(axis=0)
-        for _ in transition:
-            seen |= transition[seen].any(axis=0)
-        return seen
+            later = [outputs @ exponential(segment.flow * segment.duration * f) for f in (0.37, 1)]
+            rows.append(self._maps(np.vstack([outputs, *later, *slopes]), segment.start)[:, 1:])
+            rows.append(self._maps(outputs, segment.within_tick[0])[:, 1:])
+        return np.vstack(rows)

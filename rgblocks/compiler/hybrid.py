@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -10,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import expm, matrix_balance
 
-from rgblocks.errors import SizeLimitError
+from rgblocks.errors import ExtractionError, SizeLimitError
 from rgblocks.modeling.clock import Clock
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.problem import powers
@@ -102,7 +103,8 @@ class Segment:
     """The time from one tick to the next. `start` maps the given slots to e just after the tick.
 
     `at_tick` is the disturbances' effect on e at the tick itself, their own slots included, and
-    `carried` the part of it that the flow carries on.
+    `carried` the part of it that the flow carries on. `within_tick` is `start` and `at_tick` after
+    the samples but before the updates, which is what the sampled blocks read.
     """
 
     flow: Array
@@ -110,15 +112,27 @@ class Segment:
     start: Array
     at_tick: Spread
     carried: Spread
+    within_tick: tuple[Array, Spread]
 
     @cached_property
     def grid(self) -> Grid:
         return Grid(self.flow, self.duration, 32)
 
 
-def one_period(hybrid: Hybrid, period: Fraction) -> tuple[list[Segment], Array, Spread]:
-    """The period's segments, the map from the given slots to e at its end, and the spread there."""
-    clocks = {clock for clock, _, _ in hybrid.samples + hybrid.updates}
+def one_period(
+    hybrid: Hybrid, period: Fraction, watched: Iterable[Clock] = ()
+) -> tuple[list[Segment], Array, Spread]:
+    """The period's segments, the map from the given slots to e at its end, and the spread there.
+
+    A segment also starts at each tick of `watched`, though nothing may change there.
+    """
+    clocks = {clock for clock, _, _ in hybrid.samples + hybrid.updates}.union(watched)
+    for clock in sorted(clock for clock in clocks if not clock.divides(period)):
+        raise ExtractionError(
+            f"A constraint depends on a signal sampled every {float(clock.period):g} s, which does"
+            f" not go a whole number of times into the governor's {float(period):g} s. Give the"
+            " governor a dt that is a multiple of it."
+        )
     if sum(period / clock.period for clock in clocks) > MAX_TICKS_PER_PERIOD:
         raise SizeLimitError(
             f"The loop's clocks tick more than {MAX_TICKS_PER_PERIOD} times in their common period"
@@ -131,11 +145,13 @@ def one_period(hybrid: Hybrid, period: Fraction) -> tuple[list[Segment], Array, 
     flows_in = bool(hybrid.noise.through(hybrid.flow))
     segments = []
     for now, then in zip(instants, [*instants[1:], period], strict=True):
-        duration, jump = float(then - now), hybrid.tick(now)[1]
+        duration, (sampled, jump) = float(then - now), hybrid.tick(now)
+        within = sampled @ state, (spread + hybrid.noise).through(sampled)
         state, at_tick = jump @ state, (spread + hybrid.noise).through(jump)
-        segments.append(Segment(hybrid.flow, duration, state, at_tick, at_tick.through(forgetting)))
+        carried = at_tick.through(forgetting)
+        segments.append(Segment(hybrid.flow, duration, state, at_tick, carried, within))
         move = exponential(hybrid.flow * duration)
-        state, spread = move @ state, segments[-1].carried.through(move)
+        state, spread = move @ state, carried.through(move)
         if flows_in:
-            spread = sum(Grid(hybrid.flow, duration, 4).pushes(hybrid.noise), spread)
+            spread = Spread.total([spread, *Grid(hybrid.flow, duration, 4).pushes(hybrid.noise)])
     return segments, state, spread

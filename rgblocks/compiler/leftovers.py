@@ -120,11 +120,12 @@ class Bounder:
     def _cover(self, rest: Poly, place: str, blocks: list[str]) -> Poly:
         linear, curved = split(centred(self._work.algebra, rest))
         signals = [v for v in variables_in(curved, deep=True) if v.kind in ("signal", "form")]
-        ranges = {v: self.regions.get(v) or self._static(v) for v in signals}
-        found = _fit(curved, ranges)
+        shifts = _shifted_copies(signals)
+        ranges = {v: self.regions.get(v) or self._static(v) for v in signals if v not in shifts}
+        found = _fit(curved, ranges, shifts)
         if found is None:
             ranges = {v: r if _is_finite(r) else self._wider(v) for v, r in ranges.items()}
-            found = _fit(curved, ranges)
+            found = _fit(curved, ranges, shifts)
         if found is None:
             free = [text(single(v)) for v, r in ranges.items() if not _is_finite(r)]
             remedy = f"limit {', '.join(free)} on both sides" if free else "keep it finite"
@@ -145,18 +146,39 @@ class Bounder:
 
     def _is_noise(self, variable: Variable) -> bool:
         drawn = {s for noise in self._work.view.noises for s in noise.symbols}
-        return variable.kind == "signal" and self._work.original(variable).data in drawn
+        signals = variables_in(multiplied_out(single(variable)))
+        return len(signals) == 1 and self._work.original(signals[0]).data in drawn
 
 
 def _is_finite(span: Range) -> bool:
     return math.isfinite(span[1] - span[0])
 
 
-def _fit(poly: Poly, ranges: Mapping[Variable, Range]) -> tuple[Poly, float] | None:
+def _shifted_copies(signals: Sequence[Variable]) -> dict[Variable, tuple[Variable, float]]:
+    """Each signal that is an earlier one plus a constant, as the two ends of a dead zone are."""
+    first: dict[Hashable, tuple[Variable, float]] = {}
+    shifts = {}
+    for variable in signals:
+        linear = dict(multiplied_out(single(variable)))
+        offset = linear.pop((), (0.0, 0.0))[0]
+        base, base_offset = first.setdefault(fingerprint(linear), (variable, offset))
+        if base is not variable:
+            shifts[variable] = (base, offset - base_offset)
+    return shifts
+
+
+def _fit(
+    poly: Poly, ranges: Mapping[Variable, Range], shifts: Mapping[Variable, tuple[Variable, float]]
+) -> tuple[Poly, float] | None:
     """A least-squares linear fit, and a proved bound on what it misses; None if unbounded."""
     cells = cells_of({v: span for v, span in ranges.items() if _is_finite(span)})
+    known = cells | {
+        v: (cells[base][0] + by, cells[base][1] + by)
+        for v, (base, by) in shifts.items()
+        if base in cells
+    }
     least, most, *_ = np.broadcast_arrays(
-        *enclose(poly, cells), *(low for low, _ in cells.values())
+        *enclose(poly, known), *(low for low, _ in cells.values())
     )
     if not np.isfinite([least, most]).all():
         return None
@@ -168,6 +190,6 @@ def _fit(poly: Poly, ranges: Mapping[Variable, Range]) -> tuple[Poly, float] | N
         if len(centres) > 1 and abs(moment) > 1e-9 * np.abs(centres) @ np.maximum(-least, most):
             parts.append(scaled(single(variable), moment / (centres @ centres)))
     fit = total(parts)
-    least, most = enclose(total([poly, scaled(fit, -1.0)]), cells)
+    least, most = enclose(total([poly, scaled(fit, -1.0)]), known)
     low, high = float(np.min(least)), float(np.max(most))
     return total([fit, constant((low + high) / 2)]), (high - low) / 2 * (1 + 1e-12)

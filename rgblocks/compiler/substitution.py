@@ -121,6 +121,7 @@ class Substitution:
         self.late: dict[Symbol, Poly] = {}
         self._values: dict[Symbol, Poly] = {}
         self._held: dict[tuple[Variable, Clock], Variable] = {}
+        self._kept_inactive = {constraint.saturation for constraint in view.system.constraints}
         self._noise_names = {
             symbol: noise.name if len(noise.symbols) == 1 else f"{noise.name}[{i}]"
             for noise in view.noises
@@ -160,13 +161,25 @@ class Substitution:
                 " move it out of the governed loop."
             )
         if name == "Clip":
-            return self.poly(expr.args[0])
+            return self._clipped(*expr.args)
         parts = [self.poly(argument) for argument in expr.args]
         if name == "Add":
             return total(parts)
         if name == "Mul":
             return functools.reduce(self.algebra.times, sorted(parts, key=len, reverse=True))
         return self._function(name, parts)
+
+    def _clipped(self, value: Expr, lower: Expr, upper: Expr) -> Poly:
+        """A saturation is its input if constraints keep it inactive, and else what it says."""
+        system, result = self.view.system, self.poly(value)
+        source = system.equations.get(value)
+        if system.governor is None or (source and source.block in self._kept_inactive):
+            return result
+        for sign, end in ((1.0, lower), (-1.0, upper)):
+            if not end.is_number or math.isfinite(end):
+                parts = [scaled(result, sign), scaled(self.poly(end), sign)]
+                result = scaled(self._function("Larger", parts), sign)
+        return result
 
     def _function(self, name: str, parts: list[Poly]) -> Poly:
         numbers = [as_number(part) for part in parts]

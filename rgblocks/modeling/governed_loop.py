@@ -50,10 +50,11 @@ def governor_ports(
     taken = {constraint.name for constraint in system.constraints}
     replaced = {stand_in.block for stand_in in system.stand_ins}
     for limit in saturations:
-        if limit.saturation in loop - replaced:
+        # The governor cannot keep a saturation inactive that its output does not reach.
+        if limit.saturation in (loop & driven) - replaced:
             label = f"{limit.name} (saturation)" if limit.name in taken else limit.name
             system.constraints.append(dataclasses.replace(limit, name=label))
-    clock = _clock(system, name, loop - replaced)
+    clock = _clock(system, name, loop - replaced, driven - replaced)
     for i, symbol in enumerate(v):
         system.equations[symbol] = Equation(Command(i, *r, *x_hat), name, clock)
     return GovernorPorts(name, block, r, v, x_hat, clock, frozenset(loop))
@@ -95,14 +96,14 @@ def loop_clocks(system: System, loop: set[str] | frozenset[str]) -> dict[str, Cl
     return {name: clock for name, clock in clocks.items() if clock and name in loop}
 
 
-def _clock(system: System, name: str, loop: set[str]) -> Clock:
+def _clock(system: System, name: str, loop: set[str], driven: set[str]) -> Clock:
     clocks = loop_clocks(system, loop)
     own = system.blocks[name].dt
     if own is not None:
         periods = [clock.period for clock in clocks.values()]
         period = Clock.checked(own, 0.0, repr(name)).aligned_with(periods).period
-    elif clocks:
-        period = max(clock.period for clock in clocks.values())
+    elif inherited := clocks or loop_clocks(system, driven):
+        period = max(clock.period for clock in inherited.values())
     else:
         raise DiagramError(
             f"Governor {name!r} has no period to inherit. Give it a dt, or put a"

@@ -7,7 +7,7 @@ import numpy as np
 from rgblocks.errors import EmptySetError, SizeLimitError, UnboundedSetError
 from rgblocks.sets.lp import LinearProgram
 from rgblocks.sets.polyhedron import column_scales
-from rgblocks.sets.polynomials import Array, Basis
+from rgblocks.sets.polynomials import Array, Basis, Polynomial
 from rgblocks.sets.problem import MAX_HORIZON, Box, Limit, Problem, powers
 
 
@@ -21,6 +21,8 @@ class Enclosure:
         spread = np.geomspace(first, last, 2 * problem.size + 6).round().astype(int)
         steps = sorted({*range(first), *spread.tolist()})
         self._last = last
+        # Whether a polynomial limit has cut deep into the box of the linear ones.
+        self.narrowed = False
         moves = [np.linalg.matrix_power(problem.step, k) for k in steps]
         self._moves = np.array([*moves, *[problem.settled] * bool(problem.constant)])
         self._parts: dict[str, Array] = {}
@@ -37,24 +39,59 @@ class Enclosure:
                 continue
             used = sorted({i for monomial in curved for i in monomial})
             low, high = np.zeros((2, limit.outputs))
-            for i in used:
+            for i in (0, *used):
                 ranges = np.array([self.extent(view[i]) for view in limit.maps[: limit.samples]])
                 low[i], high[i] = ranges.min(), ranges.max()
-            if np.isfinite([low, high]).all():
-                basis = Basis(limit.outputs, curved)
-                terms = np.array(basis.bounds(low, high)) * basis.coefficients(curved)
-                least, most = terms.min(axis=0).sum(), terms.max(axis=0).sum()
-                self._parts[limit.name] = self._rows(limit, least, most)
+            if np.isfinite([low[used], high[used]]).all():
+                narrowed = self._narrow(limit, used, low, high)
+                rows = self._rows(limit, *_range_of(curved, low, high))
+                self._parts[limit.name] = np.vstack([rows, *narrowed])
         self._rebuild()
+
+    def _narrow(self, limit: Limit, used: list[int], low: Array, high: Array) -> list[Array]:
+        """Cut off, in place, ends of the outputs' ranges where the limit cannot hold; as rows.
+
+        Otherwise a wide limit around a curved one makes every later bound needlessly large.
+        """
+        curved, rows = limit.nominal_curved, []
+
+        def impossible(i: int, ends: tuple[float, float]) -> bool:
+            lower, upper = low.copy(), high.copy()
+            lower[i], upper[i] = min(ends), max(ends)
+            least, most = _range_of(curved, lower, upper)
+            return bool(least + low[0] > limit.upper or most + high[0] < limit.lower)
+
+        for i in used:
+            for sign, near, far in ((1.0, low, high), (-1.0, high, low)):
+                inner, outer = near[i], far[i]
+                if not impossible(i, (0.75 * outer + 0.25 * inner, outer)):
+                    continue
+                for _ in range(50):
+                    middle = (inner + outer) / 2
+                    cut = impossible(i, (middle, far[i]))
+                    inner, outer = (inner, middle) if cut else (middle, outer)
+                far[i], self.narrowed = outer, True
+                values = self._predicted(limit, i)
+                values[:, 0] -= outer
+                rows.append(sign * values)
+        return rows
+
+    def _predicted(self, limit: Limit, output: int) -> Array:
+        rows = limit.maps[: limit.samples, output] @ self._moves
+        return np.asarray(rows.reshape(-1, self._problem.size + 1))
 
     def extent(self, form: Array) -> tuple[float, float]:
         """The range of form . (1, z)."""
         low, high = self._program.extent(form[1:] * self._scale)
         return form[0] + low, form[0] + high
 
+    def corners(self) -> Array:
+        """The least and the greatest z; infinite where the enclosure is open."""
+        return np.array([self.extent(axis) for axis in np.eye(self._problem.size + 1)[1:]]).T
+
     def box(self) -> Box:
         problem = self._problem
-        low, high = np.array([self.extent(axis) for axis in np.eye(problem.size + 1)[1:]]).T
+        low, high = self.corners()
         open_sides = [
             f"{name} has no {side} bound"
             for name, least, most in zip(problem.names, low, high, strict=True)
@@ -71,7 +108,7 @@ class Enclosure:
 
     def _rows(self, limit: Limit, least: float, most: float) -> Array:
         """Rows on (1, z) that must be <= 0, where the curved part lies in [least, most]."""
-        values = (limit.maps[: limit.samples, 0] @ self._moves).reshape(-1, self._problem.size + 1)
+        values = self._predicted(limit, 0)
         one = np.eye(self._problem.size + 1)[0]
         sides = [
             sign * values + (min(sign * least, sign * most) - bound) * one
@@ -108,6 +145,12 @@ class Enclosure:
             f"The admissible set is empty: no equilibrium of the loop keeps constraint"
             f" {names[count - 1]!r}{others}. Widen the limits, or check the loop's offsets."
         )
+
+
+def _range_of(polynomial: Polynomial, low: Array, high: Array) -> tuple[float, float]:
+    basis = Basis(len(low), polynomial)
+    terms = np.array(basis.bounds(low, high)) * basis.coefficients(polynomial)
+    return float(terms.min(axis=0).sum()), float(terms.max(axis=0).sum())
 
 
 def _steps_to_observe(problem: Problem) -> int:

@@ -6,7 +6,7 @@ another never gets a larger majorant, and that is what makes the set invariant.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class DirectSet:
         self._ahead: list[_Instants] = []
         self._settled: list[_Instants] = []
         self._stored = 0
+        self._needs_steady = bool(problem.constant)
         self.horizon = 0
         for owner, limit in enumerate(problem.limits):
             progress(f"predicting constraint {limit.name}")
@@ -49,11 +50,26 @@ class DirectSet:
             self._rows(owner, ahead, state_error=state_error)
             for owner, ahead in enumerate(self._ahead)
         ]
-        return self._assembled(parts + self._steady_rows() * bool(self._problem.constant))
+        return self._assembled(parts + self._steady_rows() * self._needs_steady)
 
     def steady(self, noise: float = 1.0, margin: float | None = None) -> Region:
         """The points whose steady state is safe, with the disturbances scaled by `noise`."""
         return self._assembled(self._steady_rows(noise, margin))
+
+    def steady_despite(self, state_error: Array) -> Region:
+        """Steady points with room for an estimate's error twice over.
+
+        `region(state_error)` takes the error's largest effect off each limit, and the estimate at
+        rest is itself off. No plan changes the present value, so without room for that too, none
+        could ever be proved again.
+        """
+        rows = []
+        for owner, (ahead, settled) in enumerate(zip(self._ahead, self._settled, strict=True)):
+            errors = np.abs(ahead.maps[..., 1:]) @ state_error
+            most = errors.max(axis=0) + errors[0]
+            wider = replace(settled, low=settled.low - most, high=settled.high + most)
+            rows.append(self._rows(owner, wider, margin=self._problem.margin))
+        return self._assembled(rows)
 
     def _steady_rows(self, noise: float = 1.0, margin: float | None = None) -> list[Rows]:
         spare = self._problem.margin if margin is None else margin
@@ -81,7 +97,12 @@ class DirectSet:
         spare = 0.99 * problem.margin
         if not settled.maps[..., 1:].any():
             origin = np.eye(problem.size + 1)[0]
-            spare = max(spare, -0.99 * self._rows(owner, settled).values(origin).max())
+            # The room that is really left at rest, which may be more or less than the margin.
+            room = -self._rows(owner, settled).values(origin).max()
+            if room > 0.02 * problem.margin:
+                spare = 0.99 * room
+            else:
+                self._needs_steady = True
         proved = drift <= spare * scale
         proved[0] = False
         proved[: box.steps + 1, : limit.samples] = False  # the box rests on these rows

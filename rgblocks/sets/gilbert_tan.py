@@ -59,6 +59,7 @@ def invariant_rows(
     solver: str = "auto",
     box: tuple[Array, Array] | None = None,
     progress: Progress = quiet,
+    max_rows: int = MAX_ROWS,
 ) -> Table:
     """The minimal rows of the largest invariant set inside `first` and `invariant`.
 
@@ -84,11 +85,11 @@ def invariant_rows(
                 culprit = names[added.owners[added.rows[:, 0].argmax()]]
                 raise EmptySetError(f"No state keeps constraint {culprit!r} for {step} steps.")
             front = front[bounds + front.rows[:, 0] > TOLERANCE]
-            if len(front) and (step > max_steps or len(program.rows) > MAX_ROWS):
+            if len(front) and (step > max_steps or len(program.rows) > max_rows):
                 raise SizeLimitError(
                     f"The set is still not determined after {step - 1} steps and"
                     f" {len(program.rows)} rows (constraint {names[front.owners[0]]!r} still cuts"
-                    f" it); the limits are {max_steps} steps and {MAX_ROWS} rows. Sample more"
+                    f" it); the limits are {max_steps} steps and {max_rows} rows. Sample more"
                     " slowly, or move the equilibrium away from the limits."
                 )
         kept.append(front)

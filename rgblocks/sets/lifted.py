@@ -10,7 +10,7 @@ import numpy as np
 
 from rgblocks.errors import EmptySetError, SizeLimitError
 from rgblocks.sets.bounding import Enclosure
-from rgblocks.sets.gilbert_tan import Table, invariant_rows
+from rgblocks.sets.gilbert_tan import MAX_ROWS, Table, invariant_rows
 from rgblocks.sets.linear import MAX_LP_STEPS, linear_rows, total_push
 from rgblocks.sets.polyhedron import box_of
 from rgblocks.sets.polynomials import Array, Basis, degree, fixed, lifted_dimension, majorant
@@ -48,7 +48,9 @@ def require_liftable(problem: Problem) -> None:
         )
 
 
-def linear_stage(problem: Problem, solver: str = "auto", progress: Progress = quiet) -> LinearStage:
+def linear_stage(
+    problem: Problem, solver: str = "auto", progress: Progress = quiet, max_rows: int = MAX_ROWS
+) -> LinearStage:
     outer = Enclosure(problem, solver).box()
     parts = []
     for owner, limit in enumerate(problem.limits):
@@ -65,7 +67,9 @@ def linear_stage(problem: Problem, solver: str = "auto", progress: Progress = qu
     steady = _steady_rows(problem, Table(settled, first.steps, first.owners))
     names = [limit.name for limit in problem.limits]
     scale = np.where(outer.size > 0, outer.size, 1.0)
-    table = linear_rows(problem, first, steady, scale, names, solver, progress=progress)
+    table = linear_rows(
+        problem, first, steady, scale, names, solver, MAX_LP_STEPS, progress, max_rows
+    )
     low, high = box_of(table.rows[:, 1:] * scale, -table.rows[:, 0], solver)
     box = Box(np.maximum(low * scale, outer.lower), np.minimum(high * scale, outer.upper))
     return LinearStage(table, steady, box)
@@ -86,7 +90,11 @@ def _steady_rows(problem: Problem, settled: Table) -> Table:
 
 
 def lifted_set(
-    problem: Problem, linear: LinearStage, solver: str = "auto", progress: Progress = quiet
+    problem: Problem,
+    linear: LinearStage,
+    solver: str = "auto",
+    progress: Progress = quiet,
+    max_rows: int = MAX_ROWS,
 ) -> tuple[Region, Region]:
     """The admissible set, and the steady values that it holds.
 
@@ -125,7 +133,7 @@ def lifted_set(
             low, high = basis.bounds(lower - 1e-3, upper + 1e-3)
             bounds = (low[1:], high[1:])
         table = invariant_rows(
-            first, table, successor, names, MAX_LP_STEPS, solver, bounds, progress
+            first, table, successor, names, MAX_LP_STEPS, solver, bounds, progress, max_rows
         )
         if bounds is not None:
             table = Table.joined(

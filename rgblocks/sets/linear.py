@@ -15,7 +15,7 @@ from rgblocks.errors import (
     UnboundedSetError,
     require_choice,
 )
-from rgblocks.sets.gilbert_tan import Table, invariant_rows
+from rgblocks.sets.gilbert_tan import MAX_ROWS, Table, invariant_rows
 from rgblocks.sets.lp import SOLVERS
 from rgblocks.sets.polyhedron import Polyhedron, box_of, checked_array, column_scales
 from rgblocks.sets.polynomials import Array
@@ -52,12 +52,16 @@ def admissible_set(
     if not isinstance(max_steps, numbers.Integral) or max_steps < 0:
         raise InputError(f"max_steps is {max_steps!r}. Give a whole number of 0 or more.")
     size = len(checked_array(A, "A", None, None))
+    if not size:
+        raise InputError("A is empty. Give a square matrix with at least one state.")
     transition = checked_array(A, "A", size, size)
     rows = checked_array(H, "H", None, size)
     limits = checked_array(np.ravel(h), "h", len(rows))
     names = [f"x[{i}]" for i in range(size)]
     require_stable(transition, names, "x+ = A x")
     drift, noise, half_width = _disturbance(Bw, w, size)
+    if not len(rows):
+        return LinearSet(rows, limits)
     rest = np.linalg.solve(np.eye(size) - transition, drift)
     slack = limits - rows @ rest
     slack[np.abs(slack) <= 1e-14 * np.abs(limits)] = 0.0
@@ -96,6 +100,7 @@ def linear_rows(
     solver: str,
     max_steps: int = MAX_LP_STEPS,
     progress: Progress = quiet,
+    max_rows: int = MAX_ROWS,
 ) -> Table:
     """Gilbert-Tan on rows over (1, z), worked in the coordinates z / scale."""
     stretch = np.append(1.0, scale)
@@ -112,7 +117,9 @@ def linear_rows(
         Table(table.rows * stretch, table.steps, table.owners)
         for table in (first, Table.joined([invariant] if invariant else [], len(stretch)))
     )
-    found = invariant_rows(start, fixed, successor, names, max_steps, solver, None, progress)
+    found = invariant_rows(
+        start, fixed, successor, names, max_steps, solver, None, progress, max_rows
+    )
     return Table(found.rows / stretch, found.steps, found.owners)
 
 

@@ -21,6 +21,8 @@ _CDD_MAX_ENTRIES = 1000
 _CDD_MAX_ROW_SPAN = 1e9
 _RESIDUAL = 1e-11
 _AGREEMENT = 1e-8
+_HUGE = 1e280
+_DUAL, _PRIMAL = 1, 4  # HiGHS's simplex strategies
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,8 @@ class LinearProgram:
         norms = np.abs(rows).max(axis=1, initial=0.0)
         norms[norms == 0] = 1.0
         self.rows = np.vstack([self.rows, rows / norms[:, None]])
-        self.limits = np.concatenate([self.limits, limits / norms])
+        with np.errstate(over="ignore"):  # a row may have decayed to next to nothing
+            self.limits = np.concatenate([self.limits, np.clip(limits / norms, -_HUGE, _HUGE)])
         self._active = np.concatenate([self._active, np.ones(len(rows), dtype=bool)])
 
     def switch(self, row: int, on: bool) -> None:
@@ -68,7 +71,8 @@ class LinearProgram:
 
     def suspects(self) -> Iterable[int]:
         """The rows that may be redundant, unchecked: a wrong answer only keeps a row."""
-        if self._box is None and len(self.rows) and self._suits_cdd():
+        # cddlib corrupts its memory if every row is zero.
+        if self._box is None and self.rows.any() and self._suits_cdd():
             table = np.column_stack([self.limits, -self.rows]).tolist()
             with contextlib.suppress(RuntimeError):
                 matrix = cdd.matrix_from_array(table, rep_type=cdd.RepType.INEQUALITY)
@@ -121,7 +125,8 @@ class LinearProgram:
     def _by_highs(self, cost: Array) -> Answer:
         highs = self._synchronised()
         highs.changeColsCost(len(cost), self._columns, -cost)
-        for _ in range(2):
+        for strategy in (_DUAL, _DUAL, _PRIMAL):
+            highs.setOptionValue("simplex_strategy", strategy)
             highs.run()
             status = highs.getModelStatus()
             if status == highspy.HighsModelStatus.kOptimal:

@@ -8,6 +8,8 @@ import numpy as np
 
 from rgblocks.sets.polynomials import Array
 
+_NUMBERS_AT_ONCE = 2_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class Spread:
@@ -23,6 +25,14 @@ class Spread:
     @classmethod
     def none(cls, size: int) -> Spread:
         return cls(np.zeros((size, 0)))
+
+    @classmethod
+    def total(cls, parts: list[Spread]) -> Spread:
+        """The sum of many, with polytopes of one shape stacked."""
+        hulls = [hull for part in parts for hull in part.hulls]
+        counts = sorted({hull.shape[2] for hull in hulls})
+        stacks = (np.concatenate([h for h in hulls if h.shape[2] == count]) for count in counts)
+        return cls(np.hstack([part.segments for part in parts]), tuple(stacks))
 
     def __bool__(self) -> bool:
         return bool(self.segments.size or self.hulls)
@@ -40,11 +50,17 @@ class Spread:
     def extent(self, directions: Array) -> tuple[Array, Array]:
         """The least and greatest value of direction . point, for directions on the last axis."""
         flat = directions.reshape(int(np.prod(directions.shape[:-1])), directions.shape[-1])
-        high = np.abs(flat @ self.segments).sum(axis=1)
-        low = -high
-        for hull in self.hulls:
-            values = flat @ hull
-            low, high = low + values.min(axis=2).sum(axis=0), high + values.max(axis=2).sum(axis=0)
+        numbers = self.segments.size + sum(hull.size for hull in self.hulls)
+        at_once = max(1, _NUMBERS_AT_ONCE // max(1, numbers))
+        low, high = np.empty((2, len(flat)))
+        for start in range(0, len(flat), at_once):
+            part = slice(start, start + at_once)
+            high[part] = np.abs(flat[part] @ self.segments).sum(axis=1)
+            low[part] = -high[part]
+            for hull in self.hulls:
+                values = flat[part] @ hull
+                low[part] += values.min(axis=2).sum(axis=0)
+                high[part] += values.max(axis=2).sum(axis=0)
         return low.reshape(directions.shape[:-1]), high.reshape(directions.shape[:-1])
 
     def reach(self, directions: Array) -> Array:
