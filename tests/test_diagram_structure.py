@@ -293,3 +293,13 @@ def test_a_long_formula_runs_and_a_longer_one_is_refused():
     assert_close(run_of(d, dt=1)["out.y"], 150)
     with pytest.raises(rg.RgblocksError, match="starts with r.y is over 150.*blocks.Sum"):
         sum([d["r"]] * 1000)
+
+
+@pytest.mark.parametrize(
+    "misuse",
+    [abs, np.sin, float, lambda y: np.clip(y, 0, 1), lambda y: y <= 1, lambda y: np.ones(1) < y],
+)
+def test_a_function_of_a_signal_is_sent_to_a_block(misuse):
+    signal = rg.Diagram().add("r", blocks.Constant(1.0)).y
+    with pytest.raises(rg.RgblocksError, match="r.y takes only .*blocks.Function"):
+        misuse(signal)

@@ -193,7 +193,7 @@ def test_a_governor_on_an_observer_allows_for_the_stated_error():
     assert "the estimate of plant.x[0] was off by 0.05" in fooled.broken_assumptions[0]
     assert not safe.violated
     assert not safe.broken_assumptions
-    assert safe["plant.y"][-1] > 0.85
+    assert safe["plant.y"][-1] > 0.8
     assert wary.verify(points=8).ok
 
 
@@ -238,3 +238,21 @@ def test_bad_arguments_are_named(model, x, r, message):
 def test_bad_settings_name_the_block(make):
     with pytest.raises(errors.InputError, match="Governor: "):
         make()
+
+
+def test_a_disturbances_own_ticks_are_not_samples():
+    governor = blocks.ReferenceGovernor(dt=0.12, enforce="samples")
+    model = pushed(blocks.Disturbance(-0.1, 0.1, 0.05), governor).compile()
+    run = model.simulate(2.4, dt=0.12)
+    assert run.constraints["travel"].sample_max == run["plant.y[0]"].max()
+    assert model.verify().ok
+
+
+def test_a_distant_other_side_does_not_hide_a_violation():
+    d = servo(load=False).replace("gov", blocks.Gain(1), {"r": "u", "v": "y"})
+    d.constrain("top", d["plant"].y[0], lower=-1e9, upper=1.2)
+    assert d.compile().simulate(2.0).constraints["top"].violated
+
+
+def test_the_summary_says_when_r_is_out_of_reach():
+    assert "the nearest is 1.09" in str(servo(reference=3.0).compile(method="direct"))

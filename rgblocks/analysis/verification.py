@@ -229,7 +229,7 @@ class Verifier:
             )
             if not trial.governed and margin < self._tightest.get(name, (math.inf,))[0]:
                 self._tightest[name] = (margin, trial)
-            if not margin >= -VIOLATION_TOLERANCE * report.scale:
+            if not margin >= -report.tolerance:
                 reason = f"constraint {name!r} is violated by {-margin:.6g} {report.unit}".rstrip()
                 self._blame(-margin / report.scale, reason, trial, run)
         if run[f"{run.governor}.fallback"].any():

@@ -12,6 +12,7 @@ from rgblocks.compiler.moas import Moas
 from rgblocks.errors import (
     DiagramError,
     EmptySetError,
+    RgblocksError,
     UnboundedSetError,
     UnstableLoopError,
     require_choice,
@@ -24,6 +25,8 @@ from rgblocks.modeling.system import GovernorPorts
 from rgblocks.sets.linear import LinearSet
 from rgblocks.sets.lp import SOLVERS
 from rgblocks.sets.redundancy import Progress
+
+_MAX_OPEN_LOOP_STATES = 200
 
 
 class Compiled:
@@ -62,6 +65,16 @@ class Compiled:
         if self.system.governor is not None:
             return governed_loop(self.system, every_tick=self.options.enforce == "samples")
         return open_loop(flatten(self.diagram, design_models=True))
+
+    @cached_property
+    def loop_or_reason(self) -> Loop | str:
+        """For summaries and files: the loop, or why a diagram without a governor shows none."""
+        if self.system.governor is None and len(self.system.states) > _MAX_OPEN_LOOP_STATES:
+            return f"not worked out for over {_MAX_OPEN_LOOP_STATES} states"
+        try:
+            return self.loop
+        except RgblocksError as error:
+            return str(error)
 
     @property
     def ports(self) -> GovernorPorts:

@@ -7,11 +7,10 @@ import math
 import numpy as np
 
 from rgblocks.compiler.compiled import Compiled
-from rgblocks.errors import RgblocksError
+from rgblocks.compiler.design import initial_reference
 from rgblocks.modeling.system import Constraint
 
 _LISTED = 12
-_MAX_OPEN_LOOP_STATES = 200
 
 Summary = dict[str, list[str]]
 
@@ -45,13 +44,9 @@ def _listed(items: list[str]) -> list[str]:
 
 
 def _loop(compiled: Compiled) -> Summary:
-    own = {"States": _listed(list(compiled.system.state_groups))}
-    if compiled.built is None and len(compiled.system.states) > _MAX_OPEN_LOOP_STATES:
-        return own
-    try:
-        loop = compiled.loop
-    except RgblocksError as error:
-        return {**own, "Poles": [str(error)]}
+    loop = compiled.loop_or_reason
+    if isinstance(loop, str):
+        return {"States": _listed(list(compiled.system.state_groups)), "Poles": [loop]}
     poles = sorted(np.linalg.eigvals(loop.A), key=lambda p: -(abs(p) if loop.period else p.real))
     shown = [
         f"{p.real:.4g}" + (f" +- {p.imag:.4g}j" if p.imag else "") for p in poles if p.imag >= 0
@@ -74,11 +69,12 @@ def _sets(compiled: Compiled) -> list[str]:
     sets = compiled.sets
     main = sets.main
     lines = [f"{main.method}, {len(main)} rows, horizon {main.horizon} ({sets.choice})"]
+    target = ", ".join(f"{value:g}" for value in sets.target)
+    if not np.array_equal(sets.target, initial_reference(compiled.system)):
+        lines.append(f"r at t = 0 is not a safe steady value; the nearest is {target}")
     if sets.home is not None:
-        target = ", ".join(f"{value:g}" for value in sets.target)
-        lines.append(
-            f"that is for r = {target}; any other r uses a direct set of {len(sets.roaming)} rows"
-        )
+        rows = len(sets.roaming)
+        lines.append(f"that is for r = {target}; any other r uses a direct set of {rows} rows")
     return lines
 
 

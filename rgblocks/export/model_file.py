@@ -12,7 +12,7 @@ import numpy as np
 
 from rgblocks.compiler.compiled import Compiled
 from rgblocks.compiler.design import Sets, initial_reference, prediction_of
-from rgblocks.errors import FileError, RgblocksError
+from rgblocks.errors import FileError
 from rgblocks.export.description import describe
 from rgblocks.export.stored import json_text, read_npz, reading, require_format
 from rgblocks.sets.polynomials import Basis
@@ -22,7 +22,6 @@ from rgblocks.sets.rows import FactoredRows, MonomialRows, Rows
 
 FORMAT, VERSION = "rgblocks-model", 1
 _REGIONS = ("roaming", "steady", "home", "cautious")
-_MAX_OPEN_LOOP_STATES = 200
 
 
 def model_arrays(compiled: Compiled) -> dict[str, Any]:
@@ -59,11 +58,8 @@ def model_arrays(compiled: Compiled) -> dict[str, Any]:
 
 def _matrices(compiled: Compiled) -> dict[str, Any]:
     """A, B and Bw. A diagram without a governor has them only if it is linear and small."""
-    if compiled.built is None and len(compiled.system.states) > _MAX_OPEN_LOOP_STATES:
-        return {}
-    try:
-        loop = compiled.loop
-    except RgblocksError:
+    loop = compiled.loop_or_reason
+    if isinstance(loop, str):
         return {}
     names = {"states": np.array(loop.states, dtype=str), "inputs": np.array(loop.inputs, dtype=str)}
     return {

@@ -6,7 +6,7 @@ import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
 
@@ -153,10 +153,18 @@ def _binary(symbol: str, reflected: bool = False) -> Callable[[Signal, Any], Sig
     return apply
 
 
+_UFUNCS = {
+    "add": "+",
+    "subtract": "-",
+    "multiply": "*",
+    "divide": "/",
+    "power": "**",
+    "matmul": "@",
+}
+
+
 class Signal:
     """A port, or arithmetic on ports. `a >> b` wires it and returns b's block."""
-
-    __array_ufunc__ = None  # makes `array * signal` come here
 
     def __init__(self, diagram: Wiring, term: Any) -> None:
         if isinstance(term, Term) and term.depth > MAX_DEPTH:
@@ -177,6 +185,21 @@ class Signal:
     __truediv__, __rtruediv__ = _binary("/"), _binary("/", reflected=True)
     __matmul__, __rmatmul__ = _binary("@"), _binary("@", reflected=True)
     __pow__, __rpow__ = _binary("**"), _binary("**", reflected=True)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Signal:
+        """Makes `array * signal` come here."""
+        if method != "__call__" or options or ufunc.__name__ not in _UFUNCS:
+            return self._refuse()
+        reflected = not isinstance(inputs[0], Signal)
+        return _binary(_UFUNCS[ufunc.__name__], reflected)(*(inputs[::-1] if reflected else inputs))
+
+    def _refuse(self, *_: Any) -> NoReturn:
+        raise InputError(
+            f"The signal {self!r} takes only + - * / ** @ and indexing. Put any other function in"
+            " a block, such as blocks.Function(np.sin); state a limit with constrain(lower, upper)."
+        )
+
+    __abs__ = __lt__ = __le__ = __gt__ = __ge__ = __float__ = __array_function__ = _refuse
 
     def __pos__(self) -> Signal:
         return self

@@ -118,7 +118,8 @@ def _matmul(a: Any, b: Any) -> Any:
 
 
 def _ufunc(self: Any, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-    if any(getattr(type(value), "__array_ufunc__", True) is None for value in inputs):
+    others = (value for value in inputs if not isinstance(value, Scalar | np.ndarray))
+    if any(hasattr(type(value), "__array_ufunc__") for value in others):
         return NotImplemented
     out = options.pop("out", None)
     if out is not None and out[0].dtype != object:

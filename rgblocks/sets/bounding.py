@@ -101,8 +101,8 @@ class Enclosure:
         if open_sides:
             raise UnboundedSetError(
                 f"The admissible set is unbounded: {'; '.join(open_sides[:6])}. Linear limits"
-                " must enclose it, so give one-sided limits their other side, or add a wide"
-                " two-sided limit on these signals."
+                " must enclose it, so add a two-sided limit on these signals, as a constraint of"
+                " its own and no wider than the loop can need."
             )
         return Box(low, high, 2 * self._last)
 

@@ -60,13 +60,12 @@ class DirectSet:
         """Steady points with room for an estimate's error twice over.
 
         `region(state_error)` takes the error's largest effect off each limit, and the estimate at
-        rest is itself off. No plan changes the present value, so without room for that too, none
-        could ever be proved again.
+        rest is itself off by as much. Without room for both, no new plan could ever be proved.
         """
         rows = []
         for owner, (ahead, settled) in enumerate(zip(self._ahead, self._settled, strict=True)):
             errors = np.abs(ahead.maps[..., 1:]) @ state_error
-            most = errors.max(axis=0) + errors[0]
+            most = 2 * errors.max(axis=0)
             wider = replace(settled, low=settled.low - most, high=settled.high + most)
             rows.append(self._rows(owner, wider, margin=self._problem.margin))
         return self._assembled(rows)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -164,6 +165,10 @@ def _corner_rows(limit: Limit, owner: int, basis: Basis, box: Box, stretch: Arra
         fixed(limit.polynomial, dict(zip(limit.parameters, corner, strict=True)))
         for corner in itertools.product((-1.0, 1.0), repeat=len(limit.parameters))
     ]
+    # Of corners that differ only in their constant, each side needs just the worst.
+    alike = defaultdict(list)
+    for corner in corners:
+        alike[frozenset(item for item in corner.items() if item[0])].append(corner)
     own = Basis(limit.outputs, {monomial: None for corner in corners for monomial in corner})
     rows = []
     for view in views:
@@ -171,12 +176,14 @@ def _corner_rows(limit: Limit, owner: int, basis: Basis, box: Box, stretch: Arra
         lifted = own.lift(np.vstack([np.eye(len(stretch))[0], maps]), basis)
         low, high = limit.noise_low[view], limit.noise_high[view]
         sizes = np.abs(maps).sum(axis=1)
-        for corner in corners:
+        for group in alike.values():
+            corner = group[0]
             curved = {monomial: c for monomial, c in corner.items() if len(monomial) > 1}
             cross = majorant(curved, sizes + np.maximum(-low, high)) - majorant(curved, sizes)
             slope = np.array([corner.get((i,), 0.0) for i in range(limit.outputs)])
             for sign, bound in limit.sides:
-                row = sign * own.coefficients(corner) @ lifted
+                constants = [sign * other.get((), 0.0) for other in group]
+                row = sign * own.coefficients(group[int(np.argmax(constants))]) @ lifted
                 push = np.maximum(sign * slope * low, sign * slope * high).sum()
                 row[0] += push + cross + limit.allowance[view] - bound
                 rows.append(row / limit.scale(box))

@@ -13,6 +13,7 @@ import numpy as np
 from rgblocks.errors import RgblocksError, SimulationError, SizeLimitError, unknown_name
 from rgblocks.modeling.clock import Clock, aligned, rational
 from rgblocks.modeling.evaluation import evaluate
+from rgblocks.modeling.governed_loop import loop_clocks
 from rgblocks.modeling.operations import TIME, Symbol
 from rgblocks.modeling.system import System
 from rgblocks.simulation.disturbances import Source
@@ -119,6 +120,15 @@ def _ticks(clocks: Sequence[Clock], end: Fraction) -> Iterator[tuple[float, list
         ]
 
 
+def _sampling(system: System) -> list[Clock]:
+    """The clocks whose ticks count as samples. With a governor, those of its loop."""
+    governor = system.governor
+    if governor is None:
+        return system.sample_clocks
+    own = loop_clocks(system, governor.loop - {claim.block for claim in system.stand_ins})
+    return [clock for clock in system.sample_clocks if clock in own.values()]
+
+
 class _Execution:
     """The state of one run, or of one batch of runs."""
 
@@ -221,7 +231,7 @@ class _Execution:
     def _tick_through(self) -> None:
         program, flow, driver = self.program, self.flow, self.driver
         tick, add, d = self.functions.tick, self.log.add, flow.d
-        sample_clocks = [program.clocks.index(clock) for clock in self.system.sample_clocks] or [-1]
+        sample_clocks = [program.clocks.index(clock) for clock in _sampling(self.system)] or [-1]
         only_clock = sample_clocks[0] if len(sample_clocks) == 1 else None
         governed = program.clocks.index(driver.ports.clock) if driver else 0
         draws = [

@@ -48,12 +48,18 @@ class ConstraintReport:
         return abs(limit) or max(abs(self.min), abs(self.max)) or 1.0
 
     @property
+    def tolerance(self) -> float:
+        """How far past a limit still counts as on it. A distant other side does not widen it."""
+        reached = max(abs(self.min), abs(self.max), 1e-6 * self.scale)
+        return VIOLATION_TOLERANCE * min(self.scale, reached)
+
+    @property
     def violated(self) -> bool:
-        return not self.margin >= -VIOLATION_TOLERANCE * self.scale
+        return not self.margin >= -self.tolerance
 
     @property
     def violated_at_samples(self) -> bool:
-        return not self.sample_margin >= -VIOLATION_TOLERANCE * self.scale
+        return not self.sample_margin >= -self.tolerance
 
 
 @dataclass(eq=False, repr=False)
