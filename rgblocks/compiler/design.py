@@ -39,7 +39,7 @@ METHODS = ("auto", "lifted", "direct")
 AUTO_MAX_DIMENSION = 35
 AUTO_MAX_ROWS = 5000
 # It gives up once this many rows still cut the set: each costs an LP over all the others.
-AUTO_MAX_KEPT_ROWS = 1000
+AUTO_MAX_KEPT_ROWS = 500
 
 
 @dataclass(frozen=True)

@@ -122,8 +122,8 @@ def _fill(
     alpha: float,
 ) -> bool:
     """The outer edge is exact on each line. Holes are found on a mesh between the edges."""
-    small = len(region) < 3000
-    a, low, high = scan(region, point, across, up, 140 if small else 40).T
+    small = len(region) < 500
+    a, low, high = scan(region, point, across, up, 140 if small else 50).T
     if not len(a):
         return False
     b = np.linspace(np.nan_to_num(low), np.nan_to_num(high), 90 if small else 9, axis=1)
