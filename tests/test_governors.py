@@ -144,8 +144,9 @@ def test_the_command_governor_solves_its_weighted_qp():
     np.testing.assert_allclose(d.compile().simulate(0.1)["gov.v"][0], best.x, atol=1e-6)
 
 
-def test_the_vehicle_goes_round_the_obstacle(ready):
-    run = ready("vehicle").simulate(12.0)
+@pytest.mark.parametrize("method", ["lifted", "direct"])
+def test_the_vehicle_goes_round_the_obstacle(ready, method):
+    run = ready("vehicle", method=method).simulate(12.0)
     assert not run.violated
     assert np.hypot(*run["plant.y"][:, :2].T).min() >= 1.5
     np.testing.assert_allclose(run["plant.y"][-1], [4, 0.3, 0, 0], atol=1e-3)

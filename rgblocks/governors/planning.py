@@ -18,6 +18,7 @@ from rgblocks.sets.region import AIM_INSIDE, Region
 
 _ROWS_PER_ROUND = 2500
 _NEAR = 0.05
+_WIDENINGS = 3
 _RANDOM_STARTS = 8
 _THOROUGH_ROUNDS = 60
 _PATIENT_ROUNDS = 20
@@ -104,31 +105,42 @@ class Planner:
             if not np.isfinite(values).all():
                 break
             watched[_worth_watching(values)] = True
-            chosen, u = np.flatnonzero(watched), self._coordinates @ (point - ideal)
-            slopes = region.gradients(point, chosen) @ self._moves
-            room = np.maximum(floor[chosen], -backoff) - values[chosen]
-            rows = np.vstack([np.column_stack([slopes, room + slopes @ u]), cuts])
-            solved = _smallest(rows[:, :-1], rows[:, -1])
-            # Rows curve and have kinks. Keeping the cuts that were active stops any cycling.
-            cuts = (
-                cuts[:0]
-                if solved is None
-                else np.vstack([cuts, rows[: len(chosen)][solved[1][: len(chosen)]]])
-            )
-            moved = u + _least_violation(slopes, room) if solved is None else solved[0]
-            point = ideal + self._moves @ moved
-            values = region.values(point)
+            room = np.maximum(floor, -backoff) - values
+            for _ in range(_WIDENINGS):
+                proposal, kept = self._proposal(ideal, point, np.flatnonzero(watched), room, cuts)
+                found = region.values(proposal)
+                # A row that the step breaks unseen is linearised here, not where the step ends,
+                # which may be on the far side of an obstacle.
+                if not (found[~watched] > TOLERANCE).any():
+                    break
+                watched[_worth_watching(np.where(watched, -np.inf, found))] = True
+            stalled = self._cost(point, proposal) <= 1e-24
+            point, values, cuts = proposal, found, kept
             if (excess := float(values.max())) <= TOLERANCE:
                 return point, True
-            if np.abs(moved - u).max() <= 1e-12:
+            if stalled:
                 break
             if done >= patience:
                 backoff = AIM_INSIDE + min((1.0 if patience else 0.1) * excess, 1e-3)
         return point, False
 
+    def _proposal(
+        self, ideal: Array, point: Array, chosen: NDArray[np.intp], room: Array, cuts: Array
+    ) -> tuple[Array, Array]:
+        """The QP's answer for the rows `chosen`, linearised at `point`, and the cuts to keep."""
+        u = self._coordinates @ (point - ideal)
+        slopes = self._region.gradients(point, chosen) @ self._moves
+        new = np.column_stack([slopes, room[chosen] + slopes @ u])
+        rows = np.vstack([new, cuts])
+        solved = _smallest(rows[:, :-1], rows[:, -1])
+        if solved is None:
+            return point + self._moves @ _least_violation(slopes, room[chosen]), cuts[:0]
+        # Rows curve and have kinks. Keeping the cuts that were active stops any cycling.
+        return ideal + self._moves @ solved[0], np.vstack([cuts, new[solved[1][: len(new)]]])
+
 
 def _worth_watching(values: Array) -> NDArray[np.intp]:
-    """Of many rows, those near their limit. Any other that a step breaks joins the next round."""
+    """Of many rows, those near their limit. Any other joins once a step breaks it."""
     if len(values) <= _ROWS_PER_ROUND:
         return np.arange(len(values))
     near = np.flatnonzero(values > -_NEAR)
