@@ -1,11 +1,11 @@
 """Simulation against the peers at equal accuracy, and sweeps against single runs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from measure import Result, best_time, faster, shown
-from peers import PEERS, PERIOD, STEPS, Loop
+from measure import Result, best_time, faster, in_turns, shown
+from peers import PEERS, PERIOD, STEPS, Attempt, Loop
 from scipy.integrate import solve_ivp
 
 import rgblocks as rg
@@ -36,7 +36,9 @@ VAN_DER_POL = Loop(
 
 def _aircraft() -> rg.Diagram:
     decay = blocks.DifferenceEquation(lambda t, x, u: 0.97 * x, [START], PERIOD, input_width=0)
-    return aircraft.build(estimator="ideal", governor=False).replace("r", decay)
+    d = aircraft.build(estimator="ideal", governor=False).replace("r", decay)
+    d.constraints.clear()  # the peers do not search for extremes between samples either
+    return d
 
 
 def _van_der_pol() -> rg.Diagram:
@@ -62,39 +64,41 @@ def _exact(loop: Loop) -> Any:
     return np.array(first)
 
 
-def _fastest_accurate(name: str, loop: Loop, exact: Any) -> tuple[float, str]:
+def _with_rgblocks(build: Callable[[], rg.Diagram], signal: str) -> Iterator[Attempt]:
+    """The peers' times include building their diagram, so ours include compiling it."""
+    for rtol in (1e-6, 1e-8, 1e-10):
+        yield (
+            f"rtol {rtol:g}",
+            lambda rtol=rtol: build().compile().simulate(5.0, rtol=rtol)[signal][:STEPS],
+        )
+
+
+def _fastest_accurate(attempts: Iterator[Attempt], exact: Any, repeats: int) -> Attempt:
     accurate = []
-    for label, attempt in PEERS[name](loop):
-        seconds, found = best_time(attempt, 1)
+    for label, attempt in attempts:
+        seconds, found = best_time(attempt, repeats)
         if np.abs(found - exact).max() <= ACCURACY:
             accurate.append((seconds, label, attempt))
-    if not accurate:
-        raise SystemExit(f"No setting of {name} reaches {ACCURACY:g}.")
-    _, label, attempt = min(accurate, key=lambda entry: entry[0])
-    return best_time(attempt)[0], label
+    return min(accurate, key=lambda entry: entry[0])[1:]
 
 
 def results() -> Iterator[Result]:
-    times = {}
+    chosen = {}
     for work, loop, build, signal in (
         ("aircraft, 5 s", AIRCRAFT, _aircraft, "plant.alpha"),
         ("Van der Pol, 5 s", VAN_DER_POL, _van_der_pol, "plant.y[0]"),
     ):
-        # The peers' times include building their diagram, so ours includes compiling it.
-        ours, run = best_time(lambda build=build: build().compile().simulate(5.0), 7)
         exact = _exact(loop)
-        error = np.abs(run[signal][:STEPS] - exact).max()
-        assert error <= ACCURACY
-        for name in PEERS:
-            times[work, name], label = _fastest_accurate(name, loop, exact)
-            yield faster(
-                work, ours, f"{name} ({label})", times[work, name], 10, f"error {error:.0e}"
-            )
+        setting, ours = _fastest_accurate(_with_rgblocks(build, signal), exact, 5)
+        accuracy = f"{setting}: error {np.abs(ours() - exact).max():.0e}"
+        for name, attempts in PEERS.items():
+            label, chosen[work, name] = _fastest_accurate(attempts(loop), exact, 2)
+            mine, theirs = in_turns(ours, chosen[work, name])
+            yield faster(work, mine, f"{name} ({label})", theirs, 10, accuracy)
 
     model = aircraft.build(estimator="ideal").compile()
-    single, run = best_time(lambda: model.simulate(5.0), 7)
-    assert not run.constraints["elevator"].violated_at_samples
-    other = times["aircraft, 5 s", "pathsim"]
+    assert not model.simulate(5.0).constraints["elevator"].violated_at_samples
+    single, other = in_turns(lambda: model.simulate(5.0), chosen["aircraft, 5 s", "pathsim"])
     yield faster("governed aircraft, 5 s", single, "pathsim, ungoverned", other, 5, "limits kept")
 
     cases = {"samples": 1000, "ranges": {"plant.alpha": (np.radians(5), START)}}

@@ -19,6 +19,12 @@ def best_time(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     return min(times), result
 
 
+def in_turns(first: Callable[[], Any], second: Callable[[], Any]) -> tuple[float, float]:
+    """The least time of each, taken alternately so that both meet the same load."""
+    pairs = [(best_time(first, 2)[0], best_time(second, 2)[0]) for _ in range(4)]
+    return min(a for a, _ in pairs), min(b for _, b in pairs)
+
+
 def shown(seconds: float) -> str:
     unit, size = next(
         (u, s) for u, s in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 0)) if seconds >= s
@@ -48,7 +54,7 @@ def faster(work: str, ours: float, name: str, other: float, target: float, accur
         work,
         shown(ours),
         f"{name}: {shown(other)}",
-        f"{ratio:.3g}x",
+        f"{ratio:,.{int(ratio < 100)}f}x",
         f"{target:g}x",
         ratio >= target,
         accuracy,
