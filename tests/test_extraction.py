@@ -321,3 +321,5 @@ def test_a_diagram_without_a_governor_says_what_it_lacks():
         _ = model.A
     with pytest.raises(errors.DiagramError, match="no governor"):
         _ = model.moas
+    with pytest.raises(errors.DiagramError, match="no governor"):
+        model.verify()

@@ -113,7 +113,9 @@ class _Follower(Governor):
 
 
 class Verifier:
-    def __init__(self, compiled: Compiled, simulator: Simulator, control: Control) -> None:
+    def __init__(self, compiled: Compiled, simulator: Simulator, control: Control | None) -> None:
+        self._sets = compiled.sets
+        assert control is not None
         self._compiled, self._simulator, self._control = compiled, simulator, control
         self._result = Verification(compiled.system.name, compiled.options.enforce)
         self._tightest: dict[str, tuple[float, _Trial]] = {}
@@ -139,7 +141,7 @@ class Verifier:
     def _trials(
         self, points: int, loosen: float, generator: np.random.Generator
     ) -> Iterator[_Trial]:
-        sets, loop, design = self._compiled.sets, self._compiled.loop, self._compiled.design
+        sets, loop, design = self._sets, self._compiled.loop, self._compiled.design
         gain, origin = design.rest
         rest = np.concatenate(
             [gain @ sets.target + origin, np.zeros(design.prediction.transient), sets.target]
@@ -196,7 +198,7 @@ class Verifier:
     def _governor(self, trial: _Trial) -> Governor:
         compiled = self._compiled
         design = dataclasses.replace(
-            compiled.design, region=compiled.sets.roaming, home=compiled.sets.home
+            compiled.design, region=self._sets.roaming, home=self._sets.home
         )
         checks = 0 if design.estimated else self._checks
         governor = compiled.governor() if trial.governed else _Follower(design, checks)

@@ -129,8 +129,6 @@ class Model:
         if not isinstance(points, numbers.Integral) or not 1 <= points <= 100_000:
             raise InputError(f"points is {points!r}. Give a whole number from 1 to 100,000.")
         checked = Scenario(1.0, seed=seed)
-        assert self._compiled.ports is not None
-        assert self._runner.control is not None
         verifier = Verifier(self._compiled, self._runner.simulator, self._runner.control)
         with bar("Verifying") as progress:
             found = verifier.verify(points, checked.seed, finite_number(loosen, "loosen"), progress)

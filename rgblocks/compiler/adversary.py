@@ -9,7 +9,7 @@ import numpy as np
 from rgblocks.compiler.loop import Loop
 from rgblocks.modeling.system import Noise
 from rgblocks.sets.polynomials import Array, Basis, fixed
-from rgblocks.sets.problem import Problem, powers, steady_state
+from rgblocks.sets.problem import decay_steps, powers, steady_state
 
 _MAX_LOOKAHEAD = 200
 
@@ -41,7 +41,7 @@ class Adversary:
             self.sides += [limit.name] * len(sides)
             gradients += [sign * slopes @ outputs for sign in sides]
         rows = np.array(gradients)
-        steps = min(Problem(loop.A, loop.spread, [], []).steps_to_decay(0.01), _MAX_LOOKAHEAD)
+        steps = min(decay_steps(loop.A, 0.01), _MAX_LOOKAHEAD)
         self._response = powers(rows[:, 1 : 1 + count], loop.A, steps + 1).swapaxes(0, 1)
         direct = rows[:, None, 1 + count + width :]
         self._effect = np.concatenate([direct, self._response[:, :-1] @ loop.Bw], axis=1)

@@ -79,17 +79,20 @@ class Compiled:
     @property
     def ports(self) -> GovernorPorts:
         if self.system.governor is None:
-            raise DiagramError(
-                f"Diagram {self.system.name!r} has no governor, so it has no admissible set. Add a"
-                " blocks.ReferenceGovernor between the reference and the loop."
-            )
+            raise self._no_governor()
         return self.system.governor
 
     @property
     def sets(self) -> Sets:
-        assert self.ports is not None
-        assert self.built is not None
+        if self.built is None:
+            raise self._no_governor()
         return self.built
+
+    def _no_governor(self) -> DiagramError:
+        return DiagramError(
+            f"Diagram {self.system.name!r} has no governor, so it has no admissible set. Add a"
+            " blocks.ReferenceGovernor between the reference and the loop."
+        )
 
     @cached_property
     def design(self) -> Design:

@@ -15,7 +15,15 @@ from rgblocks.compiler.loop import Loop, LoopLimit
 from rgblocks.compiler.visibility import ROUNDING, derivatives, visible_part
 from rgblocks.governors import Prediction
 from rgblocks.sets.polynomials import Array
-from rgblocks.sets.problem import MAX_HORIZON, Box, Limit, Problem, powers, steady_state
+from rgblocks.sets.problem import (
+    MAX_HORIZON,
+    Box,
+    Limit,
+    Problem,
+    decay_steps,
+    powers,
+    steady_state,
+)
 from rgblocks.sets.region import Region
 from rgblocks.sets.spread import Spread
 
@@ -113,7 +121,7 @@ class Frame:
             return False
         if np.abs(np.linalg.eigvals(own)).max() >= 1:
             return False
-        count = Problem(own, problem.noise, [], []).steps_to_decay(0.01)
+        count = decay_steps(own, 0.01)
         if count > MAX_HORIZON:
             return False
         ahead = powers(np.eye(len(own)), own, count)

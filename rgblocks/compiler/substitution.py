@@ -29,7 +29,7 @@ from rgblocks.modeling.bounds import Bounds
 from rgblocks.modeling.clock import Clock
 from rgblocks.modeling.evaluation import FUNCTIONS
 from rgblocks.modeling.governed_loop import loop_clocks
-from rgblocks.modeling.operations import TIME, Expr, External, Parameter, Symbol
+from rgblocks.modeling.operations import TIME, Expr, External, Parameter, Symbol, symbols_behind
 from rgblocks.modeling.ordering import in_dependency_order
 from rgblocks.modeling.system import Equation, Noise, State, System
 
@@ -78,17 +78,13 @@ class DesignView:
 
     def reads(self, roots: Iterable[Expr], through_states: bool = True) -> set[Symbol]:
         """Every symbol on which the expressions depend."""
-        found: set[Symbol] = set()
-        pending = [symbol for root in roots for symbol in root.free_symbols]
-        while pending:
-            symbol = pending.pop()
-            if symbol not in found:
-                found.add(symbol)
-                if symbol in self.equations:
-                    pending.extend(self.equations[symbol].expr.free_symbols)
-                elif through_states and symbol in self.states:
-                    pending.extend(motion(self.states[symbol]).free_symbols)
-        return found
+
+        def definition(symbol: Symbol) -> Expr | None:
+            if symbol in self.equations:
+                return self.equations[symbol].expr
+            return motion(self.states[symbol]) if through_states and symbol in self.states else None
+
+        return symbols_behind(roots, definition)
 
     def irregular_blocks(self, expr: Expr, owner: str) -> list[str]:
         """The blocks that bring something nonlinear, uncertain or time-varying into `expr`."""

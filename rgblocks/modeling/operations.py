@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import sympy
@@ -87,3 +88,18 @@ def ordered_symbols(*expressions: Expr) -> list[Symbol]:
     """The free symbols, in an order that does not depend on hashing."""
     found = set().union(*(expression.free_symbols for expression in expressions))
     return sorted(found, key=lambda symbol: (len(symbol.name), symbol.name))
+
+
+def symbols_behind(
+    roots: Iterable[Expr], definition: Callable[[Symbol], Expr | None]
+) -> set[Symbol]:
+    """Every symbol that `roots` read, directly or through the definitions of others."""
+    found: set[Symbol] = set()
+    pending = [symbol for root in roots for symbol in root.free_symbols]
+    while pending:
+        symbol = pending.pop()
+        if symbol not in found:
+            found.add(symbol)
+            if (expr := definition(symbol)) is not None:
+                pending.extend(expr.free_symbols)
+    return found

@@ -12,7 +12,7 @@ from rgblocks.modeling.bounds import Bounds
 from rgblocks.modeling.clock import Clock
 from rgblocks.modeling.governor import GovernorBlock
 from rgblocks.modeling.methods import UntracedMethod
-from rgblocks.modeling.operations import Expr, Parameter, Symbol
+from rgblocks.modeling.operations import Expr, Parameter, Symbol, symbols_behind
 
 
 @dataclass(frozen=True)
@@ -137,16 +137,12 @@ class System:
 
     def needed_by(self, expressions: Iterable[Expr], through_holds: bool = False) -> set[Symbol]:
         """Every symbol that the expressions read, directly or through equations."""
-        found: set[Symbol] = set()
-        pending = [symbol for expr in expressions for symbol in expr.free_symbols]
-        while pending:
-            symbol = pending.pop()
-            if symbol not in found:
-                found.add(symbol)
-                equation = self.equations.get(symbol)
-                if equation is not None and (through_holds or equation.clock is None):
-                    pending.extend(equation.expr.free_symbols)
-        return found
+
+        def definition(symbol: Symbol) -> Expr | None:
+            equation = self.equations.get(symbol)
+            return equation.expr if equation and (through_holds or not equation.clock) else None
+
+        return symbols_behind(expressions, definition)
 
     def calls(self, parameters: Mapping[Parameter, float]) -> list[Callable[..., Any]]:
         """The untraced methods as plain functions, for these parameter values."""

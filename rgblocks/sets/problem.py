@@ -122,10 +122,13 @@ class Problem:
         return np.diag([1.0] + [0.0] * self.decaying + [1.0] * self.constant)
 
     def steps_to_decay(self, fraction: float) -> int:
-        """How long the slowest mode takes to shrink to `fraction`."""
-        poles = np.linalg.eigvals(self.transition[: self.decaying, : self.decaying])
-        radius = max(float(np.abs(poles).max(initial=0.0)), 1e-3)
-        return math.ceil(math.log(fraction) / math.log(radius)) + self.decaying
+        return decay_steps(self.transition[: self.decaying, : self.decaying], fraction)
+
+
+def decay_steps(matrix: Array, fraction: float) -> int:
+    """How long the slowest mode of a stable matrix takes to shrink to `fraction`."""
+    radius = max(float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0)), 1e-3)
+    return math.ceil(math.log(fraction) / math.log(radius)) + len(matrix)
 
 
 def require_stable(matrix: Array, names: list[str], owner: str) -> None:
