@@ -183,3 +183,15 @@ def test_another_sweeps_folder_is_refused(tmp_path):
 def test_bad_settings_are_named(model, settings, message):
     with pytest.raises(rg.RgblocksError, match=message):
         model.sweep(1.0, **settings)
+
+
+@pytest.mark.parametrize(("dt", "t_end"), [(np.pi / 100, 7 * np.pi / 100), (0.1, 0.7 - 3e-15)])
+def test_the_envelope_has_a_runs_rows_when_t_end_is_one_only_by_rounding(model, dt, t_end):
+    sweep = model.sweep(t_end, dt=dt)
+    assert len(sweep.envelope.t) == 8
+    np.testing.assert_allclose(sweep.envelope.t, sweep.replay(0).t, rtol=1e-15)
+
+
+def test_the_envelope_is_nan_on_both_sides_when_every_run_fails(model):
+    envelope = model.sweep(0.1, grid={"plant.alpha": [1.0]}).envelope
+    assert np.isnan([envelope.low, envelope.high]).all()

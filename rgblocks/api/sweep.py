@@ -128,7 +128,8 @@ def run_sweep(
     table = Table({key.removeprefix("column "): column(key) for key in parts[0]})
     if folder is not None:
         table.to_csv(folder.path / "table.csv", force=True)
-    low[low > high] = high[low > high] = np.nan
+    unreached = low > high
+    low[unreached] = high[unreached] = np.nan
     return Sweep(runner, cases, table, Envelope(job.bands, job.times, low, high))
 
 

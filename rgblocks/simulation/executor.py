@@ -89,18 +89,19 @@ class Simulator:
         return results
 
 
-def log_period(system: System, scenario: Scenario) -> Fraction:
-    clocks = system.sample_clocks
+def log_grid(system: System, scenario: Scenario) -> tuple[Fraction, Fraction, int]:
+    """The log's period, the run's end, and the number of rows.
+
+    The end is `t_end`, or the row from which only rounding parts it.
+    """
+    clocks, end = system.sample_clocks, rational(scenario.t_end)
     if scenario.dt is not None:
-        return aligned(rational(scenario.dt), (clock.period for clock in clocks))
-    return clocks[0].period if clocks else rational(scenario.t_end) / ROWS_WITHOUT_A_CLOCK
-
-
-def _end_time(t_end: float, period: Fraction) -> Fraction:
-    """`t_end`, or the row of the log from which only rounding parts it."""
-    end = rational(t_end)
+        period = aligned(rational(scenario.dt), (clock.period for clock in clocks))
+    else:
+        period = clocks[0].period if clocks else end / ROWS_WITHOUT_A_CLOCK
     row = round(end / period) * period
-    return row if abs(row - end) <= end / 10**14 else end
+    end = row if abs(row - end) <= end / 10**14 else end
+    return period, end, int(end / period) + 1
 
 
 def _ticks(clocks: Sequence[Clock], end: Fraction) -> Iterator[tuple[float, list[bool]]]:
@@ -138,12 +139,11 @@ class _Execution:
         self.program, self.scenarios = program, scenarios
         self.system = system = program.system
         scenario = scenarios[0]
-        log_clock = Clock(log_period(system, scenario))
-        self.end = _end_time(scenario.t_end, log_clock.period)
+        period, self.end, rows = log_grid(system, scenario)
+        log_clock = Clock(period)
         fastest = system.sample_clocks[:1]
         any_time = Clock(fastest[0].period / DRAWS_PER_SAMPLE) if fastest else log_clock
         self.clocks = [*program.clocks, *(n.clock or any_time for n in system.noises), log_clock]
-        rows = int(self.end / log_clock.period) + 1
         self._require_size(rows)
 
         parameters = [parameter_values(system, each.parameters) for each in scenarios]

@@ -18,10 +18,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rgblocks.errors import RgblocksError, SimulationError
-from rgblocks.modeling.clock import rational
 from rgblocks.simulation.cases import Cases
 from rgblocks.simulation.dense import Array
-from rgblocks.simulation.executor import Simulator, log_period
+from rgblocks.simulation.executor import Simulator, log_grid
 from rgblocks.simulation.governing import Control
 from rgblocks.simulation.run import Run
 
@@ -68,11 +67,10 @@ class Job:
         limits = self.simulator.system.constraints
         return self.signals + [Band(c.name, c.unit, c.lower, c.upper, True) for c in limits]
 
-    @property
+    @functools.cached_property
     def times(self) -> Array:
-        period = log_period(self.simulator.system, self.cases.base)
-        ticks = np.arange(int(rational(self.cases.base.t_end) / period) + 1, dtype=float)
-        return ticks * period.numerator / period.denominator
+        period, _, rows = log_grid(self.simulator.system, self.cases.base)
+        return np.arange(rows, dtype=float) * period.numerator / period.denominator
 
     @functools.cached_property
     def chunks(self) -> list[range]:
