@@ -124,6 +124,15 @@ def test_the_worst_run_of_a_sweep_can_be_repeated_from_what_is_printed(command):
     assert table["gov.v(0)"] == [pytest.approx(0.999, abs=1e-4), "nan"]
 
 
+def test_compare_runs_each_file_once(command, tmp_path):
+    (tmp_path / "lag.py").write_text(OWN + "\nwith open('loads', 'a') as file: file.write('x')")
+    command("compare", "lag.py", "--json")
+    assert (tmp_path / "loads").read_text() == "x"
+    both = command("compare", "lag.py", "./lag.py", "--json")["variants"]
+    assert [row["variant"] for row in both] == ["lag", "./lag.py"]
+    assert (tmp_path / "loads").read_text() == "xxx"
+
+
 def test_compare_draw_and_export(command, tmp_path):
     slow, fast = command("compare", "lag.py", "--t-end=3", "--json")["variants"]
     assert (slow["variant"], slow["settling time"], fast["settling time"]) == ("slow", 0.8, 0.5)

@@ -84,7 +84,7 @@ class Operation:
         # Cut first and solve algebraic loops after, or a solved loop would bypass the cut.
         cut = list(dict.fromkeys([*self.inputs, *given]))
         system.equations = closed
-        replaced = {claim.block for claim in system.stand_ins}
+        replaced = system.replaced_blocks
         period = common_period(system, replaced)
         remaining = {symbol: e for symbol, e in wired.items() if symbol not in cut}
         opened = dataclasses.replace(system, equations=in_dependency_order(remaining, system.names))

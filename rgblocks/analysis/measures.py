@@ -12,7 +12,7 @@ from rgblocks.sets.slices import scan
 
 
 def settling_time(t: Array, y: Array, band: float) -> float:
-    """When y last enters `band` times its largest distance from its final value.
+    """When y comes to stay within `band` times its step (or its largest swing) of its end.
 
     NaN if that is in the last tenth of the run, which is too late to call it settled.
     """
@@ -52,8 +52,7 @@ def set_size(compiled: Compiled) -> float:
     transient, first = np.zeros(design.prediction.transient), np.eye(len(target))[0]
     if not (design.steady.frame @ first).any():
         return math.inf
-    rest = np.concatenate([gain @ target + origin, transient, target])
     resting = np.concatenate([gain[:, 0], transient, first])
     command = np.concatenate([0 * origin, transient, first])
-    s, low, high = scan(region, rest, resting, command, 60).T
+    s, low, high = scan(region, design.rest_point(), resting, command, 60).T
     return float(np.trapezoid(np.nan_to_num(high - low), s))

@@ -126,9 +126,11 @@ class Verifier:
         self, points: int, seed: int, loosen: float, progress: Callable[[int, int], None]
     ) -> Verification:
         generator = np.random.default_rng(seed)
-        self._checks = 0 if loosen else _STEPS_CHECKED_INSIDE
+        # Neither a loosened start nor an estimate is expected to lie in the governor's set.
+        in_the_set = not loosen and not self._compiled.design.estimated
+        self._checks = _STEPS_CHECKED_INSIDE * in_the_set
         trials = list(self._trials(points, loosen, generator))
-        if not loosen and not self._compiled.design.estimated:
+        if in_the_set:
             chosen = generator.permutation(len(trials))[:_GOVERNED_RUNS]
             trials += [dataclasses.replace(trials[i], governed=True) for i in chosen]
         for start in range(0, len(trials), _BATCH):
@@ -142,10 +144,7 @@ class Verifier:
         self, points: int, loosen: float, generator: np.random.Generator
     ) -> Iterator[_Trial]:
         sets, loop, design = self._sets, self._compiled.loop, self._compiled.design
-        gain, origin = design.rest
-        rest = np.concatenate(
-            [gain @ sets.target + origin, np.zeros(design.prediction.transient), sets.target]
-        )
+        rest = design.rest_point()
         regions = [(sets.roaming, len(rest))]
         if sets.home is not None:
             regions.insert(0, (sets.home, len(rest) - len(sets.target)))
@@ -197,11 +196,9 @@ class Verifier:
 
     def _governor(self, trial: _Trial) -> Governor:
         compiled = self._compiled
-        design = dataclasses.replace(
-            compiled.design, region=self._sets.roaming, home=self._sets.home
+        governor = (
+            compiled.governor() if trial.governed else _Follower(compiled.design, self._checks)
         )
-        checks = 0 if design.estimated else self._checks
-        governor = compiled.governor() if trial.governed else _Follower(design, checks)
         governor.reset = functools.partial(governor.reset, plan=trial.plan)  # type: ignore[method-assign]
         return governor
 

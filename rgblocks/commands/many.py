@@ -125,21 +125,27 @@ def _run_command(arguments: Namespace, scenario: Scenario) -> str:
     return shlex.join(words)
 
 
-def compare(arguments: Namespace) -> int:
-    sources = {}
-    for name in arguments.diagrams:
-        module = find_module(name)
-        if len(arguments.diagrams) > 1:
-            stem = Path(name).stem
-            sources[name if stem in sources else stem] = Source(name, arguments)
-            continue
-        if not callable(getattr(module, "variants", None)):
-            raise InputError(f"{name} has no variants(). Add one, or name several diagrams.")
-        with blaming(Path(str(module.__file__))):
-            variants = dict(module.variants())
-        sources = {label: Source(name, arguments, built) for label, built in variants.items()}
-    if not sources:
+def _variants(arguments: Namespace) -> dict[str, Source]:
+    """Several diagrams by their names, or the variants() of one."""
+    if len(arguments.diagrams) > 1:
+        sources: dict[str, Source] = {}
+        for name in arguments.diagrams:
+            source = Source(name, arguments)
+            sources[name if source.stem in sources else source.stem] = source
+        return sources
+    (name,) = arguments.diagrams
+    module = find_module(name)
+    if not callable(getattr(module, "variants", None)):
+        raise InputError(f"{name} has no variants(). Add one, or name several diagrams.")
+    with blaming(Path(str(module.__file__))):
+        variants = dict(module.variants())
+    if not variants:
         raise InputError("variants() gave no diagrams. Return a dict of name: diagram.")
+    return {label: Source(name, arguments, module, built) for label, built in variants.items()}
+
+
+def compare(arguments: Namespace) -> int:
+    sources = _variants(arguments)
     first = next(iter(sources.values()))
     plot = plot_path(arguments, f"{first.stem}-compare", wanted=not arguments.json)
     models = {label: source.model(runs=True) for label, source in sources.items()}

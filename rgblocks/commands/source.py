@@ -52,8 +52,18 @@ def assignments(option: str, texts: list[str] | None) -> dict[str, Any]:
 class Source:
     """A diagram with the --set options applied. Those for uncertain parameters go to the run."""
 
-    def __init__(self, name: str, arguments: Namespace, built: Diagram | None = None) -> None:
-        self.module, self.arguments, self.stem = find_module(name), arguments, Path(name).stem
+    def __init__(
+        self,
+        name: str,
+        arguments: Namespace,
+        module: ModuleType | None = None,
+        built: Diagram | None = None,
+    ) -> None:
+        self.module, self.arguments, self.stem = (
+            module or find_module(name),
+            arguments,
+            Path(name).stem,
+        )
         settings = assignments("--set", arguments.set)
         build: Any = getattr(self.module, "build", None)
         if built is None and not callable(build):

@@ -111,14 +111,13 @@ def build_sets(system: System, loop: Loop, options: Options, progress: Progress)
     target = nearest_steady(steady, reference)
     if target is None:
         raise explain_empty_set(loop, frame, direct, reference)
-    target = reference if steady.contains(reference) else target
     sets = Sets(frame.on_points(direct.region()), steady, target)
     if state_error is not None:
         error = np.abs(frame.matrix[:, : len(state_error)]) @ state_error
         cautious = frame.on_points(direct.region(error))
         roomy = frame.on_commands(direct.steady_despite(error))
         if (inner := nearest_steady(roomy, reference)) is not None:
-            sets = Sets(sets.roaming, roomy, reference if roomy.contains(reference) else inner)
+            sets = Sets(sets.roaming, roomy, inner)
         return dataclasses.replace(sets, cautious=cautious, choice="the state is estimated")
     if has_home:
         frame = Frame(loop, prediction, margin, target, frame.fences)
@@ -183,7 +182,7 @@ def _lifted(sets: Sets, frame: Frame, has_home: bool, options: Options, progress
     if has_home:
         return dataclasses.replace(sets, home=frame.on_points(region))
     steady = frame.on_commands(steady)
-    target = sets.target if steady.contains(sets.target) else nearest_steady(steady, sets.target)
+    target = nearest_steady(steady, sets.target)
     if target is None:
         raise EmptySetError(
             "The lifted set is empty: its bounds on the disturbances leave no safe steady command."

@@ -63,7 +63,7 @@ def governed_loop(system: System, every_tick: bool = False) -> Loop:
 def open_loop(system: System) -> Loop:
     """A diagram without a governor, from the outputs of its sources. It must be exactly linear."""
     inputs = source_outputs(system)
-    replaced = {claim.block for claim in system.stand_ins}
+    replaced = system.replaced_blocks
     view = DesignView(system, inputs, common_period(system, replaced))
     needed = view.reads(s for s, state in view.states.items() if state.block not in replaced)
     return _Extractor(view, needed).exact()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import math
-import shutil
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,8 +33,7 @@ def table_text(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
         table.add_row(*map(Text, row))
     text = io.StringIO()
     # Wide enough that no figure is ever cut short.
-    width = max(shutil.get_terminal_size().columns, 10_000)
-    Console(file=text, width=width, color_system=None, force_jupyter=False).print(table)
+    Console(file=text, width=10_000, color_system=None, force_jupyter=False).print(table)
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines()).replace("─", "-")
 
 

@@ -23,7 +23,9 @@ STILL_INSIDE = 1e-6
 
 
 def nearest_steady(steady: Region, r: Array, weights: Array | None = None) -> Array | None:
-    """The safe steady command nearest to r, or None if there is none."""
+    """The safe steady command nearest to r: r itself if it is safe, None if none is."""
+    if steady.contains(r):
+        return r
     if len(r) == 1:
         return steady.nearest_on_line(r, np.ones(1))
     planner = Planner(
@@ -80,6 +82,11 @@ class Design:
         safe = [end[0] for end in ends if end is not None]
         return np.linspace(min(safe), max(safe), 17).tolist() if safe else []
 
+    def rest_point(self) -> Array:
+        """(x, plan) for the loop at rest under `home_target`."""
+        (gain, origin), target = self.rest, self.home_target
+        return np.concatenate([gain @ target + origin, np.zeros(self.prediction.transient), target])
+
     def resting_command(self, x: Array) -> Array:
         """The constant v that asks the loop to stay about where it is."""
         return self.equivalent_command @ (x - self.rest[1])
@@ -100,16 +107,18 @@ class Governor:
         self._weights = np.ones(prediction.width) if weights is None else weights
         self._shift, self._command = prediction.shift, prediction.command
         self._transient, self._home = prediction.transient, design.home_target.tolist()
+        self._forget()
+
+    def _forget(self) -> None:
         self.plan: Array = np.zeros(0)
         self.limited = self.fallback = False
         self._r: list[float] | None = None
-        self._set_target(design.home_target)
+        self._set_target(self.design.home_target)
 
     def fresh(self) -> Self:
         """A governor like this one, before its first reset."""
         twin = copy.copy(self)
-        twin.plan, twin.limited, twin.fallback, twin._r = np.zeros(0), False, False, None
-        twin._set_target(self.design.home_target)
+        twin._forget()
         return twin
 
     def reset(self, x: Any, r: Any, plan: Any = None) -> Array:
@@ -165,8 +174,7 @@ class Governor:
         return state  # type: ignore[no-any-return]
 
     def _aim_for(self, r: Array) -> None:
-        steady, home = self.design.steady, self.design.home_target
-        target = r if steady.contains(r) else nearest_steady(steady, r, self._weights)
+        target, home = nearest_steady(self.design.steady, r, self._weights), self.design.home_target
         if target is not None:
             # The same edge, found from another r, differs only by rounding.
             same = target is not r and np.allclose(target, home, rtol=1e-9, atol=0)

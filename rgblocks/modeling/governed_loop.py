@@ -48,7 +48,7 @@ def governor_ports(
             " diagram.constrain(), and wire the governor's v into the loop."
         )
     taken = {constraint.name for constraint in system.constraints}
-    replaced = {stand_in.block for stand_in in system.stand_ins}
+    replaced = system.replaced_blocks
     for limit in saturations:
         # The governor cannot keep a saturation inactive that its output does not reach.
         if limit.saturation in (loop & driven) - replaced:
@@ -68,7 +68,7 @@ def _owners(system: System) -> dict[Symbol, str]:
 
 def _influence(system: System, owners: Mapping[Symbol, str]) -> Any:
     """An edge from each block to those that read it, with design models in place."""
-    replaced = {stand_in.block for stand_in in system.stand_ins}
+    replaced = system.replaced_blocks
     reads: list[tuple[str, Expr]] = [(e.block, e.expr) for e in system.equations.values()]
     for state in system.states:
         found = (state.derivative, state.update, state.latch)

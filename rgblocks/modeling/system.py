@@ -135,6 +135,11 @@ class System:
         clocks |= {state.clock for state in self.states if state.sampled}
         return sorted(clock for clock in clocks if clock is not None)
 
+    @property
+    def replaced_blocks(self) -> set[str]:
+        """The blocks for which the compiler reads a design model."""
+        return {stand_in.block for stand_in in self.stand_ins}
+
     def needed_by(self, expressions: Iterable[Expr], through_holds: bool = False) -> set[Symbol]:
         """Every symbol that the expressions read, directly or through equations."""
 

@@ -33,8 +33,7 @@ def slice_figure(
     if x == y:
         raise InputError(f"Both axes are {x!r}. Choose two of {', '.join(names)}.")
     prediction, target = design.prediction, design.home_target
-    gain, origin = design.rest
-    point = np.concatenate([gain @ target + origin, np.zeros(prediction.transient), target])
+    point = design.rest_point()
     # v moves with the decaying part of a plain decay, and with the steady part otherwise.
     first = len(loop.states) + (0 if prediction.has_home else prediction.transient)
     eye = np.eye(len(point))

@@ -15,7 +15,7 @@ from rgblocks.errors import InputError, SizeLimitError, unknown_name
 from rgblocks.modeling.bounds import Bounds
 from rgblocks.modeling.system import System
 from rgblocks.modeling.uncertain import as_array
-from rgblocks.simulation.scenario import Scenario, initial_values, parameter_values
+from rgblocks.simulation.scenario import Scenario
 
 MAX_RUNS = 10_000_000
 
@@ -77,7 +77,6 @@ def plan_cases(
         raise unknown_name(f"Diagram {system.name!r}", "parameter or scalar state", name, known)
     for name in grid.keys() & ranges.keys():
         raise InputError(f"{name!r} is in both grid= and ranges=. Keep one.")
-    initial_values(system, base.x0, parameter_values(system, base.parameters))
     axes = {name: as_array(values, f"grid[{name!r}]", 1).tolist() for name, values in grid.items()}
     for name in (name for name, axis in axes.items() if not axis):
         raise InputError(f"grid[{name!r}] is empty. Give at least one value.")

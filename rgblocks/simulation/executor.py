@@ -64,26 +64,24 @@ class Simulator:
         return _Execution(self._program, [scenario], control).execute()[0]
 
     def run_many(
-        self, scenarios: Sequence[Scenario], control: Control | None, first: int = 0
+        self, scenarios: Sequence[Scenario], control: Control | None
     ) -> list[Run | RgblocksError]:
         """Scenarios that differ only in x0, parameters and seed; an error for each that fails.
 
         They advance together, as arrays, where the system allows it.
         """
-        shifted = control and control.from_lane(first)
         explicit = scenarios[0].solver in ("auto", "DOP853")
         if len(scenarios) >= _MIN_BATCH and explicit and self.batchable:
             try:
-                return [*_Execution(self._lane_program, scenarios, shifted).execute()]
+                return [*_Execution(self._lane_program, scenarios, control).execute()]
             except RgblocksError:
                 half = len(scenarios) // 2
-                return self.run_many(scenarios[:half], control, first) + self.run_many(
-                    scenarios[half:], control, first + half
-                )
+                first = self.run_many(scenarios[:half], control)
+                return first + self.run_many(scenarios[half:], control and control.from_lane(half))
         results: list[Run | RgblocksError] = []
         for lane, scenario in enumerate(scenarios):
             try:
-                results.append(self.run(scenario, shifted and shifted.from_lane(lane)))
+                results.append(self.run(scenario, control and control.from_lane(lane)))
             except RgblocksError as error:
                 results.append(error)
         return results
@@ -126,7 +124,7 @@ def _sampling(system: System) -> list[Clock]:
     governor = system.governor
     if governor is None:
         return system.sample_clocks
-    own = loop_clocks(system, governor.loop - {claim.block for claim in system.stand_ins})
+    own = loop_clocks(system, governor.loop - system.replaced_blocks)
     return [clock for clock in system.sample_clocks if clock in own.values()]
 
 

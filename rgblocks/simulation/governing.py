@@ -13,6 +13,7 @@ from rgblocks.governors.fleet import Fleet
 from rgblocks.modeling.operations import Symbol
 from rgblocks.modeling.system import Noise
 from rgblocks.simulation.dense import Array
+from rgblocks.simulation.lanes import stack_rows
 from rgblocks.simulation.program import Program
 
 
@@ -136,10 +137,7 @@ class GovernorDriver:
         return self._control.adversary(noise, self._rows(state), self._rows(v), self._seeds)
 
     def _rows(self, values: Sequence[Any]) -> Array:
-        rows = np.empty((self._lanes, len(values)))
-        for column, value in enumerate(values):
-            rows[:, column] = value
-        return rows
+        return np.ascontiguousarray(stack_rows([values], self._lanes)[0].T)
 
     def _use_estimates(self, estimates: Sequence[Any]) -> None:
         symbols = list(self._control.symbols)

@@ -102,9 +102,7 @@ class Program:
         used += [(state.block, state.latch) for state in self.latched]
         used += [(delay.block, delay.source) for delay in system.delays]
         needs = system.needed_by([*(expr for _, expr in used), *self.watched])
-        moving = {*self.x_index, *self._delays}
-        varying = {TIME, *moving}
-        lane_free = {TIME}
+        varying = {TIME, *self.x_index, *self._delays}
         for symbol, equation in system.equations.items():
             if equation.clock is None and symbol in needs:
                 used.append((equation.block, equation.expr))
@@ -118,7 +116,7 @@ class Program:
                 for condition in kink_conditions(part) or (part,):
                     if not condition.free_symbols & varying:
                         continue
-                    shared = condition.free_symbols <= lane_free
+                    shared = condition.free_symbols == {TIME}
                     if isinstance(part, Jump) and not shared:
                         self.batchable = False
                     # Runs in one batch share their steps, so they cannot stop at each one's kink.
