@@ -7,8 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rgblocks.compiler import algebra, intervals
-from rgblocks.modeling.evaluation import FUNCTIONS
+from rgblocks.modeling.operations import OPERATIONS
 from rgblocks.sets.polynomials import Basis, lifted_dimension, taylor
 from rgblocks.sets.roots import last_nonpositive
 
@@ -48,22 +47,38 @@ def test_the_last_root_is_found_among_several(seed, degree):
     assert found == (pytest.approx(inside.max(), abs=1e-9) if len(inside) else None)
 
 
-@pytest.mark.parametrize("name", sorted(FUNCTIONS.keys() - {"Add", "Mul", "Clip"}))
-def test_an_interval_holds_every_value_of_its_function(name):
-    rng, table = np.random.default_rng(0), algebra.Algebra()
-    count = 2 if name in ("Pow", "Larger", "atan2") else 1
-    signals = [table.variable("signal", i) for i in range(count)]
-    poly = algebra.single(table.function(name, map(algebra.single, signals)))
-    checked = 0
+ARGUMENTS = {"Add": 3, "Mul": 3, "Pow": 2, "Max": 2, "atan2": 2, "Clip": 3, "Select": 3}
+each_operation = pytest.mark.parametrize("operation", OPERATIONS.values(), ids=lambda o: o.name)
+
+
+@each_operation
+def test_an_interval_holds_every_value_of_its_function(operation):
+    rng, count, checked = np.random.default_rng(0), ARGUMENTS.get(operation.name, 1), 0
     for _ in range(200):
         ends = np.sort(rng.uniform(-4, 4, (count, 1)) + rng.normal(size=(count, 2)) * rng.uniform())
-        low, high = intervals.enclose(poly, dict(zip(signals, map(tuple, ends), strict=True)))
-        for point in rng.uniform(*ends.T, (10, count)):
+        ends = ends.round() if rng.uniform() < 0.3 else ends
+        low, high = operation.enclose(*map(tuple, ends))
+        for point in (*rng.uniform(*ends.T, (10, count)), *ends.T):
             try:
-                found = FUNCTIONS[name](*point)
+                found = operation.value(*point)
             except ValueError:
-                assert (low, high) == (-np.inf, np.inf)
+                assert np.isnan([low, high]).all()
             else:
-                assert low - 1e-12 <= found <= high + 1e-12
+                assert np.isnan(low) or low - 1e-12 <= found <= high + 1e-12
                 checked += math.isfinite(high - low)
     assert checked > 100
+
+
+@each_operation
+def test_what_is_undefined_stays_so_inside_any_function(operation):
+    arguments = [(0.25, 0.5)] * ARGUMENTS.get(operation.name, 1)
+    assert np.isfinite(operation.enclose(*arguments)).all()
+    assert np.isnan(operation.enclose((np.nan, np.nan), *arguments[1:])).all()
+
+
+@each_operation
+def test_partials_agree_with_differences(operation):
+    point = np.array([0.6, 0.3, 0.9][: ARGUMENTS.get(operation.name, 1)])
+    steps = 1e-6 * np.eye(len(point))
+    slopes = [(operation.value(*point + h) - operation.value(*point - h)) / 2e-6 for h in steps]
+    np.testing.assert_allclose(np.array(operation.partials(*point), float), slopes, atol=1e-8)

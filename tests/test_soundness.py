@@ -8,7 +8,7 @@ from loops import SERVO, governed, pushed
 
 import rgblocks as rg
 from rgblocks import blocks, errors
-from rgblocks.sets.spread import Spread
+from rgblocks.sets.disturbance_set import DisturbanceSet
 
 
 def limited(plant, *limits, governor=None, reference=2.0, period=0.05):
@@ -173,7 +173,7 @@ def test_auto_gives_up_lifting_a_set_of_many_rows():
 
 def test_a_large_spread_is_summed_in_parts():
     corners = np.array([[[1.0, -2.0, 0.0], [0.0, 0.0, 3.0]]])
-    spread = Spread.total([Spread(np.ones((2, 1)), (corners,))] * 2000)
+    spread = DisturbanceSet.total([DisturbanceSet(np.ones((2, 1)), (corners,))] * 2000)
     sizes = np.arange(1000.0)
     low, high = spread.extent(np.outer(sizes, [1, 0]))
     np.testing.assert_allclose([low, high], [-6000 * sizes, 4000 * sizes])

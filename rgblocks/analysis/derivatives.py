@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rgblocks.modeling.evaluation import FUNCTIONS
-from rgblocks.modeling.operations import Expr, External, Jump, Select, Symbol
+from rgblocks.modeling.expressions import Expr, External, Select, Symbol
+from rgblocks.modeling.operations import operation_of
 from rgblocks.sets.polynomials import Array
 
 # A value and its gradient. A gradient of 0.0 stands for all zeros.
@@ -18,29 +18,6 @@ Dual: TypeAlias = tuple[float, Any]
 
 # Not a round number, so that two steps do not agree by being rounded alike.
 _RUNG = 2 * math.pi
-
-_PARTIALS: dict[str, Callable[..., Sequence[float]]] = {
-    "Add": lambda *terms: [1.0] * len(terms),
-    "Mul": lambda *parts: [math.prod(parts[:i] + parts[i + 1 :]) for i in range(len(parts))],
-    "Pow": lambda a, b: [
-        b and b * math.pow(a, b - 1),
-        math.pow(a, b) * math.log(a) if a > 0 else 0.0,
-    ],
-    "Larger": lambda a, b: [(a > b) + (a == b) / 2, (b > a) + (a == b) / 2],
-    "Clip": lambda a, low, high: [low <= a <= high, a < low, a > high],
-    "sin": lambda a: [math.cos(a)],
-    "cos": lambda a: [-math.sin(a)],
-    "tan": lambda a: [1 / math.cos(a) ** 2],
-    "asin": lambda a: [1 / math.sqrt(1 - a * a)],
-    "acos": lambda a: [-1 / math.sqrt(1 - a * a)],
-    "atan": lambda a: [1 / (1 + a * a)],
-    "atan2": lambda y, x: [x / (x * x + y * y), -y / (x * x + y * y)],
-    "sinh": lambda a: [math.cosh(a)],
-    "cosh": lambda a: [math.sinh(a)],
-    "tanh": lambda a: [1 - math.tanh(a) ** 2],
-    "exp": lambda a: [math.exp(a)],
-    "log": lambda a: [1 / a],
-}
 
 
 def differentiate(
@@ -62,11 +39,11 @@ def differentiate(
 
         moving = [(i, g) for i, g in enumerate(gradients) if np.any(g)]
         return function(*values), sum(_difference(function, values, i) * g for i, g in moving)
-    name = type(expr).__name__
-    if isinstance(expr, Jump) or not any(map(np.any, gradients)):
-        return FUNCTIONS[name](*values), 0.0
-    pairs = zip(_PARTIALS[name](*values), gradients, strict=True)
-    return FUNCTIONS[name](*values), sum(partial * gradient for partial, gradient in pairs)
+    operation = operation_of(expr)
+    if not any(map(np.any, gradients)):
+        return operation.value(*values), 0.0
+    pairs = zip(operation.partials(*values), gradients, strict=True)
+    return operation.value(*values), sum(partial * gradient for partial, gradient in pairs)
 
 
 def _difference(function: Callable[..., float], at: Sequence[float], index: int) -> float:

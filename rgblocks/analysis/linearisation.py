@@ -20,15 +20,15 @@ from rgblocks.compiler.extraction import common_period, source_outputs
 from rgblocks.compiler.hybrid import Hybrid, one_period
 from rgblocks.compiler.substitution import DesignView
 from rgblocks.errors import ExtractionError, InputError, unknown_name
-from rgblocks.modeling.diagram import Diagram
+from rgblocks.modeling.diagram import BlockGraph
 from rgblocks.modeling.evaluation import evaluate
+from rgblocks.modeling.expressions import TIME, Clip, Expr, Symbol
 from rgblocks.modeling.flatten import flatten
-from rgblocks.modeling.operations import TIME, Clip, Expr, Symbol
 from rgblocks.modeling.ordering import in_dependency_order
 from rgblocks.modeling.signals import Signal
 from rgblocks.modeling.system import Equation
+from rgblocks.sets.disturbance_set import DisturbanceSet
 from rgblocks.sets.polynomials import Array
-from rgblocks.sets.spread import Spread
 from rgblocks.simulation.scenario import initial_values, parameter_values, start_values
 
 
@@ -48,12 +48,12 @@ class _DomainError(ExtractionError):
     """The equations cannot be evaluated at a point."""
 
 
-class Operation:
+class OpenedDiagram:
     """A diagram with some signals cut loose as inputs, at a point that can be moved."""
 
     def __init__(
         self,
-        diagram: Diagram,
+        diagram: BlockGraph,
         inputs: Sequence[str] | None,
         x0: Mapping[str, object],
         u0: Mapping[str, object],
@@ -252,7 +252,7 @@ class Operation:
         readout, final = np.array(list(rows)).reshape(len(shown), len(slots)), flow
         if view.period is not None and slots:
             hybrid = Hybrid(
-                flow, samples, updates, list(range(len(given))), Spread.none(len(slots))
+                flow, samples, updates, list(range(len(given))), DisturbanceSet.none(len(slots))
             )
             final = one_period(hybrid, view.period)[1]
             if outputs is not None:

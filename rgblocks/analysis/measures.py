@@ -47,7 +47,7 @@ def set_size(compiled: Compiled) -> float:
     """
     if compiled.built is None:
         return math.nan
-    design, region = compiled.design, compiled.sets.roaming
+    design, region = compiled.design, compiled.sets.any_reference
     (gain, origin), target = design.rest, design.home_target
     transient, first = np.zeros(design.prediction.transient), np.eye(len(target))[0]
     if not (design.steady.frame @ first).any():

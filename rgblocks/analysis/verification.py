@@ -23,8 +23,8 @@ from rgblocks.export.text import number_text, table_text
 from rgblocks.governors import Design, Governor
 from rgblocks.sets.polynomials import Array
 from rgblocks.simulation.executor import Simulator
-from rgblocks.simulation.governing import Control
-from rgblocks.simulation.run import VIOLATION_TOLERANCE, Run
+from rgblocks.simulation.governing import GovernorBinding
+from rgblocks.simulation.run import VIOLATION_TOLERANCE, RunRecord
 from rgblocks.simulation.scenario import Scenario
 
 _MAX_CORNERS = 16
@@ -41,7 +41,7 @@ class Counterexample:
     reason: str
     scenario: Scenario
     plan: Array
-    run: Run | None
+    run: RunRecord | None
 
     def __str__(self) -> str:
         def listed(values: Any) -> str:
@@ -113,10 +113,12 @@ class _Follower(Governor):
 
 
 class Verifier:
-    def __init__(self, compiled: Compiled, simulator: Simulator, control: Control | None) -> None:
+    def __init__(
+        self, compiled: Compiled, simulator: Simulator, binding: GovernorBinding | None
+    ) -> None:
         self._sets = compiled.sets
-        assert control is not None
-        self._compiled, self._simulator, self._control = compiled, simulator, control
+        assert binding is not None
+        self._compiled, self._simulator, self._binding = compiled, simulator, binding
         self._result = Verification(compiled.system.name, compiled.options.enforce)
         self._tightest: dict[str, tuple[float, _Trial]] = {}
         self._worst = 0.0
@@ -145,9 +147,9 @@ class Verifier:
     ) -> Iterator[_Trial]:
         sets, loop, design = self._sets, self._compiled.loop, self._compiled.design
         rest = design.rest_point()
-        regions = [(sets.roaming, len(rest))]
-        if sets.home is not None:
-            regions.insert(0, (sets.home, len(rest) - len(sets.target)))
+        regions = [(sets.any_reference, len(rest))]
+        if sets.fixed_reference is not None:
+            regions.insert(0, (sets.fixed_reference, len(rest) - len(sets.target)))
         assert loop.period is not None
         t_end = loop.period * min(sets.main.horizon + 10, _MAX_STEPS)
         sides = self._compiled.adversary.sides
@@ -174,7 +176,7 @@ class Verifier:
     def _climb_corners(self) -> None:
         """From each constraint's worst run, flip every parameter whose flip alone hurts."""
         loop = self._compiled.loop
-        exposed = [limit.name for limit in loop.limits if limit.curved or loop.leftovers]
+        exposed = [limit.name for limit in loop.limits if limit.curved or loop.residuals]
         for name, (margin, trial) in [
             item for item in self._tightest.items() if item[0] in exposed
         ]:
@@ -203,15 +205,15 @@ class Verifier:
         return governor
 
     def _try(self, trials: list[_Trial]) -> list[dict[str, float]]:
-        control = dataclasses.replace(
-            self._control, governor=lambda lane: self._governor(trials[lane])
+        binding = dataclasses.replace(
+            self._binding, governor=lambda lane: self._governor(trials[lane])
         )
-        outcomes = self._simulator.run_many([trial.scenario for trial in trials], control)
+        outcomes = self._simulator.run_many([trial.scenario for trial in trials], binding)
         return [
             self._judge(trial, outcome) for trial, outcome in zip(trials, outcomes, strict=True)
         ]
 
-    def _judge(self, trial: _Trial, run: Run | RgblocksError) -> dict[str, float]:
+    def _judge(self, trial: _Trial, run: RunRecord | RgblocksError) -> dict[str, float]:
         result, margins = self._result, dict[str, float]()
         result.runs += 1
         if isinstance(run, RgblocksError):
@@ -235,7 +237,7 @@ class Verifier:
             self._blame(VIOLATION_TOLERANCE, "the state left the set", trial, run)
         return margins
 
-    def _blame(self, severity: float, reason: str, trial: _Trial, run: Run | None) -> None:
+    def _blame(self, severity: float, reason: str, trial: _Trial, run: RunRecord | None) -> None:
         if not severity <= self._worst:
             self._worst = severity
             self._result.counterexample = Counterexample(reason, trial.scenario, trial.plan, run)

@@ -11,14 +11,14 @@ from rgblocks.api.progress import status
 from rgblocks.compiler.compiled import Compiled
 from rgblocks.errors import SizeLimitError
 from rgblocks.export.files import PathLike, write_file
-from rgblocks.modeling import diagram
+from rgblocks.modeling.diagram import BlockGraph
 
 if TYPE_CHECKING:
     from rgblocks.analysis.linear_model import LinearModel
     from rgblocks.analysis.linearisation import OperatingPoint
 
 
-class Diagram(diagram.Diagram):
+class Diagram(BlockGraph):
     """Blocks, the wires between them, and limits on their signals.
 
     `graph` is a networkx.MultiDiGraph with a node a block (attribute `block`) and an edge a wire
@@ -49,9 +49,9 @@ class Diagram(diagram.Diagram):
     ) -> OperatingPoint:
         """A steady state, searched from x0 and u0. To meet `targets` (signal values by name) the
         `inputs` move too: by default the sources' outputs, or else any signals, cut loose."""
-        from rgblocks.analysis.linearisation import Operation
+        from rgblocks.analysis.linearisation import OpenedDiagram
 
-        return Operation(self, inputs, x0 or {}, u0 or {}, parameters or {}).trim(targets or {})
+        return OpenedDiagram(self, inputs, x0 or {}, u0 or {}, parameters or {}).trim(targets or {})
 
     def linearize(
         self,
@@ -65,7 +65,7 @@ class Diagram(diagram.Diagram):
     ) -> LinearModel:
         """The linear model from `inputs` to `outputs` (by default, sources to states) about a point
         from trim(), or about x0 and u0. With any clock it is discrete, at their common period."""
-        from rgblocks.analysis.linearisation import Operation
+        from rgblocks.analysis.linearisation import OpenedDiagram
 
         x, u = (
             {**(point.x if point else {}), **(x0 or {})},
@@ -73,7 +73,7 @@ class Diagram(diagram.Diagram):
         )
         inputs = list(point.u) if point and inputs is None else inputs
         values = {**(point.parameters if point else {}), **(parameters or {})}
-        return Operation(self, inputs, x, u, values).linearise(outputs)
+        return OpenedDiagram(self, inputs, x, u, values).linearise(outputs)
 
     def draw(self, path: PathLike | None = None, *, force: bool = False) -> Any:
         """A Matplotlib figure of the diagram; saved to `path` (.svg, .png or .pdf) if given.

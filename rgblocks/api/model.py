@@ -129,7 +129,7 @@ class Model:
         if not isinstance(points, numbers.Integral) or not 1 <= points <= 100_000:
             raise InputError(f"points is {points!r}. Give a whole number from 1 to 100,000.")
         checked = Scenario(1.0, seed=seed)
-        verifier = Verifier(self._compiled, self._runner.simulator, self._runner.control)
+        verifier = Verifier(self._compiled, self._runner.simulator, self._runner.binding)
         with bar("Verifying") as progress:
             found = verifier.verify(points, checked.seed, finite_number(loosen, "loosen"), progress)
         if (example := found.counterexample) is not None and example.run is not None:

@@ -15,8 +15,8 @@ from rgblocks.export.report import report_html
 from rgblocks.export.run_folder import versions
 from rgblocks.export.stored import npz_bytes
 from rgblocks.modeling.block import Block
-from rgblocks.modeling.diagram import Diagram
-from rgblocks.simulation.run import Run
+from rgblocks.modeling.diagram import BlockGraph
+from rgblocks.simulation.run import RunRecord
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class ModelOrigin:
     """`shown` is the diagram that ran: the compiled one, with `reference` feeding its governor."""
 
     compiled: Compiled
-    shown: Diagram
+    shown: BlockGraph
     reference: Block | None
 
     def entries(self) -> dict[str, Any]:
@@ -43,7 +43,7 @@ class ModelOrigin:
     def model(self) -> bytes:
         return npz_bytes(model_arrays(self.compiled))
 
-    def report(self, run: Run) -> str:
+    def report(self, run: RunRecord) -> str:
         from rgblocks.plotting.canvas import svg_element
         from rgblocks.plotting.drawing.figure import diagram_figure
         from rgblocks.plotting.runs import runs_figure

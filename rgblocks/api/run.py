@@ -13,7 +13,7 @@ from rgblocks.export.report import results_html
 from rgblocks.export.run_folder import Origin, save_run
 from rgblocks.export.stored import npz_bytes, read_npz
 from rgblocks.export.text import run_text
-from rgblocks.simulation import run
+from rgblocks.simulation.run import RunRecord
 
 
 def require_exportable(path: PathLike, force: bool) -> Path:
@@ -22,14 +22,14 @@ def require_exportable(path: PathLike, force: bool) -> Path:
     return require_free(path, force)
 
 
-class Run(run.Run):
+class Run(RunRecord):
     """Signals by name, a row a sample, with what the run found out about its constraints.
 
     `run.t`, `run["plant.y"]`, `run.constraints["travel"]`, `run.violated`,
     `run.broken_assumptions` and `run.notes` hold the results.
     """
 
-    def __init__(self, record: run.Run, origin: Origin) -> None:
+    def __init__(self, record: RunRecord, origin: Origin) -> None:
         super().__init__(**vars(record))
         self._origin = origin
 

@@ -14,12 +14,12 @@ from rgblocks.compiler.compiled import Compiled
 from rgblocks.errors import InputError, SimulationError
 from rgblocks.governors import Governor
 from rgblocks.modeling.block import Block, port_widths
-from rgblocks.modeling.diagram import Diagram, Wire
+from rgblocks.modeling.diagram import BlockGraph, Wire
 from rgblocks.modeling.flatten import flatten
 from rgblocks.modeling.signals import PortName, ports_in
 from rgblocks.modeling.uncertain import as_array
 from rgblocks.simulation.executor import Simulator
-from rgblocks.simulation.governing import Control
+from rgblocks.simulation.governing import GovernorBinding
 from rgblocks.simulation.scenario import Scenario
 
 
@@ -36,13 +36,13 @@ class Runner:
         self.origin = ModelOrigin(compiled, diagram, source)
 
     @cached_property
-    def control(self) -> Control | None:
+    def binding(self) -> GovernorBinding | None:
         compiled, system = self.compiled, self.simulator.system
         if system.governor is None:
             return None
         held = [symbol for symbol, equation in system.equations.items() if equation.clock]
         by_name = {system.names[s]: s for s in (*held, *(state.symbol for state in system.states))}
-        return Control(
+        return GovernorBinding(
             self._governor,
             [by_name[name] for name in compiled.loop.states],
             self._adversary,
@@ -56,7 +56,7 @@ class Runner:
 
     def run(self, scenario: Scenario) -> Run:
         try:
-            return Run(self.simulator.run(scenario, self.control), self.origin)
+            return Run(self.simulator.run(scenario, self.binding), self.origin)
         except SimulationError as error:
             error.run = error.run and Run(error.run, self.origin)
             raise
@@ -88,7 +88,7 @@ def _source(reference: Any, width: int) -> Block:
     return source
 
 
-def _rewired(compiled: Compiled, source: Block) -> Diagram:
+def _rewired(compiled: Compiled, source: Block) -> BlockGraph:
     """The diagram with `source` feeding the governor, under the old source's name if it can be."""
     governor, diagram = compiled.ports.name, compiled.diagram.copy()
     if governor not in diagram.graph:

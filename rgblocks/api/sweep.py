@@ -97,8 +97,8 @@ def run_sweep(
         raise InputError(f"workers is {workers!r}. Give a whole number above 0.")
     if executor is not None and not isinstance(executor, Executor):
         raise InputError(f"executor is {executor!r}. Give a concurrent.futures.Executor.")
-    runner.simulator.check(cases.base, runner.control)
-    job = Job(runner.simulator, runner.control, cases, _bands(runner.simulator.system, signals))
+    runner.simulator.check(cases.base, runner.binding)
+    job = Job(runner.simulator, runner.binding, cases, _bands(runner.simulator.system, signals))
     folder = None if out is None else SweepFolder(out, runner.origin.entries(), job, force)
     low = np.full((len(job.times), len(job.bands)), np.inf)
     high, parts = -low, dict[int, Chunk]()

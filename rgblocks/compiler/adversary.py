@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rgblocks.compiler.loop import Loop
-from rgblocks.modeling.system import Noise
+from rgblocks.modeling.system import DisturbanceInput
 from rgblocks.sets.polynomials import Array, Basis, fixed
 from rgblocks.sets.problem import decay_steps, powers, steady_state
 
@@ -53,7 +53,7 @@ class Adversary:
         # A slight preference for sooner makes it finish the push that it has begun.
         self._reach = reach - 0.01 * reach[:, -1:] * np.linspace(0, 1, steps + 1)
 
-    def __call__(self, noise: Noise, x: Array, v: Array, seeds: Any) -> Array:
+    def __call__(self, noise: DisturbanceInput, x: Array, v: Array, seeds: Any) -> Array:
         if noise.name not in self._columns:
             return np.ones((len(x), noise.bounds.width))
         sides = seeds % len(self._reach)

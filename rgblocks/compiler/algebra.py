@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 from rgblocks.errors import SizeLimitError
+from rgblocks.modeling.operations import Operation
 
 CANCELLED = 1e-12
 MAX_PRODUCT_TERMS = 2_000_000
@@ -27,11 +28,12 @@ class Variable:
     kind: Kind
     label: str
     data: Any = None
+    operation: Operation | None = None
 
 
-Term: TypeAlias = tuple[tuple[Variable, int], ...]
+Factors: TypeAlias = tuple[tuple[Variable, int], ...]
 # For each term, its coefficient and the sum of the sizes that went into it.
-Poly: TypeAlias = dict[Term, tuple[float, float]]
+Poly: TypeAlias = dict[Factors, tuple[float, float]]
 
 
 def constant(value: float) -> Poly:
@@ -72,7 +74,7 @@ def product(a: Poly, b: Poly) -> Poly:
     )
 
 
-def _merged(a: Term, b: Term) -> Term:
+def _merged(a: Factors, b: Factors) -> Factors:
     if not a or not b:
         return a or b
     powers = dict(a)
@@ -81,7 +83,7 @@ def _merged(a: Term, b: Term) -> Term:
     return tuple(sorted(((v, p) for v, p in powers.items() if p), key=lambda f: f[0].index))
 
 
-def is_linear(term: Term) -> bool:
+def is_linear(term: Factors) -> bool:
     """Whether a term is constant or one signal, with a coefficient that is certain."""
     return not term or (
         len(term) == 1 and term[0][1] == 1 and term[0][0].kind in ("signal", "form")
@@ -164,14 +166,22 @@ class Algebra:
     def __init__(self) -> None:
         self._known: dict[Hashable, Variable] = {}
 
-    def variable(self, kind: Kind, key: Hashable, label: str = "", data: Any = None) -> Variable:
+    def variable(
+        self,
+        kind: Kind,
+        key: Hashable,
+        label: str = "",
+        data: Any = None,
+        operation: Operation | None = None,
+    ) -> Variable:
         if (kind, key) not in self._known:
-            self._known[kind, key] = Variable(len(self._known), kind, label, data)
+            self._known[kind, key] = Variable(len(self._known), kind, label, data, operation)
         return self._known[kind, key]
 
-    def function(self, name: str, arguments: Iterable[Poly]) -> Variable:
+    def function(self, operation: Operation, arguments: Iterable[Poly]) -> Variable:
         packed = tuple(map(self.packed, arguments))
-        return self.variable("function", (name, *map(fingerprint, packed)), name, packed)
+        key = (operation, *map(fingerprint, packed))
+        return self.variable("function", key, operation.name, packed, operation)
 
     def form(self, linear: Poly) -> Variable:
         return self.variable("form", fingerprint(linear), data=linear)

@@ -9,29 +9,29 @@ import numpy as np
 
 from rgblocks.compiler.algebra import Poly, Variable, multiplied_out, single, split, variables_in
 from rgblocks.compiler.hybrid import Hybrid, Segment, one_period
-from rgblocks.compiler.leftovers import Leftover
 from rgblocks.compiler.loop import Loop, LoopLimit
+from rgblocks.compiler.residuals import Residual
 from rgblocks.compiler.substitution import Substitution
 from rgblocks.errors import ExtractionError
 from rgblocks.modeling.bounds import Bounds
 from rgblocks.modeling.clock import Clock
-from rgblocks.modeling.operations import Symbol
+from rgblocks.modeling.expressions import Symbol
+from rgblocks.sets.disturbance_set import DisturbanceSet
 from rgblocks.sets.polynomials import Array
-from rgblocks.sets.spread import Spread
 
 
 @dataclass
-class Equations:
+class LinearEquations:
     """Linear `motions` by state, and limits as (name, polynomial, lower, upper, always)."""
 
     motions: dict[Symbol, Poly]
     limits: list[tuple[str, Poly, float, float, bool]] = field(default_factory=list)
     noises: list[tuple[str, Variable, Bounds]] = field(default_factory=list)
-    leftovers: list[Leftover] = field(default_factory=list)
+    residuals: list[Residual] = field(default_factory=list)
     watched: frozenset[Clock] = frozenset()
 
 
-def assemble(work: Substitution, equations: Equations) -> Loop:
+def assemble(work: Substitution, equations: LinearEquations) -> Loop:
     view = work.view
     states = [work.signal(symbol) for symbol in equations.motions]
     inputs = [work.signal(symbol) for symbol in view.inputs]
@@ -64,13 +64,13 @@ def assemble(work: Substitution, equations: Equations) -> Loop:
     # Variables were made in dependency order, which is the order in which to sample them.
     held = {c: (work.copies[c].clock, slots[c], row(single(work.copies[c].source))) for c in copies}
     samples = [step for _, step in sorted((held | late).items(), key=lambda item: item[0].index)]
-    noise = Spread.none(size)
+    noise = DisturbanceSet.none(size)
     if view.system.governor is not None:
         for name, group, bounds in sources:
             noise += _spread(name, bounds).through(np.eye(size)[:, [slots[v] for v in group]])
     hybrid = Hybrid(flow, samples, updates, list(range(len(given) + 1)), noise)
     if view.period is None:
-        segments, final, spread = list[Segment](), flow[:, hybrid.given], Spread.none(size)
+        segments, final, spread = list[Segment](), flow[:, hybrid.given], DisturbanceSet.none(size)
     else:
         segments, final, spread = one_period(hybrid, Fraction(view.period), equations.watched)
     own = slice(1, len(states) + 1)
@@ -101,7 +101,7 @@ def assemble(work: Substitution, equations: Equations) -> Loop:
         noise,
         segments,
         [limit(*parts) for parts in equations.limits],
-        equations.leftovers,
+        equations.residuals,
     )
 
 
@@ -119,12 +119,12 @@ def _signals_used(work: Substitution, polys: list[Poly]) -> set[Variable]:
     return used
 
 
-def _spread(name: str, bounds: Bounds) -> Spread:
+def _spread(name: str, bounds: Bounds) -> DisturbanceSet:
     if bounds.std is not None:
         raise ExtractionError(
             f"The noise {name!r} is Gaussian, so it has no bound and nothing can be guaranteed."
             " Inside a governed loop, use blocks.Disturbance(lower, upper)."
         )
     if bounds.vertices is None:
-        return Spread(np.diag((bounds.upper - bounds.lower) / 2))
-    return Spread(np.zeros((bounds.width, 0)), ((bounds.vertices - bounds.centre).T[None],))
+        return DisturbanceSet(np.diag((bounds.upper - bounds.lower) / 2))
+    return DisturbanceSet(np.zeros((bounds.width, 0)), ((bounds.vertices - bounds.centre).T[None],))

@@ -9,8 +9,8 @@ import numpy as np
 
 from rgblocks.compiler.algebra import (
     Algebra,
+    Factors,
     Poly,
-    Term,
     constant,
     fingerprint,
     is_constant,
@@ -32,7 +32,7 @@ def centred(algebra: Algebra, poly: Poly) -> Poly:
     A coefficient that is affine in each parameter keeps that form, which is exact. Any other
     gets a theta of its own over a proved range, which is sound.
     """
-    coefficients: dict[Term, Poly] = defaultdict(dict)
+    coefficients: dict[Factors, Poly] = defaultdict(dict)
     for term, pair in poly.items():
         uncertain = tuple(factor for factor in term if is_constant(single(factor[0])))
         coefficients[tuple(f for f in term if f not in uncertain)][uncertain] = pair

@@ -18,7 +18,7 @@ from rgblocks.errors import (
     require_choice,
 )
 from rgblocks.governors import Design, Governor
-from rgblocks.modeling.diagram import Diagram
+from rgblocks.modeling.diagram import BlockGraph
 from rgblocks.modeling.flatten import flatten
 from rgblocks.modeling.governor import ENFORCEMENTS
 from rgblocks.modeling.system import GovernorPorts
@@ -34,7 +34,7 @@ class Compiled:
 
     def __init__(
         self,
-        diagram: Diagram,
+        diagram: BlockGraph,
         enforce: str | None = None,
         method: str = "auto",
         solver: str = "auto",
@@ -56,7 +56,7 @@ class Compiled:
         try:
             self.built = build_sets(self.system, loop, self.options, progress)
         except (EmptySetError, UnboundedSetError, UnstableLoopError) as error:
-            causes = "".join(f" The term {leftover}." for leftover in loop.leftovers)
+            causes = "".join(f" The term {residual}." for residual in loop.residuals)
             remedy = " Cancel it in the controller, or narrow its signals' limits." * bool(causes)
             raise type(error)(f"{error}{causes}{remedy}") from None
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgblocks.compiler.emptiness import explain_empty_set
-from rgblocks.compiler.frame import Frame
+from rgblocks.compiler.error_coordinates import ErrorCoordinates
 from rgblocks.compiler.loop import Loop
 from rgblocks.errors import (
     DiagramError,
@@ -21,7 +21,7 @@ from rgblocks.errors import (
 from rgblocks.governors import Design, Prediction
 from rgblocks.governors.base import nearest_steady
 from rgblocks.modeling.evaluation import evaluate
-from rgblocks.modeling.operations import TIME, Symbol
+from rgblocks.modeling.expressions import TIME, Symbol
 from rgblocks.modeling.system import System
 from rgblocks.sets.bounding import Enclosure
 from rgblocks.sets.direct import DirectSet
@@ -51,22 +51,22 @@ class Options:
 
 @dataclass(frozen=True, eq=False)
 class Sets:
-    """`roaming` holds plans towards any steady command, and `home` those towards `target`.
+    """The plans towards any steady command, and those towards the fixed `target`.
 
-    `cautious` is `roaming` less the error of an estimated state. `choice` says how the method
-    was picked.
+    `tightened` is `any_reference` less the error of an estimated state. `choice` says how the
+    method was picked.
     """
 
-    roaming: Region
+    any_reference: Region
     steady: Region
     target: Array
-    home: Region | None = None
-    cautious: Region | None = None
+    fixed_reference: Region | None = None
+    tightened: Region | None = None
     choice: str = "as asked"
 
     @property
     def main(self) -> Region:
-        return self.roaming if self.home is None else self.home
+        return self.any_reference if self.fixed_reference is None else self.fixed_reference
 
 
 def prediction_of(system: System) -> Prediction:
@@ -76,17 +76,17 @@ def prediction_of(system: System) -> Prediction:
 
 
 def design_of(system: System, loop: Loop, sets: Sets) -> Design:
-    estimated = sets.cautious is not None
+    estimated = sets.tightened is not None
     return Design(
         loop.states,
         loop.A,
         loop.B,
         loop.drift,
         prediction_of(system),
-        sets.roaming if sets.cautious is None else sets.cautious,
+        sets.any_reference if sets.tightened is None else sets.tightened,
         sets.steady,
         sets.target,
-        None if estimated else sets.home,
+        None if estimated else sets.fixed_reference,
         estimated,
     )
 
@@ -96,14 +96,14 @@ def build_sets(system: System, loop: Loop, options: Options, progress: Progress)
     require_stable(loop.A, loop.states, f"The loop of {system.name!r}")
     prediction, margin = prediction_of(system), system.governor.block.margin
     always, state_error = options.enforce == "always", _state_error(system, loop)
-    has_home = prediction.has_home
-    frame = Frame(loop, prediction, margin)
+    fixable = prediction.has_home
+    frame = ErrorCoordinates(loop, prediction, margin)
     if not len(frame.matrix):
         raise DiagramError("No constraint depends on the loop or on v. Constrain a signal in it.")
     if options.method == "lifted":
         if state_error is not None:
             raise InputError("A governor with estimates= needs method='direct' or 'auto'.")
-        fixed = Frame(loop, prediction, margin, frame.centre) if has_home else frame
+        fixed = ErrorCoordinates(loop, prediction, margin, frame.centre) if fixable else frame
         require_liftable(fixed.problem())
     direct, problem, narrowed = _direct(frame, always, options.solver, progress)
     steady = frame.on_commands(direct.steady())
@@ -114,33 +114,33 @@ def build_sets(system: System, loop: Loop, options: Options, progress: Progress)
     sets = Sets(frame.on_points(direct.region()), steady, target)
     if state_error is not None:
         error = np.abs(frame.matrix[:, : len(state_error)]) @ state_error
-        cautious = frame.on_points(direct.region(error))
+        tightened = frame.on_points(direct.region(error))
         roomy = frame.on_commands(direct.steady_despite(error))
         if (inner := nearest_steady(roomy, reference)) is not None:
-            sets = Sets(sets.roaming, roomy, inner)
-        return dataclasses.replace(sets, cautious=cautious, choice="the state is estimated")
-    if has_home:
-        frame = Frame(loop, prediction, margin, target, frame.fences)
+            sets = Sets(sets.any_reference, roomy, inner)
+        return dataclasses.replace(sets, tightened=tightened, choice="the state is estimated")
+    if fixable:
+        frame = ErrorCoordinates(loop, prediction, margin, target, frame.artificial_bounds)
     lift, choice = _choose(options.method, frame.problem(), problem)
     if lift and narrowed and options.method == "auto":
         lift, choice = False, "auto: the linear limits are too wide a box for lifting"
     if lift:
         try:
             return _lifted(
-                dataclasses.replace(sets, choice=choice), frame, has_home, options, progress
+                dataclasses.replace(sets, choice=choice), frame, fixable, options, progress
             )
         except (EmptySetError, SizeLimitError, UnboundedSetError):
             if options.method == "lifted":
                 raise
             choice = "auto: lifting gave no set, or too large a one"
-    if has_home:
-        home = _direct(frame, always, options.solver, progress)[0]
-        sets = dataclasses.replace(sets, home=frame.on_points(home.region()))
+    if fixable:
+        fixed_reference = _direct(frame, always, options.solver, progress)[0]
+        sets = dataclasses.replace(sets, fixed_reference=frame.on_points(fixed_reference.region()))
     return dataclasses.replace(sets, choice=choice)
 
 
 def _direct(
-    frame: Frame, always: bool, solver: str, progress: Progress
+    frame: ErrorCoordinates, always: bool, solver: str, progress: Progress
 ) -> tuple[DirectSet, Problem, bool]:
     progress("bounding the set")
     enclosure = Enclosure(frame.problem(None, always), solver)
@@ -148,7 +148,7 @@ def _direct(
     try:
         box = enclosure.box()
     except UnboundedSetError:
-        if frame.fences or not frame.fence_in(*enclosure.corners()):
+        if frame.artificial_bounds or not frame.bound_artificially(*enclosure.corners()):
             raise
         return _direct(frame, always, solver, progress)
     problem = frame.problem(box, always)
@@ -169,7 +169,9 @@ def _choose(method: str, sampled: Problem, whole: Problem) -> tuple[bool, str]:
     return True, size
 
 
-def _lifted(sets: Sets, frame: Frame, has_home: bool, options: Options, progress: Progress) -> Sets:
+def _lifted(
+    sets: Sets, frame: ErrorCoordinates, fixable: bool, options: Options, progress: Progress
+) -> Sets:
     always = options.enforce == "always"
     most = AUTO_MAX_KEPT_ROWS if options.method == "auto" else MAX_ROWS
     linear = linear_stage(
@@ -179,8 +181,8 @@ def _lifted(sets: Sets, frame: Frame, has_home: bool, options: Options, progress
     region, steady = lifted_set(
         problem, linear, options.solver, lambda s: progress(f"lifted set: {s}"), most
     )
-    if has_home:
-        return dataclasses.replace(sets, home=frame.on_points(region))
+    if fixable:
+        return dataclasses.replace(sets, fixed_reference=frame.on_points(region))
     steady = frame.on_commands(steady)
     target = nearest_steady(steady, sets.target)
     if target is None:
@@ -194,8 +196,10 @@ def _lifted(sets: Sets, frame: Frame, has_home: bool, options: Options, progress
 def linear_set(system: System, loop: Loop, sets: Sets, solver: str) -> LinearSet:
     """The set of the linear limits at the samples, on (x, v), or on (x, plan) for richer plans."""
     assert system.governor is not None
-    prediction, fixed = prediction_of(system), sets.home is not None
-    frame = Frame(loop, prediction, system.governor.block.margin, sets.target if fixed else None)
+    prediction, fixed = prediction_of(system), sets.fixed_reference is not None
+    frame = ErrorCoordinates(
+        loop, prediction, system.governor.block.margin, sets.target if fixed else None
+    )
     table = linear_stage(frame.problem(), solver).table
     rows, origin = table.rows[:, 1:] @ frame.matrix, frame.origin
     if fixed:

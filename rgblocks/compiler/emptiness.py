@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rgblocks.compiler.frame import Frame
+from rgblocks.compiler.error_coordinates import ErrorCoordinates
 from rgblocks.compiler.loop import Loop
 from rgblocks.errors import EmptySetError
 from rgblocks.governors.base import nearest_steady
@@ -15,7 +15,9 @@ from rgblocks.sets.polynomials import Array
 from rgblocks.sets.region import Region
 
 
-def explain_empty_set(loop: Loop, frame: Frame, direct: DirectSet, r: Array) -> EmptySetError:
+def explain_empty_set(
+    loop: Loop, frame: ErrorCoordinates, direct: DirectSet, r: Array
+) -> EmptySetError:
     def steady(noise: float, margin: float | None = 0.0) -> Region:
         return frame.on_commands(direct.steady(noise, margin))
 

@@ -18,17 +18,17 @@ from rgblocks.compiler.algebra import (
     total,
     variables_in,
 )
-from rgblocks.compiler.assembly import Equations, assemble
+from rgblocks.compiler.assembly import LinearEquations, assemble
 from rgblocks.compiler.centring import centred
-from rgblocks.compiler.frame import Frame
-from rgblocks.compiler.leftovers import Bounder, Range, StaticRanges
+from rgblocks.compiler.error_coordinates import ErrorCoordinates
 from rgblocks.compiler.loop import Loop
+from rgblocks.compiler.residuals import Bounder, Range, StaticRanges
 from rgblocks.compiler.substitution import DesignView, Substitution, motion
 from rgblocks.errors import ExtractionError, RgblocksError
 from rgblocks.governors import Prediction
 from rgblocks.modeling.clock import Clock
+from rgblocks.modeling.expressions import Expr, Symbol
 from rgblocks.modeling.governed_loop import loop_clocks
-from rgblocks.modeling.operations import Expr, Symbol
 from rgblocks.modeling.system import System
 from rgblocks.sets.bounding import Enclosure
 from rgblocks.sets.problem import require_stable
@@ -57,7 +57,7 @@ def governed_loop(system: System, every_tick: bool = False) -> Loop:
         require_stable(wider.A, wider.states, "")
     except RgblocksError:
         return loop
-    return wider if len(wider.leftovers) == len(loop.leftovers) else loop
+    return wider if len(wider.residuals) == len(loop.residuals) else loop
 
 
 def open_loop(system: System) -> Loop:
@@ -124,7 +124,9 @@ class _Extractor:
                     f" A and B. It comes from {', '.join(blocks)}. Use linearize() for a local"
                     " model."
                 )
-        return assemble(self.work, Equations({s: split(p)[0] for s, p in self.motions.items()}))
+        return assemble(
+            self.work, LinearEquations({s: split(p)[0] for s, p in self.motions.items()})
+        )
 
     def governed(self, watched: frozenset[Clock]) -> Loop:
         work, constraints = self.work, self.system.constraints
@@ -138,8 +140,8 @@ class _Extractor:
                 if _linear(nominal[c.name][1])
             ],
         )
-        bounder = Bounder(work, static, self._range_without_leftovers)
-        equations = Equations({}, watched=watched)
+        bounder = Bounder(work, static, self._range_without_residuals)
+        equations = LinearEquations({}, watched=watched)
         for symbol, poly in self.motions.items():
             linear, rest = split(poly)
             covered = bounder.linearised(rest, *self._origin(symbol)) if rest else {}
@@ -153,7 +155,7 @@ class _Extractor:
         for variable, (low, high) in bounder.regions.items():
             name = f"range of {text(single(variable))}"
             equations.limits.append((name, single(variable), low, high, True))
-        equations.noises, equations.leftovers = bounder.noises, bounder.leftovers
+        equations.noises, equations.residuals = bounder.noises, bounder.residuals
         return assemble(work, equations)
 
     def _polynomial(self, name: str, expr: Expr, bounder: Bounder) -> Poly:
@@ -183,10 +185,12 @@ class _Extractor:
         blocks = view.irregular_blocks(expr, block) or [block]
         return f"the equation of {self.system.names[symbol]}", blocks
 
-    def _range_without_leftovers(self, variable: Variable) -> Range:
+    def _range_without_residuals(self, variable: Variable) -> Range:
         """How far a signal can go in the admissible set of the loop's linear part."""
         work = self.work
-        equations = Equations({s: split(self._centred(p))[0] for s, p in self.motions.items()})
+        equations = LinearEquations(
+            {s: split(self._centred(p))[0] for s, p in self.motions.items()}
+        )
         for constraint in self.system.constraints:
             if self._is_polynomial(poly := self.limits[constraint.name]):
                 limit = (
@@ -201,7 +205,9 @@ class _Extractor:
         try:
             loop = assemble(work, equations)
             require_stable(loop.A, loop.states, "")
-            problem = Frame(loop, Prediction.decaying(len(loop.inputs), 1.0), 1e-3).problem()
+            problem = ErrorCoordinates(
+                loop, Prediction.decaying(len(loop.inputs), 1.0), 1e-3
+            ).problem()
             enclosure = Enclosure(problem)
             enclosure.relax_curved_limits()
             ranges = np.array([enclosure.extent(view[0]) for view in problem.limits[-1].maps])

@@ -13,9 +13,9 @@ from scipy.linalg import expm, matrix_balance
 
 from rgblocks.errors import ExtractionError, SizeLimitError
 from rgblocks.modeling.clock import Clock
+from rgblocks.sets.disturbance_set import DisturbanceSet
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.problem import powers
-from rgblocks.sets.spread import Spread
 
 MAX_CELLS = 8192
 MAX_TICKS_PER_PERIOD = 1000
@@ -36,7 +36,7 @@ class Hybrid:
     samples: list[Assignment]
     updates: list[Assignment]
     given: list[int]
-    noise: Spread
+    noise: DisturbanceSet
 
     def tick(self, time: Fraction) -> tuple[Array, Array]:
         """The maps from e to e after the samples, and after the updates too."""
@@ -79,7 +79,7 @@ class Grid:
         self.moves = powers(np.eye(len(flow)), exponential(flow * self.width), self.count + 1)
         self.growth = np.abs(exponential(np.abs(flow) * self.width))
 
-    def pushes(self, noise: Spread) -> list[Spread]:
+    def pushes(self, noise: DisturbanceSet) -> list[DisturbanceSet]:
         """For each cell of age, all that a disturbance acting then can have added to e.
 
         The response on a cell is its cubic Hermite curve, whose integral against a bounded
@@ -93,7 +93,9 @@ class Grid:
             points = np.array(
                 [gains[j], gains[j] + slopes[j], gains[j + 1] - slopes[j + 1], gains[j + 1]]
             )
-            remainder = Spread(eye * (self.growth @ fourth[j]) * width**5 / 720).through(eye)
+            remainder = DisturbanceSet(eye * (self.growth @ fourth[j]) * width**5 / 720).through(
+                eye
+            )
             found.append(noise.through(points * width / 4) + remainder)
         return found
 
@@ -110,9 +112,9 @@ class Segment:
     flow: Array
     duration: float
     start: Array
-    at_tick: Spread
-    carried: Spread
-    within_tick: tuple[Array, Spread]
+    at_tick: DisturbanceSet
+    carried: DisturbanceSet
+    within_tick: tuple[Array, DisturbanceSet]
 
     @cached_property
     def grid(self) -> Grid:
@@ -121,7 +123,7 @@ class Segment:
 
 def one_period(
     hybrid: Hybrid, period: Fraction, watched: Iterable[Clock] = ()
-) -> tuple[list[Segment], Array, Spread]:
+) -> tuple[list[Segment], Array, DisturbanceSet]:
     """The period's segments, the map from the given slots to e at its end, and the spread there.
 
     A segment also starts at each tick of `watched`, though nothing may change there.
@@ -140,7 +142,7 @@ def one_period(
         )
     instants = sorted({Fraction(0), *(t for clock in clocks for t in clock.ticks_before(period))})
     size = len(hybrid.flow)
-    state, spread = np.eye(size)[:, hybrid.given], Spread.none(size)
+    state, spread = np.eye(size)[:, hybrid.given], DisturbanceSet.none(size)
     forgetting = np.diag(hybrid.noise.reach(np.eye(size)) == 0).astype(float)
     flows_in = bool(hybrid.noise.through(hybrid.flow))
     segments = []
@@ -153,5 +155,7 @@ def one_period(
         move = exponential(hybrid.flow * duration)
         state, spread = move @ state, carried.through(move)
         if flows_in:
-            spread = Spread.total([spread, *Grid(hybrid.flow, duration, 4).pushes(hybrid.noise)])
+            spread = DisturbanceSet.total(
+                [spread, *Grid(hybrid.flow, duration, 4).pushes(hybrid.noise)]
+            )
     return segments, state, spread

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgblocks.compiler.hybrid import Segment
-from rgblocks.compiler.leftovers import Leftover
+from rgblocks.compiler.residuals import Residual
 from rgblocks.modeling.bounds import Bounds
-from rgblocks.modeling.operations import Symbol
+from rgblocks.modeling.expressions import Symbol
+from rgblocks.sets.disturbance_set import DisturbanceSet
 from rgblocks.sets.polynomials import Array, Polynomial
-from rgblocks.sets.spread import Spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +47,11 @@ class Loop:
     B: Array
     Bw: Array
     offset: Array
-    spread: Spread
-    slot_noise: Spread
+    spread: DisturbanceSet
+    slot_noise: DisturbanceSet
     segments: list[Segment]
     limits: list[LoopLimit]
-    leftovers: list[Leftover]
+    residuals: list[Residual]
 
     @property
     def centre(self) -> Array:

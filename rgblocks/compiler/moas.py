@@ -47,7 +47,7 @@ class Moas:
         transient = np.zeros((count, prediction.transient))
         if prediction.has_home:
             end = self.target if r is None else checked_array(r, "r", prediction.width)
-            region = region if np.array_equal(end, self.target) else self._sets.roaming
+            region = region if np.array_equal(end, self.target) else self._sets.any_reference
             transient, steady = commands - end, np.broadcast_to(end, commands.shape)
         points = np.hstack([states, transient, steady])
         with np.errstate(all="ignore"):
@@ -60,7 +60,7 @@ class Moas:
     def _has_plan(self, point: Array) -> bool:
         free = null_space(self._design.prediction.command)
         directions = np.vstack([np.zeros((len(self._design.A), free.shape[1])), free])
-        planner = Planner(self._sets.roaming, directions, np.eye(free.shape[1]))
+        planner = Planner(self._sets.any_reference, directions, np.eye(free.shape[1]))
         return planner.search(point, [point], thorough=False)[1]
 
     def __repr__(self) -> str:

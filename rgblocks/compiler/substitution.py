@@ -23,15 +23,28 @@ from rgblocks.compiler.algebra import (
     substituted,
     total,
 )
-from rgblocks.compiler.intervals import EVERYTHING
 from rgblocks.errors import ExtractionError
 from rgblocks.modeling.bounds import Bounds
 from rgblocks.modeling.clock import Clock
-from rgblocks.modeling.evaluation import FUNCTIONS
+from rgblocks.modeling.expressions import (
+    TIME,
+    Clip,
+    Defined,
+    Expr,
+    External,
+    Floor,
+    FractionalPart,
+    Max,
+    Parameter,
+    Select,
+    Symbol,
+    symbols_behind,
+)
 from rgblocks.modeling.governed_loop import loop_clocks
-from rgblocks.modeling.operations import TIME, Expr, External, Parameter, Symbol, symbols_behind
+from rgblocks.modeling.interval_arithmetic import EVERYTHING
+from rgblocks.modeling.operations import OPERATIONS, Operation, operation_of
 from rgblocks.modeling.ordering import in_dependency_order
-from rgblocks.modeling.system import Equation, Noise, State, System
+from rgblocks.modeling.system import DisturbanceInput, Equation, State, System
 
 
 @dataclass(frozen=True)
@@ -49,7 +62,7 @@ class DesignView:
         self.system, self.inputs, self.period = system, inputs, period
         self.noises = list(system.noises)
         equations = {s: e for s, e in system.equations.items() if s not in inputs}
-        for claim in system.stand_ins:
+        for claim in system.surrogates:
             if claim.actual in inputs:
                 continue
             model = claim.model
@@ -57,7 +70,7 @@ class DesignView:
                 error = sympy.Symbol(f"error_{claim.actual}")
                 name = f"the error of {system.names[claim.actual]}"
                 bounds = Bounds.box(-claim.error, claim.error)
-                self.noises.append(Noise(name, claim.block, (error,), bounds, None))
+                self.noises.append(DisturbanceInput(name, claim.block, (error,), bounds, None))
                 model += error
             equations[claim.actual] = Equation(model, claim.block)
         sampled = loop_clocks(system, frozenset(e.block for e in equations.values()))
@@ -68,7 +81,7 @@ class DesignView:
             if equation.block not in sampled and not on_the_ticks:
                 equations[symbol] = Equation(equation.expr, equation.block)
         self.equations = (
-            in_dependency_order(equations, system.names) if system.stand_ins else equations
+            in_dependency_order(equations, system.names) if system.surrogates else equations
         )
         self.states = {
             state.symbol: state
@@ -148,7 +161,6 @@ class Substitution:
             return self._of_symbol(expr)
         if not expr.args:
             return constant(float(expr))
-        name = type(expr).__name__
         if isinstance(expr, External):
             untraced = self.view.system.untraced[int(expr.args[0])]
             raise ExtractionError(
@@ -156,14 +168,14 @@ class Substitution:
                 " extracted. Write it with NumPy arithmetic, give the block a design_model(), or"
                 " move it out of the governed loop."
             )
-        if name == "Clip":
+        if isinstance(expr, Clip):
             return self._clipped(*expr.args)
         parts = [self.poly(argument) for argument in expr.args]
-        if name == "Add":
+        if expr.is_Add:
             return total(parts)
-        if name == "Mul":
+        if expr.is_Mul:
             return functools.reduce(self.algebra.times, sorted(parts, key=len, reverse=True))
-        return self._function(name, parts)
+        return {} if isinstance(expr, Defined) else self._function(operation_of(expr), parts)
 
     def _clipped(self, value: Expr, lower: Expr, upper: Expr) -> Poly:
         """A saturation is its input if constraints keep it inactive, and else what it says."""
@@ -174,22 +186,22 @@ class Substitution:
         for sign, end in ((1.0, lower), (-1.0, upper)):
             if not end.is_number or math.isfinite(end):
                 parts = [scaled(result, sign), scaled(self.poly(end), sign)]
-                result = scaled(self._function("Larger", parts), sign)
+                result = scaled(self._function(OPERATIONS[Max], parts), sign)
         return result
 
-    def _function(self, name: str, parts: list[Poly]) -> Poly:
+    def _function(self, operation: Operation, parts: list[Poly]) -> Poly:
         numbers = [as_number(part) for part in parts]
-        if name == "Select" and numbers[0] is not None:
+        if operation.symbolic is Select and numbers[0] is not None:
             return parts[1] if numbers[0] else parts[2]
-        if name != "Select" and None not in numbers:
+        if None not in numbers:
             try:
-                return constant(FUNCTIONS[name](*numbers))
+                return constant(operation.value(*numbers))
             except (ArithmeticError, ValueError):
                 raise ExtractionError(
-                    f"The loop computes {name}{tuple(numbers)}, which is undefined. Check its"
-                    " constants."
+                    f"The loop computes {operation.name}{tuple(numbers)}, which is undefined."
+                    " Check its constants."
                 ) from None
-        if name == "Pow" and numbers[1] is not None and numbers[1].is_integer():
+        if operation.symbolic is sympy.Pow and numbers[1] is not None and numbers[1].is_integer():
             power, base = int(numbers[1]), self.algebra.packed(parts[0])
             if len(base) == 1 and (power > 0 or is_constant(base)):
                 ((term, (value, _)),) = base.items()
@@ -197,10 +209,10 @@ class Substitution:
                 return {raised: (value**power, abs(value**power))}
             if power >= 0:
                 return functools.reduce(product, [base] * power, constant(1.0))
-        if name == "Floor" and not is_constant(parts[0]):
-            fraction = single(self.algebra.function("fraction", parts))
+        if operation.symbolic is Floor and not is_constant(parts[0]):
+            fraction = single(self.algebra.function(OPERATIONS[FractionalPart], parts))
             return total([parts[0], scaled(fraction, -1.0)])
-        return single(self.algebra.function(name, parts))
+        return single(self.algebra.function(operation, parts))
 
     def _of_symbol(self, symbol: Symbol) -> Poly:
         view = self.view
@@ -230,9 +242,9 @@ class Substitution:
     def _hold(self, variable: Variable, clock: Clock) -> Variable:
         if variable.kind == "form":
             return self.algebra.form(self.held(variable.data, clock))
-        if variable.kind == "function":
+        if variable.operation is not None:
             return self.algebra.function(
-                variable.label, (self.held(a, clock) for a in variable.data)
+                variable.operation, (self.held(a, clock) for a in variable.data)
             )
         if variable.kind == "free":
             return self.algebra.variable("free", (variable, clock), variable.label, variable.data)

@@ -23,7 +23,7 @@ def summarise(compiled: Compiled) -> Summary:
     if system.governor is None:
         sections["Guaranteed"] = ["nothing: the diagram has no governor"]
     else:
-        sections["Bounded"] = [str(leftover) for leftover in compiled.loop.leftovers]
+        sections["Bounded"] = [str(residual) for residual in compiled.loop.residuals]
         sections["Governor"] = [type(system.governor.block).__name__]
         sections["Set"] = _sets(compiled)
         sections["Guaranteed"] = [_guarantee(compiled)]
@@ -72,8 +72,8 @@ def _sets(compiled: Compiled) -> list[str]:
     target = ", ".join(f"{value:g}" for value in sets.target)
     if not np.array_equal(sets.target, initial_reference(compiled.system)):
         lines.append(f"r at t = 0 is not a safe steady value; the nearest is {target}")
-    if sets.home is not None:
-        rows = len(sets.roaming)
+    if sets.fixed_reference is not None:
+        rows = len(sets.any_reference)
         lines.append(f"that is for r = {target}; any other r uses a direct set of {rows} rows")
     return lines
 
@@ -92,7 +92,7 @@ def _assumptions(compiled: Compiled) -> list[str]:
     lines += [f"constant parameters: {', '.join(ranges)}"] if ranges else []
     used = {name for name, _ in compiled.loop.disturbances}
     lines += [f"disturbance {n.name} stays in {n.bounds}" for n in system.noises if n.name in used]
-    for claim in system.stand_ins:
+    for claim in system.surrogates:
         if claim.block in ports.loop:
             near = f"is within +-{claim.error:g} of" if claim.error else "exactly equals"
             lines.append(f"{system.names[claim.actual]} {near} its design model")

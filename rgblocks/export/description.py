@@ -7,25 +7,24 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import sympy
 
 from rgblocks.errors import FileError
 from rgblocks.export.stored import plain_number
-from rgblocks.modeling import operations
 from rgblocks.modeling.block import Block
-from rgblocks.modeling.diagram import Diagram, Inport, Limit, Outport, Subsystem, Wire
-from rgblocks.modeling.evaluation import FUNCTIONS
-from rgblocks.modeling.operations import Expr, Parameter
+from rgblocks.modeling.diagram import BlockGraph, Inport, Outport, StatedConstraint, Subsystem, Wire
+from rgblocks.modeling.expressions import Expr, Parameter, number
+from rgblocks.modeling.operations import OPERATIONS, operation_of
 from rgblocks.modeling.signals import OPERATORS, Formula, PortName, Term
 from rgblocks.modeling.tracing import Scalar
 from rgblocks.modeling.uncertain import Uncertain, as_array
 from rgblocks.sets.polyhedron import Polyhedron
 
 LIBRARY = "rgblocks.blocks"
+_STORED_OPERATIONS = {operation.stored_name: operation for operation in OPERATIONS.values()}
 _STRUCTURAL = {kind.__name__: kind for kind in (Formula, Inport, Outport, Subsystem)}
 
 
-def describe(diagram: Diagram) -> dict[str, Any]:
+def describe(diagram: BlockGraph) -> dict[str, Any]:
     return {
         "name": diagram.name,
         "blocks": {name: describe_block(block) for name, block in diagram.blocks.items()},
@@ -77,7 +76,7 @@ def encode(value: Any) -> Any:
         return {"term": [value.operator, *map(encode, value.operands)]}
     if isinstance(value, Polyhedron):
         return {"polyhedron": encode([value.H, value.h])}
-    if isinstance(value, Diagram):
+    if isinstance(value, BlockGraph):
         return {"diagram": describe(value)}
     return {"code": getattr(value, "__name__", type(value).__name__)}
 
@@ -87,7 +86,7 @@ def _encode_expression(expr: Expr) -> Any:
         return {"uncertain": [expr.name, expr.nominal, expr.lower, expr.upper]}
     if not expr.args:
         return encode(float(expr))
-    return {"expression": [type(expr).__name__, *map(_encode_expression, expr.args)]}
+    return {"expression": [operation_of(expr).stored_name, *map(_encode_expression, expr.args)]}
 
 
 class NeedsCodeError(FileError):
@@ -99,15 +98,15 @@ class Rebuilder:
 
     def __init__(
         self,
-        diagram_class: type[Diagram],
+        diagram_class: type[BlockGraph],
         library: Mapping[str, type[Block]],
         code: Mapping[str, Any] | None = None,
     ) -> None:
         self._diagram_class, self._code = diagram_class, code
         self._library = {**library, **_STRUCTURAL}
-        self._built: Diagram | None = None
+        self._built: BlockGraph | None = None
 
-    def diagram(self, data: Mapping[str, Any], prefix: str = "") -> Diagram:
+    def diagram(self, data: Mapping[str, Any], prefix: str = "") -> BlockGraph:
         diagram = self._diagram_class(data["name"])
         for name, block in data["blocks"].items():
             diagram.add(name, self.block(block, prefix + name))
@@ -118,7 +117,9 @@ class Rebuilder:
             source, target = (PortName(block, port) for block, port, _ in ends)
             diagram.add_wire(Wire(source, target, *(self.decode(end[2]) for end in ends)))
         for name, limit in data["constraints"].items():
-            diagram.constraints[name] = Limit(**{k: self.decode(v) for k, v in limit.items()})
+            diagram.constraints[name] = StatedConstraint(
+                **{k: self.decode(v) for k, v in limit.items()}
+            )
         return diagram
 
     def block(self, data: Mapping[str, Any], name: str) -> Block:
@@ -168,12 +169,9 @@ class Rebuilder:
                 return Polyhedron(*parts)
             case "uncertain":
                 return Uncertain(parts[1], lower=parts[2], upper=parts[3], name=parts[0])
-            case "expression" if parts[0] in (*FUNCTIONS, "Select"):
-                function = getattr(operations, parts[0], None) or getattr(sympy, parts[0])
-                operands = (
-                    p.expr if isinstance(p, Scalar) else operations.number(p) for p in parts[1:]
-                )
-                return Scalar(function(*operands))
+            case "expression" if parts[0] in _STORED_OPERATIONS:
+                operands = (p.expr if isinstance(p, Scalar) else number(p) for p in parts[1:])
+                return Scalar(_STORED_OPERATIONS[parts[0]].symbolic(*operands))
         raise ValueError(f"it holds an unknown kind of value, {tag!r}")
 
     def _named(self, name: str) -> Any:

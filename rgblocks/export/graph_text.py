@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import re
 
-from rgblocks.modeling.diagram import Diagram
+from rgblocks.modeling.diagram import BlockGraph
 from rgblocks.plotting.drawing.captions import COLOURS, Caption, caption, limit_captions, printable
 from rgblocks.plotting.drawing.pins import Face, Pin, pin_sources, pins_by_face
 
@@ -26,7 +26,7 @@ _MERMAID_MARKUP = re.compile(
 _MERMAID_LATE_MARKUP = re.compile(r"(?<=\$)(?=\$)|(?<=\\)(?=n)|(?<=:)(?=fa-)")
 
 
-def to_dot(diagram: Diagram) -> str:
+def to_dot(diagram: BlockGraph) -> str:
     """Blocks are records with a field for each port; constraints are notes on dashed lines."""
     ids, sources = _node_ids(diagram), pin_sources(diagram)
     pins = pins_by_face(diagram, sources)
@@ -60,7 +60,7 @@ def to_dot(diagram: Diagram) -> str:
     return "digraph {\n" + "".join(f"    {line};\n" for line in lines) + "}\n"
 
 
-def to_mermaid(diagram: Diagram) -> str:
+def to_mermaid(diagram: BlockGraph) -> str:
     """Wires are labelled with their two ports; constraints are hexagons on dotted lines."""
     ids = _node_ids(diagram)
     captions = {name: caption(name, block) for name, block in diagram.blocks.items()}
@@ -81,7 +81,7 @@ def to_mermaid(diagram: Diagram) -> str:
     return "flowchart LR\n" + "".join(f"    {line}\n" for line in lines)
 
 
-def _node_ids(diagram: Diagram) -> dict[str, str]:
+def _node_ids(diagram: BlockGraph) -> dict[str, str]:
     return {name: f"b{i}" for i, name in enumerate(diagram.blocks)}
 
 

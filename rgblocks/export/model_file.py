@@ -21,7 +21,13 @@ from rgblocks.sets.region import Region
 from rgblocks.sets.rows import FactoredRows, MonomialRows, Rows
 
 FORMAT, VERSION = "rgblocks-model", 1
-_REGIONS = ("roaming", "steady", "home", "cautious")
+# The field of `Sets` behind each stored name.
+_REGIONS = {
+    "roaming": "any_reference",
+    "steady": "steady",
+    "home": "fixed_reference",
+    "cautious": "tightened",
+}
 
 
 def model_arrays(compiled: Compiled) -> dict[str, Any]:
@@ -34,9 +40,8 @@ def model_arrays(compiled: Compiled) -> dict[str, Any]:
     arrays = _matrices(compiled)
     if compiled.built is not None:
         sets = compiled.built
-        regions = {
-            name: getattr(sets, name) for name in _REGIONS if getattr(sets, name) is not None
-        }
+        every = {name: getattr(sets, field) for name, field in _REGIONS.items()}
+        regions = {name: region for name, region in every.items() if region is not None}
         header["choice"] = sets.choice
         header["sets"] = {
             name: {
@@ -153,7 +158,10 @@ def restore_sets(
                 f" {'; '.join(changed)}. Compile the diagram again."
             )
         if governed:
-            regions = {name: _region(name, about, arrays) for name, about in header["sets"].items()}
+            regions = {
+                _REGIONS[name]: _region(name, about, arrays)
+                for name, about in header["sets"].items()
+            }
             compiled.built = Sets(target=arrays["target"], choice=header["choice"], **regions)
 
 

@@ -7,7 +7,7 @@ from html import escape
 
 from rgblocks.compiler.summary import Summary
 from rgblocks.export.text import Cells, constraint_cells, remarks
-from rgblocks.simulation.run import Run
+from rgblocks.simulation.run import RunRecord
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
@@ -40,13 +40,13 @@ def summary_html(summary: Summary) -> str:
     return f"<table>{''.join(rows)}</table>"
 
 
-def results_html(run: Run) -> str:
+def results_html(run: RunRecord) -> str:
     table = table_html(constraint_cells(run)) if run.constraints else ""
     return table + "".join(f"<p>{escape(remark)}</p>" for remark in remarks(run))
 
 
 def report_html(
-    run: Run, summary: Summary, figures: Mapping[str, str], footer: Sequence[str]
+    run: RunRecord, summary: Summary, figures: Mapping[str, str], footer: Sequence[str]
 ) -> str:
     """`figures` are SVG elements by heading. The one headed "Diagram" comes first."""
     passed = [name for name, report in run.constraints.items() if report.violated]

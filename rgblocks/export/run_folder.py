@@ -25,7 +25,7 @@ from rgblocks.export.stored import (
     reading,
     require_format,
 )
-from rgblocks.simulation.run import ConstraintReport, Run
+from rgblocks.simulation.run import ConstraintReport, RunRecord
 from rgblocks.simulation.scenario import Scenario
 
 FORMAT, VERSION = "rgblocks-run", 1
@@ -40,7 +40,7 @@ class Origin(Protocol):
 
     def model(self) -> bytes: ...
 
-    def report(self, run: Run) -> str: ...
+    def report(self, run: RunRecord) -> str: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class _StoredOrigin:
     def model(self) -> bytes:
         return self.stored_model
 
-    def report(self, run: Run) -> str:
+    def report(self, run: RunRecord) -> str:
         if self.stored_report is None:
             raise FileError(
                 "This run's folder had no report.html. Save rg.replay(...).run instead."
@@ -73,7 +73,7 @@ def scenario_data(scenario: Scenario) -> dict[str, Any]:
     return {key: value if key in plain else encode(value) for key, value in vars(scenario).items()}
 
 
-def results_data(run: Run) -> dict[str, Any]:
+def results_data(run: RunRecord) -> dict[str, Any]:
     """What a run found, as JSON data."""
 
     def report(found: ConstraintReport) -> dict[str, Any]:
@@ -93,7 +93,7 @@ def results_data(run: Run) -> dict[str, Any]:
     }
 
 
-def save_run(run: Run, origin: Origin, path: PathLike, force: bool) -> Path:
+def save_run(run: RunRecord, origin: Origin, path: PathLike, force: bool) -> Path:
     require_free(path, force, folder=True)
     arrays = {"t": run.t, **run.signals}
     arrays.update({f"constraint {i}": v for i, v in enumerate(run.constraint_values.values())})
@@ -120,7 +120,7 @@ def save_run(run: Run, origin: Origin, path: PathLike, force: bool) -> Path:
     return write_folder(path, {MANIFEST: json_text(manifest), **data, **views}, force)
 
 
-def read_run(path: PathLike, decode: Callable[[Any], Any]) -> tuple[Run, Origin]:
+def read_run(path: PathLike, decode: Callable[[Any], Any]) -> tuple[RunRecord, Origin]:
     """`decode` turns the manifest's tagged values into objects."""
     folder = Path(path)
     with reading(folder / MANIFEST, "run folder"):
@@ -146,7 +146,9 @@ def read_run(path: PathLike, decode: Callable[[Any], Any]) -> tuple[Run, Origin]
     return run, _StoredOrigin(entries, content["model.npz"], report)
 
 
-def _run(manifest: dict[str, Any], arrays: dict[str, Any], decode: Callable[[Any], Any]) -> Run:
+def _run(
+    manifest: dict[str, Any], arrays: dict[str, Any], decode: Callable[[Any], Any]
+) -> RunRecord:
     results, settings = manifest["results"], dict(manifest["scenario"])
     missing = {field.name for field in dataclasses.fields(Scenario)} - settings.keys()
     if missing:
@@ -164,7 +166,7 @@ def _run(manifest: dict[str, Any], arrays: dict[str, Any], decode: Callable[[Any
         raise ValueError("it does not list what signals.npz holds")
     if not manifest["name"] or not isinstance(manifest["name"], str):
         raise ValueError(f"its name is {manifest['name']!r}")
-    return Run(
+    return RunRecord(
         manifest["name"],
         Scenario(**settings),
         arrays["t"],

@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from rgblocks.simulation.run import ConstraintReport, Run
+from rgblocks.simulation.run import ConstraintReport, RunRecord
 
 Cells = tuple[list[str], list[list[str]]]
 
@@ -43,7 +43,7 @@ def verdict(report: ConstraintReport) -> str:
     return "VIOLATED between samples" if report.violated else "kept"
 
 
-def constraint_cells(run: Run) -> Cells:
+def constraint_cells(run: RunRecord) -> Cells:
     header = ["constraint", "unit", "lower", "min", "max", "upper", "margin", "result"]
     return header, [
         [name, c.unit, *map(number_text, (c.lower, c.min, c.max, c.upper, c.margin)), verdict(c)]
@@ -51,12 +51,12 @@ def constraint_cells(run: Run) -> Cells:
     ]
 
 
-def remarks(run: Run) -> list[str]:
+def remarks(run: RunRecord) -> list[str]:
     broken = [f"Broken assumption: {text}." for text in run.broken_assumptions]
     return broken + [f"Note: {text}." for text in run.notes]
 
 
-def run_text(run: Run) -> str:
+def run_text(run: RunRecord) -> str:
     lines = [f"Run of {run.name}: {run.scenario.t_end:g} s, {len(run.t)} samples"]
     lines += [table_text(*constraint_cells(run))] if run.constraints else []
     return "\n".join(lines + remarks(run))

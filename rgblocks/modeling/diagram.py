@@ -46,7 +46,7 @@ class Wire:
 
 
 @dataclass(frozen=True, eq=False)
-class Limit:
+class StatedConstraint:
     """lower <= term <= upper, as the user stated it."""
 
     term: Any
@@ -81,7 +81,7 @@ class Outport(Boundary):
 class Subsystem(Block):
     """A diagram used as a block. Its blocks and constraints get dotted names."""
 
-    diagram: Diagram
+    diagram: BlockGraph
 
     def __post_init__(self) -> None:
         self.diagram = self.diagram.copy()
@@ -90,7 +90,7 @@ class Subsystem(Block):
         self.outputs = {name: b.width for name, b in inner if isinstance(b, Outport)}
 
 
-class Diagram:
+class BlockGraph:
     """Blocks, the wires between them, and limits on their signals.
 
     `graph` has a node a block (attribute `block`) and an edge a wire (attribute `wire`).
@@ -101,7 +101,7 @@ class Diagram:
             raise InputError(f"A diagram's name must be a non-empty string, not {name!r}.")
         self.name = name
         self.graph: Any = nx.MultiDiGraph(name=name)
-        self.constraints: dict[str, Limit] = {}
+        self.constraints: dict[str, StatedConstraint] = {}
 
     @property
     def blocks(self) -> dict[str, Block]:
@@ -190,7 +190,7 @@ class Diagram:
             raise InputError(f"{owner} has no limit. Give lower=, upper= or both.")
         if (low == high).any():
             raise InputError(f"{owner}: lower equals upper, which leaves no room. Widen them.")
-        self.constraints[name] = Limit(signal._term, low, high, unit)
+        self.constraints[name] = StatedConstraint(signal._term, low, high, unit)
 
     def copy(self) -> Self:
         twin = type(self)(self.name)
@@ -245,7 +245,7 @@ class Diagram:
         return twin
 
     def _as_block(self, name: str, block: Any) -> Block:
-        if isinstance(block, Diagram):
+        if isinstance(block, BlockGraph):
             return Subsystem(block.copy())
         if isinstance(block, Block):
             check_declarations(name, block)

@@ -1,34 +1,19 @@
-"""The numeric value of one traced expression, for work that is done once."""
+"""The value of one traced expression, or bounds on it, for work that is done once."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
-from rgblocks.modeling.operations import Expr, External, Select, Symbol
+import numpy as np
 
-SMOOTH = (
-    *("sin", "cos", "tan", "asin", "acos", "atan", "atan2"),
-    *("sinh", "cosh", "tanh", "exp", "log"),
-)
+from rgblocks.modeling.expressions import Expr, External, Select, Symbol
+from rgblocks.modeling.interval_arithmetic import Interval
+from rgblocks.modeling.operations import operation_of
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(math, name) for name in SMOOTH},
-    "Add": lambda *terms: sum(terms),
-    "Mul": lambda *factors: math.prod(factors),
-    "Pow": math.pow,
-    "Positive": lambda a: float(a > 0),
-    "NonNegative": lambda a: float(a >= 0),
-    "Floor": lambda a: float(math.floor(a)),
-    "Larger": max,
-    "Clip": lambda a, lower, upper: min(max(a, lower), upper),
-}
+Call = Callable[..., Sequence[float]]
 
 
-def evaluate(
-    expr: Expr, values: Mapping[Symbol, float], calls: Sequence[Callable[..., Any]] = ()
-) -> float:
+def evaluate(expr: Expr, values: Mapping[Symbol, float], calls: Sequence[Call] = ()) -> float:
     """The value of `expr`. `calls` are the system's untraced methods, bound to parameters."""
     if expr.is_Symbol:
         return values[expr]
@@ -40,4 +25,19 @@ def evaluate(
     arguments = [evaluate(argument, values, calls) for argument in expr.args]
     if isinstance(expr, External):
         return float(calls[int(arguments[0])](*arguments[2:])[int(arguments[1])])
-    return float(FUNCTIONS[type(expr).__name__](*arguments))
+    return float(operation_of(expr).value(*arguments))
+
+
+def enclosure(expr: Expr, ranges: Mapping[Symbol, Interval], rounding: float = 0.0) -> Interval:
+    """Bounds on a traced `expr` over boxes; NaN where it may have no value.
+
+    Each step's result is widened by the fraction `rounding`.
+    """
+    if expr.is_Symbol:
+        return ranges[expr]
+    if not expr.args:
+        return float(expr), float(expr)
+    low, high = operation_of(expr).enclose(*(enclosure(a, ranges, rounding) for a in expr.args))
+    if not rounding:
+        return low, high
+    return low * (1 - rounding * np.sign(low)), high * (1 + rounding * np.sign(high))

@@ -15,22 +15,30 @@ from rgblocks.errors import DiagramError, unknown_name
 from rgblocks.modeling.block import Block, DesignModel, attributes_of, defines, port_widths
 from rgblocks.modeling.clock import Clock, duration
 from rgblocks.modeling.declarations import check_declarations
-from rgblocks.modeling.diagram import Boundary, Diagram, Limit
+from rgblocks.modeling.diagram import BlockGraph, Boundary, StatedConstraint
+from rgblocks.modeling.expressions import Clip, Expr, Parameter, Symbol, ordered_symbols
 from rgblocks.modeling.governed_loop import governor_ports
 from rgblocks.modeling.governor import GovernorBlock
 from rgblocks.modeling.methods import Group, Method, trace
 from rgblocks.modeling.netlist import build_netlist
-from rgblocks.modeling.operations import Clip, Expr, Parameter, Symbol, ordered_symbols
 from rgblocks.modeling.ordering import in_dependency_order
 from rgblocks.modeling.signals import PortName, compute, ports_in, term_text
-from rgblocks.modeling.system import Constraint, Delay, Equation, Noise, StandIn, State, System
+from rgblocks.modeling.system import (
+    Constraint,
+    Delay,
+    DisturbanceInput,
+    Equation,
+    State,
+    Surrogate,
+    System,
+)
 from rgblocks.modeling.tracing import elements, expression_of, traced
 from rgblocks.modeling.uncertain import UNNAMED, as_array, extreme, finite_number, parameters_in
 
 Symbols = tuple[Symbol, ...]
 
 
-def flatten(diagram: Diagram, design_models: bool | None = None) -> System:
+def flatten(diagram: BlockGraph, design_models: bool | None = None) -> System:
     """The diagram's equations. Design models run beside their blocks if it has a governor."""
     return _Flattener(diagram, design_models).system
 
@@ -41,7 +49,7 @@ def port_label(name: str, block: Block, port: str) -> str:
 
 
 class _Flattener:
-    def __init__(self, diagram: Diagram, design_models: bool | None) -> None:
+    def __init__(self, diagram: BlockGraph, design_models: bool | None) -> None:
         self.netlist = netlist = build_netlist(diagram)
         self.system = system = System(diagram.name, netlist.blocks)
         self.ports: dict[PortName, Symbols] = {}
@@ -105,7 +113,7 @@ class _Flattener:
         self._add_block(shadow, design.block, used, modelled)
         for port, symbols in outputs.items():
             for actual, model in zip(symbols, modelled[port], strict=True):
-                self.system.stand_ins.append(StandIn(actual, model, error, name))
+                self.system.surrogates.append(Surrogate(actual, model, error, name))
 
     def _add_block(
         self, name: str, block: Block, inputs: Mapping[str, Symbols], outputs: Mapping[str, Symbols]
@@ -207,7 +215,9 @@ class _Flattener:
         for key, bounds in block.disturbances.items():
             label = name if len(block.disturbances) == 1 else f"{name}.{key}"
             hidden[key] = Group(self._new(label, bounds.width), bounds.width == 1)
-            self.system.noises.append(Noise(label, name, hidden[key].symbols, bounds, clock))
+            self.system.noises.append(
+                DisturbanceInput(label, name, hidden[key].symbols, bounds, clock)
+            )
         for key, (port, seconds, before) in block.delays.items():
             if port not in inputs:
                 raise unknown_name(f"Block {name!r}", "input", port, inputs)
@@ -271,7 +281,7 @@ class _Flattener:
             known[name] = parameter
             self.system.names[parameter] = name
 
-    def _add_limit(self, name: str, limit: Limit) -> None:
+    def _add_limit(self, name: str, limit: StatedConstraint) -> None:
         text = term_text(limit.term)
         try:
             value: Any = compute(limit.term, lambda port: traced(self.ports[port]))

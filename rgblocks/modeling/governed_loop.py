@@ -10,8 +10,8 @@ import networkx as nx
 
 from rgblocks.errors import DiagramError
 from rgblocks.modeling.clock import Clock
+from rgblocks.modeling.expressions import Command, Expr, Symbol
 from rgblocks.modeling.governor import GovernorBlock
-from rgblocks.modeling.operations import Command, Expr, Symbol
 from rgblocks.modeling.signals import PortName
 from rgblocks.modeling.system import Constraint, Equation, GovernorPorts, System
 
@@ -75,7 +75,7 @@ def _influence(system: System, owners: Mapping[Symbol, str]) -> Any:
         reads += [(state.block, expr) for expr in found if expr is not None]
     reads += [(delay.block, delay.source) for delay in system.delays]
     reads = [(block, expr) for block, expr in reads if block not in replaced]
-    reads += [(stand_in.block, stand_in.model) for stand_in in system.stand_ins]
+    reads += [(surrogate.block, surrogate.model) for surrogate in system.surrogates]
     graph = nx.DiGraph()
     graph.add_nodes_from(owners.values())
     graph.add_edges_from(
@@ -94,6 +94,15 @@ def loop_clocks(system: System, loop: set[str] | frozenset[str]) -> dict[str, Cl
     }
     clocks.update({state.block: state.clock for state in system.states})
     return {name: clock for name, clock in clocks.items() if clock and name in loop}
+
+
+def sampling_clocks(system: System) -> list[Clock]:
+    """The clocks whose ticks count as samples. With a governor, those of its loop."""
+    governor = system.governor
+    if governor is None:
+        return system.sample_clocks
+    own = loop_clocks(system, governor.loop - system.replaced_blocks)
+    return [clock for clock in system.sample_clocks if clock in own.values()]
 
 
 def _clock(system: System, name: str, loop: set[str], driven: set[str]) -> Clock:

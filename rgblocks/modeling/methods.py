@@ -12,8 +12,8 @@ import sympy
 
 from rgblocks.errors import DiagramError, InputError, UnknownNameError, unknown_name
 from rgblocks.modeling.block import Block, attributes_of, port_widths, with_attributes
-from rgblocks.modeling.evaluation import FUNCTIONS
-from rgblocks.modeling.operations import TIME, Expr, External, Parameter, Select, Symbol
+from rgblocks.modeling.expressions import TIME, Expr, External, Parameter, Symbol
+from rgblocks.modeling.operations import OPERATIONS
 from rgblocks.modeling.tracing import Scalar, elements, expression_of, traced
 from rgblocks.modeling.uncertain import parameters_in, substitute
 
@@ -149,7 +149,7 @@ def _require_real(method: Method, expressions: Sequence[Expr]) -> None:
                     f"{method} gives {expression}, which is not a real number. Look for a NaN"
                     " or a division by zero in its arguments."
                 )
-            if part.args and type(part).__name__ not in FUNCTIONS and type(part) is not Select:
+            if part.args and type(part) not in OPERATIONS:
                 raise TypeError(f"{type(part).__name__} is not a function that can be traced")
 
 

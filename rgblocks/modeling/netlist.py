@@ -10,7 +10,7 @@ from networkx.utils import UnionFind
 
 from rgblocks.errors import DiagramError
 from rgblocks.modeling.block import Block, port_widths, with_attributes
-from rgblocks.modeling.diagram import Boundary, Diagram, Limit, Subsystem, Wire
+from rgblocks.modeling.diagram import BlockGraph, Boundary, StatedConstraint, Subsystem, Wire
 from rgblocks.modeling.signals import Formula, PortName, compute, renamed, term_text
 
 
@@ -20,12 +20,12 @@ class Netlist:
 
     blocks: dict[str, Block] = field(default_factory=dict)
     wires: list[Wire] = field(default_factory=list)
-    limits: dict[str, Limit] = field(default_factory=dict)
+    limits: dict[str, StatedConstraint] = field(default_factory=dict)
     widths: dict[PortName, int] = field(default_factory=dict)
     sources: dict[PortName, list[tuple[PortName, int]]] = field(default_factory=dict)
 
 
-def build_netlist(diagram: Diagram) -> Netlist:
+def build_netlist(diagram: BlockGraph) -> Netlist:
     netlist = Netlist()
     _open(diagram, "", netlist)
     if not netlist.blocks:
@@ -39,7 +39,7 @@ def build_netlist(diagram: Diagram) -> Netlist:
     return netlist
 
 
-def _open(diagram: Diagram, prefix: str, netlist: Netlist) -> None:
+def _open(diagram: BlockGraph, prefix: str, netlist: Netlist) -> None:
     blocks = diagram.blocks
 
     def leaf(port: PortName) -> PortName:
@@ -83,7 +83,7 @@ def _require_connected(netlist: Netlist) -> None:
 
 
 def _infer_widths(netlist: Netlist) -> dict[PortName, int]:
-    """Spread declared widths along the wires. What stays open is scalar."""
+    """DisturbanceSet declared widths along the wires. What stays open is scalar."""
     groups = UnionFind()
     declared: dict[PortName, int | None] = {}
     for name, block in netlist.blocks.items():

@@ -13,10 +13,10 @@ from sympy.polys.matrices import DomainMatrix
 
 from rgblocks.errors import DiagramError
 from rgblocks.modeling.evaluation import evaluate
-from rgblocks.modeling.operations import (
+from rgblocks.modeling.expressions import (
     Expr,
     External,
-    Operation,
+    Opaque,
     Parameter,
     Symbol,
     number,
@@ -52,18 +52,18 @@ def in_dependency_order(
 
 def _adjugate_and_determinant(matrix: Expr) -> tuple[Expr, Expr]:
     """By exact polynomial arithmetic: SymPy's general matrices take seconds on nine signals."""
-    stand_ins: dict[Expr, Symbol] = {}
+    placeholders: dict[Expr, Symbol] = {}
 
     def polynomial(expr: Expr) -> Expr:
         if expr.is_Number:
             return sympy.Rational(expr)
         if expr.is_Add or expr.is_Mul:
             return expr.func(*map(polynomial, expr.args))
-        return stand_ins.setdefault(expr, sympy.Symbol(f"g{len(stand_ins)}"))
+        return placeholders.setdefault(expr, sympy.Symbol(f"g{len(placeholders)}"))
 
     exact = DomainMatrix.from_Matrix(matrix.applyfunc(polynomial))
     adjugate, determinant = exact.adj_det()
-    originals = {symbol: expr for expr, symbol in stand_ins.items()}
+    originals = {symbol: expr for expr, symbol in placeholders.items()}
     return (
         adjugate.to_Matrix().xreplace(originals),
         exact.domain.to_sympy(determinant).xreplace(originals),
@@ -87,7 +87,7 @@ def _solved(loop: Mapping[Symbol, Equation], path: str) -> dict[Symbol, Equation
             "passes through code that cannot be traced. If an output() there does not read all"
             " of its inputs, list those that it does in the block's `feedthrough`"
         )
-    if any(part.free_symbols & loop.keys() for part in right.atoms(Operation)):
+    if any(part.free_symbols & loop.keys() for part in right.atoms(Opaque)):
         raise refuse("is not linear")
     gain = right.jacobian(unknowns)
     if gain.free_symbols & loop.keys():

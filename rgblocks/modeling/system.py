@@ -10,9 +10,9 @@ from typing import Any
 from rgblocks.modeling.block import Block
 from rgblocks.modeling.bounds import Bounds
 from rgblocks.modeling.clock import Clock
+from rgblocks.modeling.expressions import Expr, Parameter, Symbol, symbols_behind
 from rgblocks.modeling.governor import GovernorBlock
 from rgblocks.modeling.methods import UntracedMethod
-from rgblocks.modeling.operations import Expr, Parameter, Symbol, symbols_behind
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class State:
 
 
 @dataclass(frozen=True)
-class Noise:
+class DisturbanceInput:
     """A disturbance that a run draws. Without a clock it may change at any time."""
 
     name: str
@@ -77,7 +77,7 @@ class Constraint:
 
 
 @dataclass(frozen=True)
-class StandIn:
+class Surrogate:
     """The compiler reads `actual` as `model` plus an error of at most `error`."""
 
     actual: Symbol
@@ -114,10 +114,10 @@ class System:
     blocks: dict[str, Block]
     equations: dict[Symbol, Equation] = field(default_factory=dict)
     states: list[State] = field(default_factory=list)
-    noises: list[Noise] = field(default_factory=list)
+    noises: list[DisturbanceInput] = field(default_factory=list)
     delays: list[Delay] = field(default_factory=list)
     constraints: list[Constraint] = field(default_factory=list)
-    stand_ins: list[StandIn] = field(default_factory=list)
+    surrogates: list[Surrogate] = field(default_factory=list)
     untraced: list[UntracedMethod] = field(default_factory=list)
     parameters: dict[str, Parameter] = field(default_factory=dict)
     signals: dict[str, tuple[Symbol, ...]] = field(default_factory=dict)
@@ -138,7 +138,7 @@ class System:
     @property
     def replaced_blocks(self) -> set[str]:
         """The blocks for which the compiler reads a design model."""
-        return {stand_in.block for stand_in in self.stand_ins}
+        return {surrogate.block for surrogate in self.surrogates}
 
     def needed_by(self, expressions: Iterable[Expr], through_holds: bool = False) -> set[Symbol]:
         """Every symbol that the expressions read, directly or through equations."""

@@ -12,16 +12,15 @@ import numpy as np
 import sympy
 
 from rgblocks.errors import InputError
-from rgblocks.modeling.operations import (
-    Clip,
+from rgblocks.modeling.expressions import (
     Expr,
     Floor,
-    Larger,
+    Max,
     NonNegative,
     Positive,
-    Select,
     number,
 )
+from rgblocks.modeling.operations import OPERATIONS
 
 
 class UntraceableError(InputError, TypeError):
@@ -41,7 +40,9 @@ def _equal(a: Expr, b: Expr) -> Expr:
     return NonNegative(a - b) * NonNegative(b - a)
 
 
+# By NumPy's name: the operations themselves, then the functions that are written in them.
 _RULES: dict[str, Callable[..., Expr]] = {
+    **{operation.ufunc: operation.symbolic for operation in OPERATIONS.values() if operation.ufunc},
     "add": operator.add,
     "subtract": operator.sub,
     "multiply": operator.mul,
@@ -53,14 +54,10 @@ _RULES: dict[str, Callable[..., Expr]] = {
     "square": lambda a: a**2,
     "reciprocal": lambda a: 1 / a,
     "hypot": lambda a, b: sympy.sqrt(a**2 + b**2),
-    "absolute": lambda a: Larger(a, -a),
-    "fabs": lambda a: Larger(a, -a),
-    "maximum": Larger,
-    "minimum": lambda a, b: -Larger(-a, -b),
-    "clip": Clip,
-    "where": Select,
+    "absolute": lambda a: Max(a, -a),
+    "fabs": lambda a: Max(a, -a),
+    "minimum": lambda a, b: -Max(-a, -b),
     "sign": lambda a: Positive(a) - Positive(-a),
-    "floor": Floor,
     "ceil": lambda a: -Floor(-a),
     "floor_divide": lambda a, b: Floor(a / b),
     "remainder": lambda a, b: a - b * Floor(a / b),
@@ -75,12 +72,7 @@ _RULES: dict[str, Callable[..., Expr]] = {
     "invert": lambda a: 1 - a,
     "deg2rad": lambda a: a * (np.pi / 180),
     "rad2deg": lambda a: a * (180 / np.pi),
-    "arcsin": sympy.asin,
-    "arccos": sympy.acos,
-    "arctan": sympy.atan,
-    "arctan2": sympy.atan2,
-    **{n: getattr(sympy, n) for n in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{n: getattr(sympy, n) for n in ("exp", "log", "sqrt")},
+    "sqrt": sympy.sqrt,
 }
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from rgblocks.errors import InputError
 from rgblocks.modeling.evaluation import evaluate
-from rgblocks.modeling.operations import Operation, Parameter, ordered_symbols
+from rgblocks.modeling.expressions import Opaque, Parameter, ordered_symbols
 from rgblocks.modeling.tracing import Scalar, Vector, elements
 
 UNNAMED = "unnamed#"
@@ -135,7 +135,7 @@ def extreme(value: Any, pick: Callable[[Iterable[float]], float], what: str) -> 
         return [extreme(item, pick, what) for item in elements(value)]
     found = ordered_symbols(value.expr)
     # Only what is linear in each parameter is sure to have its extremes at their corners.
-    if value.expr.has(Operation) or any(sympy.diff(value.expr, p, 2) != 0 for p in found):
+    if value.expr.has(Opaque) or any(sympy.diff(value.expr, p, 2) != 0 for p in found):
         raise InputError(f"{what} is {value!r}, which is not linear. Give its worst value.")
     corners = itertools.product(*((p.lower, p.upper) for p in found))
     return pick(evaluate(value.expr, dict(zip(found, c, strict=True))) for c in corners)

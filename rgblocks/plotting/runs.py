@@ -18,12 +18,12 @@ from rgblocks.plotting.canvas import (
     literal,
     stacked_axes,
 )
-from rgblocks.simulation.run import ConstraintReport, Run
+from rgblocks.simulation.run import ConstraintReport, RunRecord
 from rgblocks.simulation.sweep import Envelope
 
 
 def runs_figure(
-    runs: Mapping[str, Run], title: str, signals: Sequence[str] | None = None
+    runs: Mapping[str, RunRecord], title: str, signals: Sequence[str] | None = None
 ) -> Figure:
     """Panels for r and v, for `signals`, and for each constraint with its limits."""
     first = next(iter(runs.values()))
@@ -53,7 +53,7 @@ def runs_figure(
     return figure
 
 
-def _outputs(run: Run) -> list[str]:
+def _outputs(run: RunRecord) -> list[str]:
     """The signals, without states that only repeat an output."""
     distinct: dict[bytes, str] = {}
     for name, values in run.signals.items():
@@ -62,7 +62,7 @@ def _outputs(run: Run) -> list[str]:
 
 
 def _trace(
-    panel: Any, run: Run, values: Any, label: str, shade: int, held: bool, **style: Any
+    panel: Any, run: RunRecord, values: Any, label: str, shade: int, held: bool, **style: Any
 ) -> None:
     columns = values.reshape(len(run.t), -1).T
     for i, column in enumerate(columns[:8]):
@@ -75,7 +75,7 @@ def _trace(
         )
 
 
-def _commands(panel: Any, runs: Mapping[str, Run]) -> None:
+def _commands(panel: Any, runs: Mapping[str, RunRecord]) -> None:
     governed = [(i, label, run) for i, (label, run) in enumerate(runs.items()) if run.governor]
     first = governed[0][2]
     _trace(panel, first, first[f"{first.governor}.r"], "r", 0, True, color="#444444", ls=":")
@@ -84,7 +84,7 @@ def _commands(panel: Any, runs: Mapping[str, Run]) -> None:
     label_panel(panel, "r and v", first.units.get(f"{first.governor}.v", ""))
 
 
-def _constraint(panel: Any, name: str, runs: Mapping[str, Run]) -> None:
+def _constraint(panel: Any, name: str, runs: Mapping[str, RunRecord]) -> None:
     report: ConstraintReport | None = None
     marked = False
     for i, (label, run) in enumerate(runs.items()):

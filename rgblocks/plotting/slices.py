@@ -15,13 +15,13 @@ from rgblocks.plotting.canvas import Picture, colour, literal
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.region import Region
 from rgblocks.sets.slices import scan
-from rgblocks.simulation.run import Run
+from rgblocks.simulation.run import RunRecord
 
 _SLICES_ALONG_A_RUN = 6
 
 
 def slice_figure(
-    compiled: Compiled, x: str | None, y: str | None, at: Mapping[str, float], run: Run | None
+    compiled: Compiled, x: str | None, y: str | None, at: Mapping[str, float], run: RunRecord | None
 ) -> Figure:
     """The slice through the rest point, moved to `at`; and slices through points of the run."""
     design, loop = compiled.design, compiled.loop
@@ -53,7 +53,7 @@ def slice_figure(
 
     def draw(through: Array, shade: str, label: str | None, alpha: float) -> bool:
         at_home = np.array_equal(through[-len(target) :], target)
-        region = compiled.sets.main if at_home else compiled.sets.roaming
+        region = compiled.sets.main if at_home else compiled.sets.any_reference
         here = coordinates(through)
         return _fill(
             panel, region, through, axes[x], axes[y], (here[x], here[y]), shade, label, alpha

@@ -18,7 +18,7 @@ MAX_ROWS = 40_000
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class RowTable:
     """Rows on (1, Z) that must be <= 0, each with the step and the limit that it comes from."""
 
     rows: Array
@@ -26,11 +26,11 @@ class Table:
     owners: NDArray[np.int_]
 
     @classmethod
-    def of(cls, rows: Array, owner: int) -> Table:
+    def of(cls, rows: Array, owner: int) -> RowTable:
         return cls(rows, np.zeros(len(rows), dtype=int), np.full(len(rows), owner))
 
     @classmethod
-    def joined(cls, tables: list[Table], width: int) -> Table:
+    def joined(cls, tables: list[RowTable], width: int) -> RowTable:
         """Narrower rows are padded with zeros."""
         tables = [cls.of(np.zeros((0, width)), 0), *tables]
         wide = [
@@ -43,16 +43,16 @@ class Table:
             np.concatenate([t.owners for t in tables]),
         )
 
-    def __getitem__(self, chosen: Any) -> Table:
-        return Table(self.rows[chosen], self.steps[chosen], self.owners[chosen])
+    def __getitem__(self, chosen: Any) -> RowTable:
+        return RowTable(self.rows[chosen], self.steps[chosen], self.owners[chosen])
 
     def __len__(self) -> int:
         return len(self.rows)
 
 
 def invariant_rows(
-    first: Table,
-    invariant: Table,
+    first: RowTable,
+    invariant: RowTable,
     successor: Callable[[Array], Array],
     names: list[str],
     max_steps: int,
@@ -60,7 +60,7 @@ def invariant_rows(
     box: tuple[Array, Array] | None = None,
     progress: Progress = quiet,
     max_rows: int = MAX_ROWS,
-) -> Table:
+) -> RowTable:
     """The minimal rows of the largest invariant set inside `first` and `invariant`.
 
     `successor` gives the rows that must hold now for given rows to hold one step later. The
@@ -72,11 +72,11 @@ def invariant_rows(
     front, step, next_check = first, 0, 1
     while len(front):
         step += 1
-        front = Table(successor(front.rows), front.steps + 1, front.owners)
+        front = RowTable(successor(front.rows), front.steps + 1, front.owners)
         # Keeping a row is always safe, so LPs are spent only now and then.
         if step >= min(next_check, max_steps + 1):
             next_check = step + 1 + step // 3
-            added = Table.joined(waiting, width)
+            added = RowTable.joined(waiting, width)
             program.add(added.rows[:, 1:], -added.rows[:, 0])
             waiting = []
             progress(f"step {step}, {len(program.rows)} rows")
@@ -94,5 +94,5 @@ def invariant_rows(
                 )
         kept.append(front)
         waiting.append(front)
-    table = Table.joined(kept, width)
+    table = RowTable.joined(kept, width)
     return table[needed_rows(table.rows[:, 1:], -table.rows[:, 0], solver, box, progress)]

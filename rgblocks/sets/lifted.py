@@ -11,7 +11,7 @@ import numpy as np
 
 from rgblocks.errors import EmptySetError, SizeLimitError
 from rgblocks.sets.bounding import Enclosure
-from rgblocks.sets.gilbert_tan import MAX_ROWS, Table, invariant_rows
+from rgblocks.sets.gilbert_tan import MAX_ROWS, RowTable, invariant_rows
 from rgblocks.sets.linear import MAX_LP_STEPS, linear_rows, total_push
 from rgblocks.sets.polyhedron import box_of
 from rgblocks.sets.polynomials import Array, Basis, degree, fixed, lifted_dimension, majorant
@@ -28,8 +28,8 @@ MAX_CORNERS = 256
 class LinearStage:
     """The invariant set of the linear limits at the sample instants, and its box."""
 
-    table: Table
-    steady: Table
+    table: RowTable
+    steady: RowTable
     box: Box
 
 
@@ -61,11 +61,11 @@ def linear_stage(
             rows = sign * limit.maps[: limit.samples, 0]
             push = limit.noise_high if sign > 0 else -limit.noise_low
             rows[:, 0] += push[: limit.samples, 0] - bound
-            parts.append(Table.of(rows / limit.scale(outer), owner))
-    first = Table.joined(parts, problem.size + 1)
+            parts.append(RowTable.of(rows / limit.scale(outer), owner))
+    first = RowTable.joined(parts, problem.size + 1)
     settled = first.rows @ problem.settled
     settled[:, 0] += total_push(problem, first.rows[:, 1:])
-    steady = _steady_rows(problem, Table(settled, first.steps, first.owners))
+    steady = _steady_rows(problem, RowTable(settled, first.steps, first.owners))
     names = [limit.name for limit in problem.limits]
     scale = np.where(outer.size > 0, outer.size, 1.0)
     table = linear_rows(
@@ -76,7 +76,7 @@ def linear_stage(
     return LinearStage(table, steady, box)
 
 
-def _steady_rows(problem: Problem, settled: Table) -> Table:
+def _steady_rows(problem: Problem, settled: RowTable) -> RowTable:
     """The rows at the end of time, less the margin. Without constant coordinates, a check."""
     varies = settled.rows[:, 1:].any(axis=1)
     for owner in settled.owners[~varies & (settled.rows[:, 0] >= 0)]:
@@ -117,14 +117,14 @@ def lifted_set(
             later[:, 0] += noise.extent(rows[:, 1 : size + 1])[1] + np.abs(rows) @ cross_terms
         return later
 
-    def rescaled(table: Table) -> Table:
-        return Table(table.rows * stretch, table.steps, table.owners)
+    def rescaled(table: RowTable) -> RowTable:
+        return RowTable(table.rows * stretch, table.steps, table.owners)
 
     parts = [_corner_rows(limit, i, basis, box, stretch) for i, limit in enumerate(problem.limits)]
-    first = Table.joined(parts, len(basis))
+    first = RowTable.joined(parts, len(basis))
     steady = _steady_rows(problem, _settled(problem, first, successor, basis))
-    table = Table.joined([rescaled(linear.table), steady], len(basis))
-    steady = Table.joined([rescaled(linear.steady), steady], len(basis))
+    table = RowTable.joined([rescaled(linear.table), steady], len(basis))
+    steady = RowTable.joined([rescaled(linear.steady), steady], len(basis))
     names = [limit.name for limit in problem.limits]
     lower, upper = box.lower / scale, box.upper / scale
     if len(first):
@@ -137,11 +137,11 @@ def lifted_set(
             first, table, successor, names, MAX_LP_STEPS, solver, bounds, progress, max_rows
         )
         if bounds is not None:
-            table = Table.joined(
+            table = RowTable.joined(
                 [table, _walls(linear, lower - 1e-3, upper + 1e-3, scale)], len(basis)
             )
 
-    def region(found: Table) -> Region:
+    def region(found: RowTable) -> Region:
         blocks = (MonomialRows(basis, found.rows, found.owners),) if len(found) else ()
         frame = np.vstack([np.zeros(size), np.diag(1 / scale)])
         horizon = int(found.steps.max(initial=0))
@@ -150,15 +150,15 @@ def lifted_set(
     return region(table), region(steady)
 
 
-def _walls(linear: LinearStage, lower: Array, upper: Array, scale: Array) -> Table:
+def _walls(linear: LinearStage, lower: Array, upper: Array, scale: Array) -> RowTable:
     """The box as rows: the bounds on the monomials, which the LPs relied on, follow from it."""
     eye = np.eye(len(scale))
     rows = np.block([[-upper[:, None], eye], [lower[:, None], -eye]])
     nearest = (rows[:, 1:] @ (linear.table.rows[:, 1:] * scale).T).argmax(axis=1)
-    return Table(rows, np.zeros(len(rows), dtype=int), linear.table.owners[nearest])
+    return RowTable(rows, np.zeros(len(rows), dtype=int), linear.table.owners[nearest])
 
 
-def _corner_rows(limit: Limit, owner: int, basis: Basis, box: Box, stretch: Array) -> Table:
+def _corner_rows(limit: Limit, owner: int, basis: Basis, box: Box, stretch: Array) -> RowTable:
     """A limit's rows at each corner of its parameters, apart from those of the linear stage."""
     views = range(0 if limit.curved else limit.samples, len(limit.maps))
     corners = [
@@ -187,15 +187,15 @@ def _corner_rows(limit: Limit, owner: int, basis: Basis, box: Box, stretch: Arra
                 push = np.maximum(sign * slope * low, sign * slope * high).sum()
                 row[0] += push + cross + limit.allowance[view] - bound
                 rows.append(row / limit.scale(box))
-    return Table.of(np.array(rows).reshape(-1, len(basis)), owner)
+    return RowTable.of(np.array(rows).reshape(-1, len(basis)), owner)
 
 
 def _settled(
-    problem: Problem, first: Table, successor: Callable[[Array], Array], basis: Basis
-) -> Table:
+    problem: Problem, first: RowTable, successor: Callable[[Array], Array], basis: Basis
+) -> RowTable:
     rows = first.rows
     if problem.noise:
         for _ in range(min(problem.steps_to_decay(1e-10), MAX_HORIZON)):
             rows = successor(rows)
     lasting = [all(i >= problem.decaying for i in monomial) for monomial in basis.monomials]
-    return Table(rows * lasting, first.steps, first.owners)
+    return RowTable(rows * lasting, first.steps, first.owners)

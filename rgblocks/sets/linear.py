@@ -15,13 +15,13 @@ from rgblocks.errors import (
     UnboundedSetError,
     require_choice,
 )
-from rgblocks.sets.gilbert_tan import MAX_ROWS, Table, invariant_rows
+from rgblocks.sets.disturbance_set import DisturbanceSet
+from rgblocks.sets.gilbert_tan import MAX_ROWS, RowTable, invariant_rows
 from rgblocks.sets.lp import SOLVERS
 from rgblocks.sets.polyhedron import Polyhedron, box_of, checked_array, column_scales
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.problem import MAX_HORIZON, Problem, powers, require_stable
 from rgblocks.sets.redundancy import Progress, quiet
-from rgblocks.sets.spread import Spread
 
 MAX_LP_STEPS = 5000
 
@@ -73,7 +73,7 @@ def admissible_set(
     units = np.abs(rows * scale).max(axis=1)
     units = np.where(slack > 0, np.minimum(slack, units), units)
     first = np.column_stack([-slack, rows]) / np.where(units > 0, units, 1.0)[:, None]
-    table = Table(first, np.zeros(len(rows), dtype=int), np.arange(len(rows)))
+    table = RowTable(first, np.zeros(len(rows), dtype=int), np.arange(len(rows)))
     labels = [f"row {i} of H" for i in range(len(rows))]
     try:
         table = linear_rows(problem, table, None, scale, labels, solver, max_steps)
@@ -93,15 +93,15 @@ def admissible_set(
 
 def linear_rows(
     problem: Problem,
-    first: Table,
-    invariant: Table | None,
+    first: RowTable,
+    invariant: RowTable | None,
     scale: Array,
     names: list[str],
     solver: str,
     max_steps: int = MAX_LP_STEPS,
     progress: Progress = quiet,
     max_rows: int = MAX_ROWS,
-) -> Table:
+) -> RowTable:
     """Gilbert-Tan on rows over (1, z), worked in the coordinates z / scale."""
     stretch = np.append(1.0, scale)
     step = problem.step * stretch / stretch[:, None]
@@ -114,13 +114,13 @@ def linear_rows(
         return np.asarray(later)
 
     start, fixed = (
-        Table(table.rows * stretch, table.steps, table.owners)
-        for table in (first, Table.joined([invariant] if invariant else [], len(stretch)))
+        RowTable(table.rows * stretch, table.steps, table.owners)
+        for table in (first, RowTable.joined([invariant] if invariant else [], len(stretch)))
     )
     found = invariant_rows(
         start, fixed, successor, names, max_steps, solver, None, progress, max_rows
     )
-    return Table(found.rows / stretch, found.steps, found.owners)
+    return RowTable(found.rows / stretch, found.steps, found.owners)
 
 
 def total_push(problem: Problem, rows: Array) -> Array:
@@ -132,10 +132,10 @@ def total_push(problem: Problem, rows: Array) -> Array:
     return np.array([problem.noise.extent(ahead)[1].sum() for ahead in each])
 
 
-def _disturbance(Bw: Any, w: Any, size: int) -> tuple[Array, Spread, Array]:
+def _disturbance(Bw: Any, w: Any, size: int) -> tuple[Array, DisturbanceSet, Array]:
     """The mean push, the spread about it, and each disturbance's half-width."""
     if Bw is None and w is None:
-        return np.zeros(size), Spread.none(size), np.zeros(0)
+        return np.zeros(size), DisturbanceSet.none(size), np.zeros(0)
     if Bw is None or w is None:
         raise InputError("Give both Bw and w=(lower, upper), or neither.")
     gain = checked_array(np.reshape(Bw, (-1, 1)) if np.ndim(Bw) < 2 else Bw, "Bw", size, None)
@@ -143,7 +143,7 @@ def _disturbance(Bw: Any, w: Any, size: int) -> tuple[Array, Spread, Array]:
     if isinstance(w, Polyhedron):
         points = checked_array(w.vertices(), "The vertices of w", None, count)
         centre = points.mean(axis=0)
-        spread = Spread(np.zeros((count, 0)), ((points - centre).T[None],))
+        spread = DisturbanceSet(np.zeros((count, 0)), ((points - centre).T[None],))
         return gain @ centre, spread.through(gain), np.ptp(points, axis=0) / 2
     if not hasattr(w, "__len__") or len(w) != 2:
         raise InputError(f"w is {w!r}. Give (lower, upper).")
@@ -156,7 +156,7 @@ def _disturbance(Bw: Any, w: Any, size: int) -> tuple[Array, Spread, Array]:
     if (lower > upper).any():
         raise InputError(f"w has lower = {lower} above upper = {upper}. Swap them.")
     half = (upper - lower) / 2
-    return gain @ (lower + half), Spread(np.diag(half)).through(gain), half
+    return gain @ (lower + half), DisturbanceSet(np.diag(half)).through(gain), half
 
 
 def _require_room(problem: Problem, rows: Array, slack: Array, half_width: Array) -> None:

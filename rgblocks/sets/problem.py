@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgblocks.errors import UnstableLoopError
+from rgblocks.sets.disturbance_set import DisturbanceSet
 from rgblocks.sets.polynomials import Array, Monomial, Polynomial, fixed, majorant
-from rgblocks.sets.spread import Spread
 
 MAX_HORIZON = 50_000
 
@@ -95,7 +95,7 @@ class Problem:
     """
 
     transition: Array
-    noise: Spread
+    noise: DisturbanceSet
     limits: list[Limit]
     names: list[str]
     constant: int = 0

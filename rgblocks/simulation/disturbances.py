@@ -9,21 +9,24 @@ from typing import Any
 import numpy as np
 
 from rgblocks.errors import InputError, require_choice
-from rgblocks.modeling.system import Noise
+from rgblocks.modeling.system import DisturbanceInput
 from rgblocks.simulation.dense import Array
 from rgblocks.simulation.scenario import DRAWS, Scenario
 
 _DRAWN_AT_ONCE = 256
 
 
-class Source:
+class DisturbanceDraws:
     """One disturbance, in each lane. Its random stream depends only on the seed and its name.
 
     `push` gives the direction, lane by lane, in which the disturbance does the most harm.
     """
 
     def __init__(
-        self, noise: Noise, scenarios: Sequence[Scenario], push: Callable[[Noise], Array] | None
+        self,
+        noise: DisturbanceInput,
+        scenarios: Sequence[Scenario],
+        push: Callable[[DisturbanceInput], Array] | None,
     ) -> None:
         self.noise, self._push = noise, push
         how = scenarios[0].disturbances

@@ -13,18 +13,18 @@ import numpy as np
 from rgblocks.errors import RgblocksError, SimulationError, SizeLimitError, unknown_name
 from rgblocks.modeling.clock import Clock, aligned, rational
 from rgblocks.modeling.evaluation import evaluate
-from rgblocks.modeling.governed_loop import loop_clocks
-from rgblocks.modeling.operations import TIME, Symbol
+from rgblocks.modeling.expressions import TIME, Symbol
+from rgblocks.modeling.governed_loop import sampling_clocks
 from rgblocks.modeling.system import System
-from rgblocks.simulation.disturbances import Source
+from rgblocks.simulation.disturbances import DisturbanceDraws
 from rgblocks.simulation.extremes import FlowMonitor
 from rgblocks.simulation.flow import DIVERGED, CrawlingError, Flow
-from rgblocks.simulation.governing import Control, GovernorDriver
+from rgblocks.simulation.governing import GovernorBinding, GovernorDriver
 from rgblocks.simulation.history import History
 from rgblocks.simulation.logbook import Logbook
-from rgblocks.simulation.printing import ARITHMETIC_ERRORS
 from rgblocks.simulation.program import Program
-from rgblocks.simulation.run import Run
+from rgblocks.simulation.python_printer import ARITHMETIC_ERRORS
+from rgblocks.simulation.run import RunRecord
 from rgblocks.simulation.scenario import Scenario, initial_values, parameter_values
 from rgblocks.simulation.steppers import StalledError
 
@@ -56,16 +56,16 @@ class Simulator:
     def __reduce__(self) -> tuple[Any, ...]:
         return Simulator, (self.system,)
 
-    def check(self, scenario: Scenario, control: Control | None) -> None:
+    def check(self, scenario: Scenario, binding: GovernorBinding | None) -> None:
         """Raise what a run would for its size or for an unknown name, without running it."""
-        _Execution(self._program, [scenario], control)
+        _Execution(self._program, [scenario], binding)
 
-    def run(self, scenario: Scenario, control: Control | None) -> Run:
-        return _Execution(self._program, [scenario], control).execute()[0]
+    def run(self, scenario: Scenario, binding: GovernorBinding | None) -> RunRecord:
+        return _Execution(self._program, [scenario], binding).execute()[0]
 
     def run_many(
-        self, scenarios: Sequence[Scenario], control: Control | None
-    ) -> list[Run | RgblocksError]:
+        self, scenarios: Sequence[Scenario], binding: GovernorBinding | None
+    ) -> list[RunRecord | RgblocksError]:
         """Scenarios that differ only in x0, parameters and seed; an error for each that fails.
 
         They advance together, as arrays, where the system allows it.
@@ -73,15 +73,15 @@ class Simulator:
         explicit = scenarios[0].solver in ("auto", "DOP853")
         if len(scenarios) >= _MIN_BATCH and explicit and self.batchable:
             try:
-                return [*_Execution(self._lane_program, scenarios, control).execute()]
+                return [*_Execution(self._lane_program, scenarios, binding).execute()]
             except RgblocksError:
                 half = len(scenarios) // 2
-                first = self.run_many(scenarios[:half], control)
-                return first + self.run_many(scenarios[half:], control and control.from_lane(half))
-        results: list[Run | RgblocksError] = []
+                first = self.run_many(scenarios[:half], binding)
+                return first + self.run_many(scenarios[half:], binding and binding.from_lane(half))
+        results: list[RunRecord | RgblocksError] = []
         for lane, scenario in enumerate(scenarios):
             try:
-                results.append(self.run(scenario, control and control.from_lane(lane)))
+                results.append(self.run(scenario, binding and binding.from_lane(lane)))
             except RgblocksError as error:
                 results.append(error)
         return results
@@ -119,20 +119,11 @@ def _ticks(clocks: Sequence[Clock], end: Fraction) -> Iterator[tuple[float, list
         ]
 
 
-def _sampling(system: System) -> list[Clock]:
-    """The clocks whose ticks count as samples. With a governor, those of its loop."""
-    governor = system.governor
-    if governor is None:
-        return system.sample_clocks
-    own = loop_clocks(system, governor.loop - system.replaced_blocks)
-    return [clock for clock in system.sample_clocks if clock in own.values()]
-
-
 class _Execution:
     """The state of one run, or of one batch of runs."""
 
     def __init__(
-        self, program: Program, scenarios: Sequence[Scenario], control: Control | None
+        self, program: Program, scenarios: Sequence[Scenario], binding: GovernorBinding | None
     ) -> None:
         self.program, self.scenarios = program, scenarios
         self.system = system = program.system
@@ -162,7 +153,7 @@ class _Execution:
             history = History([delay.seconds for delay in system.delays], before)
         self.history = history
         seeds = [each.seed for each in scenarios]
-        self.driver = GovernorDriver(program, control, seeds) if control else None
+        self.driver = GovernorDriver(program, binding, seeds) if binding else None
         self.functions = program.bind(
             system.calls(self.parameters),
             self.driver.command if self.driver else None,
@@ -192,16 +183,16 @@ class _Execution:
                 " t_end, slow the fastest clock, or log less often with dt=."
             )
 
-    def _sources(self) -> list[Source]:
+    def _sources(self) -> list[DisturbanceDraws]:
         names = [noise.name for noise in self.system.noises]
         how = self.scenarios[0].disturbances
         for name in how.keys() - names if isinstance(how, Mapping) else ():
             raise unknown_name(f"Diagram {self.system.name!r}", "disturbance", name, names)
         driver, flow = self.driver, self.flow
         push = (lambda noise: driver.push(noise, flow.x, flow.d)) if driver else None
-        return [Source(noise, self.scenarios, push) for noise in self.system.noises]
+        return [DisturbanceDraws(noise, self.scenarios, push) for noise in self.system.noises]
 
-    def execute(self) -> list[Run]:
+    def execute(self) -> list[RunRecord]:
         failure: Exception | None = None
         with np.errstate(all="ignore"):
             try:
@@ -229,7 +220,9 @@ class _Execution:
     def _tick_through(self) -> None:
         program, flow, driver = self.program, self.flow, self.driver
         tick, add, d = self.functions.tick, self.log.add, flow.d
-        sample_clocks = [program.clocks.index(clock) for clock in _sampling(self.system)] or [-1]
+        sample_clocks = [program.clocks.index(clock) for clock in sampling_clocks(self.system)] or [
+            -1
+        ]
         only_clock = sample_clocks[0] if len(sample_clocks) == 1 else None
         governed = program.clocks.index(driver.ports.clock) if driver else 0
         draws = [

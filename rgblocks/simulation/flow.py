@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rgblocks.errors import SimulationError
-from rgblocks.modeling.operations import Floor
+from rgblocks.modeling.expressions import Floor
 from rgblocks.simulation.dense import NODES, basis, fit, value_at
 from rgblocks.simulation.extremes import FlowMonitor
 from rgblocks.simulation.history import History, time_slack

@@ -10,15 +10,15 @@ import numpy as np
 
 from rgblocks.governors import Governor
 from rgblocks.governors.fleet import Fleet
-from rgblocks.modeling.operations import Symbol
-from rgblocks.modeling.system import Noise
+from rgblocks.modeling.expressions import Symbol
+from rgblocks.modeling.system import DisturbanceInput
 from rgblocks.simulation.dense import Array
 from rgblocks.simulation.lanes import stack_rows
 from rgblocks.simulation.program import Program
 
 
 @dataclass(frozen=True)
-class Control:
+class GovernorBinding:
     """What a run needs from the compiler.
 
     `governor(lane)` makes a fresh law that reads the states `symbols`. `adversary(noise, x, v,
@@ -27,26 +27,28 @@ class Control:
 
     governor: Callable[[int], Governor]
     symbols: Sequence[Symbol]
-    adversary: Callable[[Noise, Array, Array, Any], Array]
+    adversary: Callable[[DisturbanceInput, Array, Array, Any], Array]
 
-    def from_lane(self, first: int) -> Control:
+    def from_lane(self, first: int) -> GovernorBinding:
         """The same, for a batch that starts at lane `first`."""
-        return Control(lambda lane: self.governor(first + lane), self.symbols, self.adversary)
+        return GovernorBinding(
+            lambda lane: self.governor(first + lane), self.symbols, self.adversary
+        )
 
 
 class GovernorDriver:
     """One run's governors, one to a lane."""
 
-    def __init__(self, program: Program, control: Control, seeds: Sequence[int]) -> None:
+    def __init__(self, program: Program, binding: GovernorBinding, seeds: Sequence[int]) -> None:
         ports = program.system.governor
         assert ports is not None
-        self.ports, self._program, self._control = ports, program, control
+        self.ports, self._program, self._binding = ports, program, binding
         self._seeds, self._lanes = np.array(seeds), len(seeds)
-        self._governor = control.governor(0)
+        self._governor = binding.governor(0)
         self._fleet = None
         if program.lanes:
-            self._fleet = Fleet([control.governor(lane) for lane in range(len(seeds))])
-        self._places = [self._place(symbol) for symbol in control.symbols]
+            self._fleet = Fleet([binding.governor(lane) for lane in range(len(seeds))])
+        self._places = [self._place(symbol) for symbol in binding.symbols]
         groups = program.system.state_groups
         bounds = ports.block.estimate_bounds
         self._estimated = [s for name in bounds for s in groups[name]]
@@ -131,16 +133,16 @@ class GovernorDriver:
         if governor.fallback:
             self._fallbacks.setdefault(lane, []).append(self._t)
 
-    def push(self, noise: Noise, x: list[Any], d: list[Any]) -> Array:
+    def push(self, noise: DisturbanceInput, x: list[Any], d: list[Any]) -> Array:
         state = [x[i] if continuous else d[i] for continuous, i in self._places]
         v = [d[self._program.d_index[symbol]] for symbol in self.ports.v]
-        return self._control.adversary(noise, self._rows(state), self._rows(v), self._seeds)
+        return self._binding.adversary(noise, self._rows(state), self._rows(v), self._seeds)
 
     def _rows(self, values: Sequence[Any]) -> Array:
         return np.ascontiguousarray(stack_rows([values], self._lanes)[0].T)
 
     def _use_estimates(self, estimates: Sequence[Any]) -> None:
-        symbols = list(self._control.symbols)
+        symbols = list(self._binding.symbols)
         for symbol, estimate, truth, bound in zip(
             self._estimated, estimates, self._truth, self._estimate_bounds, strict=True
         ):

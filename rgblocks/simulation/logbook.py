@@ -13,7 +13,7 @@ from rgblocks.simulation.extremes import Peaks
 from rgblocks.simulation.flow import DIVERGED
 from rgblocks.simulation.lanes import stack_rows
 from rgblocks.simulation.program import Program
-from rgblocks.simulation.run import ConstraintReport, Run
+from rgblocks.simulation.run import ConstraintReport, RunRecord
 from rgblocks.simulation.scenario import Scenario
 
 
@@ -64,7 +64,7 @@ class Logbook:
                 peaks.add_rows(t[chosen], table[chosen, self._watched])
         return self.divergence is None
 
-    def runs(self, scenarios: Sequence[Scenario]) -> list[Run]:
+    def runs(self, scenarios: Sequence[Scenario]) -> list[RunRecord]:
         system = self._program.system
         places = {
             s: (name, i) for name, group in system.signals.items() for i, s in enumerate(group)
@@ -78,14 +78,14 @@ class Logbook:
         units = signal_units(system)
         runs = []
         for lane, scenario in enumerate(scenarios):
-            run = Run(
+            run = RunRecord(
                 system.name, scenario, self._t[: self._count], {}, units, inputs=inputs, held=held
             )
             self._fill(run, self._table[: self._count, :, lane], lane)
             runs.append(run)
         return runs
 
-    def _fill(self, run: Run, table: Array, lane: int) -> None:
+    def _fill(self, run: RunRecord, table: Array, lane: int) -> None:
         system, column = self._program.system, 0
 
         def take(width: int) -> Array:
@@ -115,7 +115,7 @@ class Logbook:
         governor = system.governor
         if governor is None:
             return
-        for i, claim in enumerate(system.stand_ins, start=len(system.constraints)):
+        for i, claim in enumerate(system.surrogates, start=len(system.constraints)):
             side = int(np.argmax(sizes[i]))
             signal = np.abs(table[:, self._program.logged.index(claim.actual)]).max(initial=0.0)
             if claim.block in governor.loop and sizes[i][side] > claim.error + 1e-8 * signal:

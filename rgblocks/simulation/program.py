@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import sympy
 
-from rgblocks.modeling.operations import TIME, Clip, Expr, Jump, Larger, Operation, Symbol
+from rgblocks.modeling.expressions import TIME, Clip, Expr, Jump, Max, Opaque, Symbol
 from rgblocks.modeling.system import System
-from rgblocks.simulation.printing import ARRAY_NAMES, SCALAR_NAMES, Printer, kink_conditions
+from rgblocks.simulation.python_printer import ARRAY_NAMES, SCALAR_NAMES, Printer, kink_conditions
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Functions:
 
 
 def _is_straight(expr: Expr, varying: set[Symbol]) -> bool:
-    if expr.free_symbols & varying != {TIME} or expr.has(Operation):
+    if expr.free_symbols & varying != {TIME} or expr.has(Opaque):
         return False
     return TIME not in sympy.diff(expr, TIME).free_symbols
 
@@ -48,7 +48,7 @@ class Program:
         self.latched = [state for state in system.states if state.latch is not None]
         self.x_index = {state.symbol: i for i, state in enumerate(self.continuous)}
         self.watched = [constraint.expr for constraint in system.constraints]
-        self.watched += [stand_in.actual - stand_in.model for stand_in in system.stand_ins]
+        self.watched += [surrogate.actual - surrogate.model for surrogate in system.surrogates]
         self.logged = [symbol for group in system.signals.values() for symbol in group]
         clocks = {e.clock for e in system.equations.values()} | {s.clock for s in system.states}
         self.clocks = sorted(clock for clock in clocks if clock is not None)
@@ -112,7 +112,7 @@ class Program:
         self.modes: dict[Expr, str] = {}
         self.batchable = not self.latched
         for block, expr in used:
-            for part in sorted(expr.atoms(Jump, Larger, Clip), key=str):
+            for part in sorted(expr.atoms(Jump, Max, Clip), key=str):
                 for condition in kink_conditions(part) or (part,):
                     if not condition.free_symbols & varying:
                         continue

@@ -63,7 +63,7 @@ class ConstraintReport:
 
 
 @dataclass(eq=False, repr=False)
-class Run:
+class RunRecord:
     """Signals by name, a row a sample, with what the run found out about its constraints.
 
     `broken_assumptions` lists what the guarantee assumed and this run did not meet. `notes` say

@@ -13,10 +13,10 @@ import numpy as np
 from rgblocks.errors import InputError, require_choice, unknown_name
 from rgblocks.modeling.clock import duration
 from rgblocks.modeling.evaluation import evaluate
-from rgblocks.modeling.operations import Parameter, Symbol, ordered_symbols
+from rgblocks.modeling.expressions import Parameter, Symbol, ordered_symbols
 from rgblocks.modeling.system import System
 from rgblocks.modeling.uncertain import as_array, finite_number
-from rgblocks.simulation.printing import ARITHMETIC_ERRORS
+from rgblocks.simulation.python_printer import ARITHMETIC_ERRORS
 
 SOLVERS = ("auto", "DOP853", "Radau", "BDF", "LSODA")
 DRAWS = ("random", "adversarial", "none")

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.integrate
 
 from rgblocks.simulation.dense import NODES, fit
-from rgblocks.simulation.printing import ARITHMETIC_ERRORS
+from rgblocks.simulation.python_printer import ARITHMETIC_ERRORS
 from rgblocks.simulation.runge_kutta import attempt_for
 
 # The time reached, the states there, and each state's polynomial over the step.

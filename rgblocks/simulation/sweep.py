@@ -21,8 +21,8 @@ from rgblocks.errors import RgblocksError, SimulationError
 from rgblocks.simulation.cases import Cases
 from rgblocks.simulation.dense import Array
 from rgblocks.simulation.executor import Simulator, log_grid
-from rgblocks.simulation.governing import Control
-from rgblocks.simulation.run import Run
+from rgblocks.simulation.governing import GovernorBinding
+from rgblocks.simulation.run import RunRecord
 
 _LARGEST_CHUNK = 500
 _SMALLEST_CHUNK = 16
@@ -58,7 +58,7 @@ class Job:
     """All that a worker needs. `signals` are followed beside the constraints."""
 
     simulator: Simulator
-    control: Control | None
+    binding: GovernorBinding | None
     cases: Cases
     signals: list[Band]
 
@@ -86,12 +86,12 @@ class Job:
         scenarios = [self.cases.scenario(number) for number in numbers]
         # Threaded linear algebra may round differently, and only slows arrays this small.
         with threadpool_limits(1):
-            results = self.simulator.run_many(scenarios, self.control)
+            results = self.simulator.run_many(scenarios, self.binding)
         low = np.full((len(self.times), len(bands)), np.inf)
         high = -low
         rows = []
         for number, scenario, result in zip(numbers, scenarios, results, strict=True):
-            run = result if isinstance(result, Run) else None
+            run = result if isinstance(result, RunRecord) else None
             varied = self.cases.values(number)
             own = {"run": number, "seed": scenario.seed, **self._outcome(run)}
             own["error"] = "" if run else str(result)
@@ -111,7 +111,7 @@ class Job:
         table = {f"column {name}": np.array([row[name] for row in rows]) for name in rows[0]}
         return {**table, "low": low, "high": high}
 
-    def _outcome(self, run: Run | None) -> dict[str, Any]:
+    def _outcome(self, run: RunRecord | None) -> dict[str, Any]:
         system, found = self.simulator.system, {}
         for symbol in system.governor.v if system.governor else ():
             name = system.names[symbol]

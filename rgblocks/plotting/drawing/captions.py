@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from rgblocks.modeling.block import Block, port_widths
-from rgblocks.modeling.diagram import Boundary, Diagram, Limit, Subsystem
+from rgblocks.modeling.diagram import BlockGraph, Boundary, StatedConstraint, Subsystem
 from rgblocks.modeling.governor import GovernorBlock
 from rgblocks.modeling.signals import Formula, PortName, Term, ports_in, renamed, term_text
 from rgblocks.modeling.uncertain import UNNAMED, nominal, parameters_in
@@ -62,7 +62,7 @@ def caption(name: str, block: Block) -> Caption:
     return Caption(name, kind, _role(block), _details(block), _clock(block), _signs(block))
 
 
-def limit_captions(diagram: Diagram) -> list[LimitCaption]:
+def limit_captions(diagram: BlockGraph) -> list[LimitCaption]:
     """The diagram's constraints. Those inside a subsystem are marked on the subsystem."""
     return _limits_under(diagram, "")
 
@@ -198,7 +198,7 @@ def _term(term: Any) -> str:
     return term_text(with_short_constants(term))
 
 
-def _limits_under(diagram: Diagram, prefix: str) -> list[LimitCaption]:
+def _limits_under(diagram: BlockGraph, prefix: str) -> list[LimitCaption]:
     found = []
     for name, limit in diagram.constraints.items():
         term = renamed(limit.term, lambda port: PortName(prefix + port.block, port.port))
@@ -212,14 +212,14 @@ def _limits_under(diagram: Diagram, prefix: str) -> list[LimitCaption]:
     return found
 
 
-def _declared_unit(diagram: Diagram, term: Any) -> str:
+def _declared_unit(diagram: BlockGraph, term: Any) -> str:
     match term:
         case PortName(block, port) | Term("[]", (PortName(block, port), _)):
             return diagram.block(block).units.get(port, "")
     return ""
 
 
-def _inequality(limit: Limit, signal: str, unit: str) -> str:
+def _inequality(limit: StatedConstraint, signal: str, unit: str) -> str:
     def bound(values: Any) -> str:
         texts = [_number(value) for value in values]
         return (texts[0] if len(set(texts)) == 1 else f"[{', '.join(texts)}]") + unit

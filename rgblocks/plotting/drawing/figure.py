@@ -12,7 +12,7 @@ from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.transforms import Affine2D
 
-from rgblocks.modeling.diagram import Diagram
+from rgblocks.modeling.diagram import BlockGraph
 from rgblocks.plotting.canvas import Picture
 from rgblocks.plotting.drawing.layout import diagram_scene
 from rgblocks.plotting.drawing.scene import INK, Arrow, Label, Scene, Segment, Shape
@@ -24,7 +24,7 @@ _MARGIN = 14
 _ARROW_LENGTH, _ARROW_HALF_WIDTH = 7.0, 2.8
 
 
-def diagram_figure(diagram: Diagram) -> Figure:
+def diagram_figure(diagram: BlockGraph) -> Figure:
     """The block diagram, on a figure of its own size. It need not be complete.
 
     Raises SizeLimitError above `layout.MAX_BLOCKS` blocks or `MAX_WIRES` wires.

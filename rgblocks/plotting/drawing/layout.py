@@ -9,7 +9,7 @@ from typing import Any
 import networkx as nx
 
 from rgblocks.errors import SizeLimitError
-from rgblocks.modeling.diagram import Diagram
+from rgblocks.modeling.diagram import BlockGraph
 from rgblocks.plotting.drawing.captions import Caption, LimitCaption, caption, limit_captions
 from rgblocks.plotting.drawing.columns import assign_columns
 from rgblocks.plotting.drawing.pins import Face, Pin, pin_sources, pins_by_face
@@ -28,7 +28,7 @@ _HEADING = Style(8, GREY, bold=True)
 _INEQUALITY = Style(8)
 
 
-def diagram_scene(diagram: Diagram) -> Scene:
+def diagram_scene(diagram: BlockGraph) -> Scene:
     """Everything to paint, with its top left corner near the origin."""
     _require_drawable(diagram)
     limits = limit_captions(diagram)
@@ -49,7 +49,7 @@ def diagram_scene(diagram: Diagram) -> Scene:
     return page
 
 
-def _require_drawable(diagram: Diagram) -> None:
+def _require_drawable(diagram: BlockGraph) -> None:
     blocks, wires = len(diagram.graph), diagram.graph.number_of_edges()
     if blocks > MAX_BLOCKS or wires > MAX_WIRES:
         raise SizeLimitError(
@@ -58,7 +58,7 @@ def _require_drawable(diagram: Diagram) -> None:
         )
 
 
-def _parts(diagram: Diagram, limits: list[LimitCaption]) -> list[Scene]:
+def _parts(diagram: BlockGraph, limits: list[LimitCaption]) -> list[Scene]:
     sources = pin_sources(diagram)
     pins = pins_by_face(diagram, sources)
     captions = {name: caption(name, block) for name, block in diagram.blocks.items()}
@@ -83,7 +83,7 @@ def _is_junction(block: Caption, pins: dict[Face, tuple[Pin, ...]]) -> bool:
     return plain and len(block.signs) == len(inputs) in (2, 3) and len(outputs) == 1
 
 
-def _connected_graphs(diagram: Diagram) -> list[Any]:
+def _connected_graphs(diagram: BlockGraph) -> list[Any]:
     """Largest first. Built by hand, as a subgraph view's order would depend on string hashes."""
     graphs = []
     for names in sorted(nx.weakly_connected_components(diagram.graph), key=len, reverse=True):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from rgblocks.modeling.block import port_widths
-from rgblocks.modeling.diagram import Diagram
+from rgblocks.modeling.diagram import BlockGraph
 from rgblocks.modeling.signals import Formula, index_text
 from rgblocks.plotting.drawing.captions import summands
 
@@ -26,7 +26,7 @@ class Face(NamedTuple):
     is_output: bool
 
 
-def pin_sources(diagram: Diagram) -> dict[Pin, Pin]:
+def pin_sources(diagram: BlockGraph) -> dict[Pin, Pin]:
     """For each wired input pin, the output pin that feeds it."""
     sources = {}
     for wire in diagram.wires:
@@ -42,7 +42,7 @@ def pin_sources(diagram: Diagram) -> dict[Pin, Pin]:
     return sources
 
 
-def pins_by_face(diagram: Diagram, sources: dict[Pin, Pin]) -> dict[Face, tuple[Pin, ...]]:
+def pins_by_face(diagram: BlockGraph, sources: dict[Pin, Pin]) -> dict[Face, tuple[Pin, ...]]:
     """Every pin, wired or not, in the order in which its block declares the ports."""
     ports: dict[Face, dict[str, set[str]]] = {}
     for name, block in diagram.blocks.items():

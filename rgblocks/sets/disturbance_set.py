@@ -12,7 +12,7 @@ _NUMBERS_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
+class DisturbanceSet:
     """A sum of segments and polytopes. It contains the origin.
 
     Each column of `segments` is the half of a symmetric segment. Each of `hulls` has shape
@@ -23,11 +23,11 @@ class Spread:
     hulls: tuple[Array, ...] = ()
 
     @classmethod
-    def none(cls, size: int) -> Spread:
+    def none(cls, size: int) -> DisturbanceSet:
         return cls(np.zeros((size, 0)))
 
     @classmethod
-    def total(cls, parts: list[Spread]) -> Spread:
+    def total(cls, parts: list[DisturbanceSet]) -> DisturbanceSet:
         """The sum of many, with polytopes of one shape stacked."""
         hulls = [hull for part in parts for hull in part.hulls]
         counts = sorted({hull.shape[2] for hull in hulls})
@@ -37,15 +37,15 @@ class Spread:
     def __bool__(self) -> bool:
         return bool(self.segments.size or self.hulls)
 
-    def __add__(self, other: Spread) -> Spread:
-        return Spread(np.hstack([self.segments, other.segments]), self.hulls + other.hulls)
+    def __add__(self, other: DisturbanceSet) -> DisturbanceSet:
+        return DisturbanceSet(np.hstack([self.segments, other.segments]), self.hulls + other.hulls)
 
-    def through(self, matrices: Array) -> Spread:
+    def through(self, matrices: Array) -> DisturbanceSet:
         """The image under a matrix; for a stack of matrices, the sum of the images."""
         stack = matrices.reshape(int(np.prod(matrices.shape[:-2])), *matrices.shape[-2:])
         segments = np.hstack(list(stack @ self.segments))
         hulls = (np.concatenate([matrix @ hull for matrix in stack]) for hull in self.hulls)
-        return Spread(segments[:, segments.any(axis=0)], tuple(h for h in hulls if h.any()))
+        return DisturbanceSet(segments[:, segments.any(axis=0)], tuple(h for h in hulls if h.any()))
 
     def extent(self, directions: Array) -> tuple[Array, Array]:
         """The least and greatest value of direction . point, for directions on the last axis."""

@@ -19,9 +19,9 @@ import numpy as np
 
 from rgblocks.compiler.hybrid import Grid, Segment
 from rgblocks.compiler.loop import Loop, LoopLimit
+from rgblocks.sets.disturbance_set import DisturbanceSet
 from rgblocks.sets.polynomials import Array, Monomial, Polynomial
 from rgblocks.sets.problem import Box, Limit
-from rgblocks.sets.spread import Spread
 
 _MAX_REFINED_CELLS = 256
 
@@ -97,7 +97,7 @@ def _with_slopes(curved: Polynomial, count: int) -> dict[Monomial, float]:
     return dict(result)
 
 
-def _noise_by_cell(segment: Segment, grid: Grid, outputs: Array, noise: Spread) -> Array:
+def _noise_by_cell(segment: Segment, grid: Grid, outputs: Array, noise: DisturbanceSet) -> Array:
     """(low, high) of what this period's disturbances add to each output, on each cell."""
     flow = segment.flow
     low, high = segment.carried.extent(outputs @ grid.moves)

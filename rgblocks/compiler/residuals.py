@@ -37,7 +37,7 @@ Range = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Leftover:
+class Residual:
     """`term`, in `place`, stays within `bound` of its linear fit while `region` is kept."""
 
     term: str
@@ -97,14 +97,14 @@ class StaticRanges:
 
 
 class Bounder:
-    """Replaces leftovers, and records the disturbances and regions that this brings."""
+    """Replaces residuals, and records the disturbances and regions that this brings."""
 
     def __init__(
         self, work: Substitution, static: StaticRanges, wider: Callable[[Variable], Range]
     ) -> None:
         self._work, self._static, self._wider = work, static, wider
         self._done: dict[Hashable, Poly] = {}
-        self.leftovers: list[Leftover] = []
+        self.residuals: list[Residual] = []
         self.noises: list[tuple[str, Variable, Bounds]] = []
         self.regions: dict[Variable, Range] = {}
 
@@ -138,9 +138,10 @@ class Bounder:
         region = {v: r for v, r in ranges.items() if _is_finite(r) and not self._is_noise(v)}
         self.regions.update(region)
         shown = {text(single(v)): r for v, r in region.items()}
-        self.leftovers.append(Leftover(text(rest), place, blocks, bound, shown))
+        self.residuals.append(Residual(text(rest), place, blocks, bound, shown))
+        # Saved models and exported linear systems know the disturbance by this name.
         name = f"the leftover in {place}"
-        noise = self._work.algebra.variable("signal", ("leftover", len(self.noises)), name)
+        noise = self._work.algebra.variable("signal", ("residual", len(self.noises)), name)
         self.noises.append((name, noise, Bounds.box(-bound, bound)))
         return total([linear, multiplied_out(fit), single(noise)])
 
@@ -190,6 +191,6 @@ def _fit(
         if len(centres) > 1 and abs(moment) > 1e-9 * np.abs(centres) @ np.maximum(-least, most):
             parts.append(scaled(single(variable), moment / (centres @ centres)))
     fit = total(parts)
-    least, most = enclose(total([poly, scaled(fit, -1.0)]), known)
-    low, high = float(np.min(least)), float(np.max(most))
+    missed = enclose(total([poly, scaled(fit, -1.0)]), known)
+    low, high = float(np.min(missed[0])), float(np.max(missed[1]))
     return total([fit, constant((low + high) / 2)]), (high - low) / 2 * (1 + 1e-12)

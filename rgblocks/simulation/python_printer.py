@@ -8,20 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from rgblocks.modeling.evaluation import SMOOTH
-from rgblocks.modeling.operations import Clip, Expr, Larger, NonNegative, Positive
+from rgblocks.modeling.expressions import Clip, Command, Expr, External, Max, NonNegative, Positive
+from rgblocks.modeling.operations import operation_of
 
 ARITHMETIC_ERRORS = (ArithmeticError, ValueError)
 
 _CONSTANTS = {"inf": math.inf, "nan": math.nan, "ERRORS": ARITHMETIC_ERRORS}
-SCALAR_NAMES: dict[str, Any] = {
-    **{name: getattr(math, name) for name in (*SMOOTH, "floor", "pow")},
-    **_CONSTANTS,
-    "maximum": max,
-    "minimum": min,
-}
+SCALAR_NAMES: dict[str, Any] = {**vars(math), **_CONSTANTS, "maximum": max, "minimum": min}
 ARRAY_NAMES: dict[str, Any] = {
-    **{name: getattr(np, name) for name in (*SMOOTH, "floor", "pow", "maximum", "minimum")},
+    **{name: value for name, value in vars(np).items() if isinstance(value, np.ufunc)},
     **_CONSTANTS,
     "where": np.where,
 }
@@ -29,7 +24,7 @@ ARRAY_NAMES: dict[str, Any] = {
 
 def kink_conditions(expr: Expr) -> tuple[Expr, ...]:
     """The comparisons that choose the branch of a max or a clip."""
-    if isinstance(expr, Larger):
+    if isinstance(expr, Max):
         return (NonNegative(expr.args[0] - expr.args[1]),)
     if isinstance(expr, Clip):
         value, lower, upper = expr.args
@@ -56,45 +51,32 @@ class Printer:
             return str(expr.name)
         if not expr.args:
             return f"({float(expr)!r})"
-        kind, parts = type(expr).__name__, [self(argument) for argument in expr.args]
+        parts = [self(argument) for argument in expr.args]
         conditions = kink_conditions(expr)
         if not self.arrays and any(condition in self.known for condition in conditions):
             tests = [self(condition) for condition in conditions]
-            if kind == "Larger":
+            if isinstance(expr, Max):
                 return f"({parts[0]} if {tests[0]} else {parts[1]})"
             return f"({parts[1]} if {tests[0]} else {parts[2]} if {tests[1]} else {parts[0]})"
-        match kind:
-            case "Add" | "Mul":
-                return _joined(parts, " + " if kind == "Add" else "*")
-            case "Pow":
-                return self._power(expr, parts[0], parts[1])
-            case "Positive" | "NonNegative":
-                return f"(1.0*({parts[0]} {'>' if kind == 'Positive' else '>='} 0))"
-            case "Floor":
-                return f"(1.0*floor({parts[0]}))"
-            case "Select" if self.arrays:
-                return f"where({', '.join(parts)})"
-            case "Select":
-                return f"({parts[1]} if {parts[0]} else {parts[2]})"
-            case "Larger":
-                return f"maximum({parts[0]}, {parts[1]})"
-            case "Clip":
-                return f"minimum(maximum({parts[0]}, {parts[1]}), {parts[2]})"
-            case "External":
-                return f"call({expr.args[0]}, {expr.args[1]}, {', '.join(parts[2:])})"
-            case "Command":
-                return f"command({expr.args[0]}, {', '.join(parts[1:])})"
-        return f"{kind}({', '.join(parts)})"
+        if isinstance(expr, External):
+            return f"call({expr.args[0]}, {expr.args[1]}, {', '.join(parts[2:])})"
+        if isinstance(expr, Command):
+            return f"command({expr.args[0]}, {', '.join(parts[1:])})"
+        if expr.is_Pow and expr.exp.is_Integer:
+            return _whole_power(parts[0], int(expr.exp), repeat=expr.base.is_Symbol)
+        operation = operation_of(expr)
+        if operation.variadic:
+            return _joined(parts, operation.python)
+        template = operation.numpy if self.arrays and operation.numpy else operation.python
+        return template.format(*parts)
 
-    def _power(self, expr: Expr, base: str, exponent: str) -> str:
-        power = expr.args[1]
-        if not power.is_Integer:
-            return f"pow({base}, {exponent})"
-        if power == -1:
-            return f"(1.0/{base})"
-        if expr.args[0].is_Symbol and 2 <= power <= 4:
-            return f"({'*'.join([base] * int(power))})"
-        return f"({base}**{int(power)})"
+
+def _whole_power(base: str, power: int, repeat: bool) -> str:
+    if power == -1:
+        return f"(1.0/{base})"
+    if repeat and 2 <= power <= 4:
+        return f"({'*'.join([base] * power)})"
+    return f"({base}**{power})"
 
 
 def _joined(parts: list[str], operator: str) -> str:

@@ -9,11 +9,12 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from rgblocks.compiler.between import views_between_samples
 from rgblocks.compiler.hybrid import exponential
+from rgblocks.compiler.intersample import views_between_samples
 from rgblocks.compiler.loop import Loop, LoopLimit
-from rgblocks.compiler.visibility import ROUNDING, derivatives, visible_part
+from rgblocks.compiler.observability import ROUNDING, derivatives, visible_part
 from rgblocks.governors import Prediction
+from rgblocks.sets.disturbance_set import DisturbanceSet
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.problem import (
     MAX_HORIZON,
@@ -25,18 +26,17 @@ from rgblocks.sets.problem import (
     steady_state,
 )
 from rgblocks.sets.region import Region
-from rgblocks.sets.spread import Spread
 
 # Over a segment this many time constants long, a mode all but vanishes.
 _STIFF = 5.0
-_FENCE = 3.0
+_BOUND_FACTOR = 3.0
 
 
-class Frame:
+class ErrorCoordinates:
     """z = (x - its steady value under s, m, s - centre), for a plan (m, s).
 
-    With a `target`, s is fixed there. Whatever no limit can see is left out. `fences` bound
-    the size of some decaying coordinates, by their index.
+    With a `target`, s is fixed there. Whatever no limit can see is left out.
+    `artificial_bounds` limit the size of some decaying coordinates, by their index.
     """
 
     def __init__(
@@ -45,9 +45,13 @@ class Frame:
         prediction: Prediction,
         margin: float,
         target: Array | None = None,
-        fences: Mapping[int, float] | None = None,
+        artificial_bounds: Mapping[int, float] | None = None,
     ) -> None:
-        self._loop, self._margin, self.fences = loop, margin, dict(fences or {})
+        self._loop, self._margin, self.artificial_bounds = (
+            loop,
+            margin,
+            dict(artificial_bounds or {}),
+        )
         count, width, transient = len(loop.A), prediction.width, prediction.transient
         x, m, s = slice(count), slice(count, count + transient), slice(count + transient, None)
         size = count + transient + width
@@ -100,7 +104,7 @@ class Frame:
                     self._loop, limit, sampled, self._given, box, tolerance
                 )
             limits.append(sampled)
-        for i, size in self.fences.items():
+        for i, size in self.artificial_bounds.items():
             maps, calm = np.eye(len(self._names) + 1)[None, None, 1 + i], np.zeros((1, 1))
             name = f"transient of {self._names[i]}"
             limits.append(Limit(name, {}, maps, calm, calm, calm[0], -size, size))
@@ -108,7 +112,7 @@ class Frame:
             self._transition, self._noise, limits, self._names, self._constant, self._margin
         )
 
-    def fence_in(self, lower: Array, upper: Array) -> bool:
+    def bound_artificially(self, lower: Array, upper: Array) -> bool:
         """Bound the states that the limits leave open, far beyond where the others can drive them.
 
         A filter whose output has only an upper limit is such a state. False if that cannot be done.
@@ -131,7 +135,9 @@ class Frame:
         reach = (np.abs(ahead) @ jumps).max(axis=0) + (driven + pushed).sum(axis=0)
         if not reach.all():
             return False
-        self.fences.update(zip(np.flatnonzero(loose).tolist(), _FENCE * reach, strict=True))
+        self.artificial_bounds.update(
+            zip(np.flatnonzero(loose).tolist(), _BOUND_FACTOR * reach, strict=True)
+        )
         return True
 
     def on_points(self, region: Region) -> Region:
@@ -162,10 +168,10 @@ class Frame:
             for k in range(int(math.log(speed * segment.duration, 3)))
         ]
 
-    def _ticks(self, limit: LoopLimit) -> list[tuple[Array, Spread]]:
+    def _ticks(self, limit: LoopLimit) -> list[tuple[Array, DisturbanceSet]]:
         """Each segment's start; then the inside of any tick that a limit's outputs tell from it.
 
-        A leftover's range may mix a state with a signal that is sampled just before its update.
+        A residual's range may mix a state with a signal that is sampled just before its update.
         """
         segments = self._loop.segments
         return [(segment.start, segment.at_tick) for segment in segments] + [

@@ -1,0 +1,113 @@
+"""The symbols and non-smooth functions that traced equations use beside SymPy's own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any, TypeAlias
+
+import sympy
+
+Expr: TypeAlias = Any
+Symbol: TypeAlias = Any
+
+TIME = sympy.Symbol("t")
+
+
+class Parameter(sympy.Symbol):  # type: ignore[misc]
+    """The symbol of an uncertain constant. It carries its range."""
+
+    __slots__ = ("lower", "nominal", "upper")
+    nominal: float
+    lower: float
+    upper: float
+
+    def __new__(cls, name: str, nominal: float, lower: float, upper: float) -> Any:
+        symbol = sympy.Symbol.__xnew__(cls, name)
+        symbol.nominal, symbol.lower, symbol.upper = nominal, lower, upper
+        return symbol
+
+    def __getnewargs_ex__(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        return self._hashable_content(), {}
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return (self.name, self.nominal, self.lower, self.upper)
+
+
+class Opaque(sympy.Function):  # type: ignore[misc]
+    """A function that SymPy leaves as it is written."""
+
+    @classmethod
+    def _should_evalf(cls, arg: Expr) -> int:
+        return -1
+
+
+class Jump(Opaque):
+    """A piecewise-constant function. The executor locates the instants at which it changes."""
+
+
+class Positive(Jump):
+    """1 where the argument is above zero, else 0."""
+
+
+class NonNegative(Jump):
+    """1 where the argument is zero or above, else 0."""
+
+
+class Floor(Jump):
+    """The largest whole number that is not above the argument."""
+
+
+class Select(Opaque):
+    """Select(condition, a, b) is a where the condition is not zero, else b."""
+
+
+class Max(Opaque):
+    """The larger of two values: continuous, with a kink."""
+
+
+class Clip(Opaque):
+    """Clip(x, lower, upper): a saturation. A governor keeps it inactive."""
+
+
+class FractionalPart(Opaque):
+    """The argument less its floor. Only the compiler writes it, to bound a floor."""
+
+
+class Defined(Opaque):
+    """0 where the argument has a value. It keeps a domain that simplifying would lose."""
+
+
+class External(Opaque):
+    """External(call, element, *arguments): one result of code that could not be traced."""
+
+
+class Command(Opaque):
+    """Command(element, *inputs): one element of the governor's output."""
+
+
+def number(value: float) -> Expr:
+    """A SymPy number. Whole values stay exact, so that 0 * x vanishes and x ** 2.0 is a power."""
+    if abs(value) < 2**31 and value == int(value):
+        return sympy.Integer(int(value))
+    return sympy.Float(value)
+
+
+def ordered_symbols(*expressions: Expr) -> list[Symbol]:
+    """The free symbols, in an order that does not depend on hashing."""
+    found = set().union(*(expression.free_symbols for expression in expressions))
+    return sorted(found, key=lambda symbol: (len(symbol.name), symbol.name))
+
+
+def symbols_behind(
+    roots: Iterable[Expr], definition: Callable[[Symbol], Expr | None]
+) -> set[Symbol]:
+    """Every symbol that `roots` read, directly or through the definitions of others."""
+    found: set[Symbol] = set()
+    pending = [symbol for root in roots for symbol in root.free_symbols]
+    while pending:
+        symbol = pending.pop()
+        if symbol not in found:
+            found.add(symbol)
+            if (expr := definition(symbol)) is not None:
+                pending.extend(expr.free_symbols)
+    return found
