@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import importlib
 import json
 import os
 import sys
@@ -112,9 +113,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        from rgblocks.commands import COMMANDS
-
-        return COMMANDS[arguments.command](arguments)
+        command = importlib.import_module(f"rgblocks.commands.{arguments.command}")
+        return int(command.main(arguments))
     except RgblocksError as error:
         print(f"rgblocks: {error}", file=sys.stderr)
         if getattr(arguments, "json", False):

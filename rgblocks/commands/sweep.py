@@ -1,4 +1,4 @@
-"""The commands that make many runs."""
+"""`rgblocks sweep`: run corners, grids or Monte Carlo."""
 
 from __future__ import annotations
 
@@ -12,10 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from rgblocks.api import comparison
-from rgblocks.api.user_files import blaming
 from rgblocks.commands.output import plot_path, show
-from rgblocks.commands.source import Source, assignments, find_module
+from rgblocks.commands.source import Source, assignments
 from rgblocks.errors import InputError, RgblocksError
 from rgblocks.export.formats import optional
 from rgblocks.export.run_folder import scenario_data
@@ -23,7 +21,7 @@ from rgblocks.simulation.cases import MAX_RUNS
 from rgblocks.simulation.scenario import Scenario
 
 
-def sweep(arguments: Namespace) -> int:
+def main(arguments: Namespace) -> int:
     source, out = Source(arguments.diagram, arguments), arguments.out
     grid = {
         name: _axis(name, value) for name, value in assignments("--grid", arguments.grid).items()
@@ -123,35 +121,3 @@ def _run_command(arguments: Namespace, scenario: Scenario) -> str:
     for option, values in (("--set", settings), ("--x0", scenario.x0)):
         words += [f"{option}={name}={value}" for name, value in values.items()]
     return shlex.join(words)
-
-
-def _variants(arguments: Namespace) -> dict[str, Source]:
-    """Several diagrams by their names, or the variants() of one."""
-    if len(arguments.diagrams) > 1:
-        sources: dict[str, Source] = {}
-        for name in arguments.diagrams:
-            source = Source(name, arguments)
-            sources[name if source.stem in sources else source.stem] = source
-        return sources
-    (name,) = arguments.diagrams
-    module = find_module(name)
-    if not callable(getattr(module, "variants", None)):
-        raise InputError(f"{name} has no variants(). Add one, or name several diagrams.")
-    with blaming(Path(str(module.__file__))):
-        variants = dict(module.variants())
-    if not variants:
-        raise InputError("variants() gave no diagrams. Return a dict of name: diagram.")
-    return {label: Source(name, arguments, module, built) for label, built in variants.items()}
-
-
-def compare(arguments: Namespace) -> int:
-    sources = _variants(arguments)
-    first = next(iter(sources.values()))
-    plot = plot_path(arguments, f"{first.stem}-compare", wanted=not arguments.json)
-    models = {label: source.model(runs=True) for label, source in sources.items()}
-    result = comparison.compare(models, signal=arguments.signal, **first.settings())
-    if plot is not None:
-        result.plot(plot, force=arguments.force)
-    data = {"signal": result.signal, "variants": list(result.table)}
-    show(arguments, str(result), data, [plot] if plot else [])
-    return int(arguments.strict and any(run.violated for run in result.runs.values()))

@@ -1,0 +1,25 @@
+"""`rgblocks compile`: print a model's summary, and save the model."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from typing import Any
+
+from rgblocks.commands.output import show
+from rgblocks.commands.source import Source
+from rgblocks.compiler.summary import summarise
+from rgblocks.export.files import require_free
+
+
+def main(arguments: Namespace) -> int:
+    if arguments.out:
+        require_free(arguments.out, arguments.force)
+    model = Source(arguments.diagram, arguments).model()
+    written = [model.save(arguments.out, force=arguments.force)] if arguments.out else []
+    data: dict[str, Any] = {"name": model.name, "summary": summarise(model._compiled)}
+    if model._compiled.built is not None:
+        data.update(
+            {key: getattr(model, key) for key in ("states", "dt", "A", "B", "Bw", "offset")}
+        )
+    show(arguments, str(model), data, written)
+    return 0

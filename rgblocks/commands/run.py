@@ -1,0 +1,43 @@
+"""`rgblocks run`: simulate, print the constraints and plot."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from pathlib import Path
+
+from rgblocks.api.run import Run, require_exportable
+from rgblocks.commands.output import plot_path, show
+from rgblocks.commands.source import Source
+from rgblocks.compiler.summary import summarise
+from rgblocks.errors import SimulationError
+from rgblocks.export.files import require_free
+from rgblocks.export.run_folder import results_data, scenario_data
+
+
+def main(arguments: Namespace) -> int:
+    source, force = Source(arguments.diagram, arguments), arguments.force
+    plot = plot_path(arguments, source.stem, wanted=not (arguments.out or arguments.json))
+    exports = [require_exportable(path, force) for path in arguments.export or []]
+    if arguments.out:
+        require_free(arguments.out, force, folder=True)
+
+    def keep(result: Run) -> list[Path]:
+        written = [result.save(arguments.out, force=force)] if arguments.out else []
+        written += [result.export(path, force=force) for path in exports]
+        if plot is not None:
+            result.plot(plot, force=force)
+        return written + ([plot] if plot else [])
+
+    model = source.model(runs=True)
+    if not arguments.json:
+        print(model, end="\n\n", flush=True)
+    try:
+        result = model.simulate(**source.settings())
+    except SimulationError as error:
+        if error.run is not None and len(error.run.t) and (kept := keep(error.run)):
+            error.args = (f"{error} It is saved in {', '.join(map(str, kept))}.",)
+        raise
+    data = {"name": result.name, "summary": summarise(model._compiled)}
+    data.update(scenario=scenario_data(result.scenario), **results_data(result))
+    show(arguments, str(result), data, keep(result))
+    return int(arguments.strict and result.violated)
