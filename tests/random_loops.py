@@ -1,4 +1,4 @@
-"""Seeded random governed loops, and brute-force prediction of their limits."""
+"""Seeded random plants with limits, and brute-force prediction of their limits."""
 
 import itertools
 import math
@@ -52,30 +52,27 @@ class RandomLoop:
         top = np.hstack([self.flow, self.gain])
         return expm(np.vstack([top, np.zeros((self.references, top.shape[1]))]) * seconds)
 
-    def diagram(self, governor, disturbance=None):
+    def diagram(self, governor):
         n, m = self.n, self.references
         x_units, v_units, limit_unit = np.split(self.units, [n, n + m])
         A, B = (
             np.split(self.move(PERIOD)[:n], [n], axis=1) if self.sampled else (self.flow, self.gain)
         )
-        Bw = np.random.default_rng(n).standard_normal((n, 2)) * (PERIOD if self.sampled else 1)
-        A, B = x_units[:, None] * A / x_units, x_units[:, None] * np.hstack([B / v_units, Bw])
+        A, B = x_units[:, None] * A / x_units, x_units[:, None] * B / v_units
         d = rg.Diagram("random")
         plant = d.add(
             "plant", blocks.StateSpace(A, B, np.eye(n), dt=PERIOD if self.sampled else None)
         )
         v = d.add("r", blocks.Constant(np.zeros(m))) >> d.add("gov", governor)
         v = v >> d.add("hold", blocks.ZeroOrderHold(PERIOD))
-        w = d.add("w", disturbance or blocks.Constant([0, 0]))
-        v >> plant.u[:m]
-        w >> plant.u[m:]
+        v >> plant
         d.constrain("box", plant.y, self.lower * x_units, self.upper * x_units)
         z = [plant.y[i] / x_units[i] for i in range(n)] + [v[i] / v_units[i] for i in range(m)]
         thetas = [
             rg.Uncertain(1, lower=a, upper=b, name=f"k{i}") for i, (a, b) in enumerate(self.thetas)
         ]
         for i, (terms, lower, upper) in enumerate(self.polynomials):
-            value = _evaluate(terms, z, thetas) + w[0] * z[0] + 0.2 * w[1]
+            value = evaluate(terms, z, thetas)
             unit = float(limit_unit[0])
             d.constrain(f"curve{i}", value * unit, lower and lower * unit, upper * unit)
         return d
@@ -97,7 +94,7 @@ class RandomLoop:
         kept = ((z[:, : self.n] >= self.lower) & (z[:, : self.n] <= self.upper)).all(axis=1)
         for terms, lower, upper in self.polynomials:
             for corner in itertools.product(*self.thetas):
-                value = _evaluate(terms, z.T, corner)
+                value = evaluate(terms, z.T, corner)
                 kept &= (value <= upper) & (value >= (lower or -np.inf))
         return kept
 
@@ -110,7 +107,7 @@ class RandomLoop:
         return model.moas.contains(scaled[:, : self.n], scaled[:, self.n :])
 
 
-def _evaluate(terms, z, thetas):
+def evaluate(terms, z, thetas):
     return sum(
         math.prod((z[i] for i in factors), start=1) * (c if theta is None else c * thetas[theta])
         for c, theta, factors in terms

@@ -1,19 +1,22 @@
-"""Random loops against brute force, and governed under disturbances and changing references.
+"""Random loops against brute force, and the campaign of governed loops.
 
-RGBLOCKS_RANDOM_LOOPS=1000 runs the full campaign.
+RGBLOCKS_RANDOM_LOOPS=2000 runs the full campaign.
 """
 
 import os
 
+import campaign_oracle
 import numpy as np
 import pytest
+from campaign import FEATURES, draw, is_tick
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from random_loops import PERIOD, RandomLoop
+from random_loops import RandomLoop
 
 from rgblocks import blocks
 
-GOVERNED_LOOPS = int(os.environ.get("RGBLOCKS_RANDOM_LOOPS", "48"))
+QUICK_LOOPS = 48
+GOVERNED_LOOPS = int(os.environ.get("RGBLOCKS_RANDOM_LOOPS", QUICK_LOOPS))
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -55,30 +58,74 @@ def test_lifted_and_direct_agree_between_samples_and_for_a_held_command(seed):
     assert min(lifted.sum(), direct.sum()) >= 0.97 * truth.sum()
 
 
-def disturbance_for(seed):
-    dt = [None, PERIOD, PERIOD / 2][seed % 3]
-    if seed % 5 == 0:
-        return blocks.PolytopeDisturbance([[-0.01, -0.01], [0.025, 0.0], [0.0, 0.02]], dt)
-    return blocks.Disturbance([-0.015, 0.0], [0.015, 0.02], dt)
+def shares_of_limits(loop, t, x, v, w):
+    """How much of the way from the origin to each limit was used, where the limit is promised."""
+    promised = loop.is_sample(t) if "samples" in loop.features else slice(None)
+    return {
+        limit.name: share(limit.value(x, v, w)[..., promised], limit.lower, limit.upper)
+        for limit in loop.limits
+    }
+
+
+def shares_of_saturations(loop, run):
+    shares = {}
+    for path in loop.paths:
+        for name, block in path.stages.items():
+            u = run[f"{name}.u"]
+            if isinstance(block, blocks.Saturation):
+                lower = -np.inf if block.lower is None else block.lower
+                shares[name] = share(*(s - path.origin for s in (u, lower, block.upper)))
+            elif isinstance(block, blocks.RateLimiter):
+                slope = (u - run[f"{name}.x"]) / (block.dt or block.lag)
+                acting = is_tick(run.t, block.dt) if block.dt else slice(None)
+                shares[name] = share(slope[acting], -block.falling, block.rate)
+    return shares
+
+
+def share(values, lower, upper):
+    return np.max([values / lower, values / upper])
+
+
+def assert_kept_and_not_timid(loop, shares):
+    # Far from 0, the floats themselves are further apart than the run's tolerance.
+    tolerance = 5e-7 + 50 * np.spacing(loop.distance)
+    assert {name: used for name, used in shares.items() if not used <= 1 + tolerance} == {}
+    # The reference is far out of reach, so a governor that is not timid comes near a limit.
+    assert max(shares.values()) > 0.5
 
 
 @pytest.mark.parametrize("seed", range(GOVERNED_LOOPS))
 def test_governed_loop_keeps_its_limits_and_stays_feasible(seed):
-    loop = RandomLoop(seed, references=1 + (seed % 7 > 4))
-    governor = [
-        blocks.ReferenceGovernor(),
-        blocks.ReferenceGovernor(0.85),
-        blocks.CommandGovernor(),
-        blocks.ExtendedCommandGovernor(3, 0.5, tracking=seed % 8 // 4),
-    ][seed % 4]
-    model = loop.diagram(governor, disturbance_for(seed)).compile()
-    values = loop.rng.uniform(-5, 5, (5, loop.references)) * loop.units[loop.n : -1]
-    reference = blocks.Recorded(np.arange(5) * 1.55, values, hold=seed % 11 > 2)
-    corner = {name: loop.rng.choice(loop.thetas[int(name[1:])]) for name in model.parameters}
-    how = "random" if seed % 13 < 3 else "adversarial"
-    run = model.simulate(8.0, parameters=corner, seed=seed, reference=reference, disturbances=how)
-    assert not run.violated
+    loop = draw(seed)
+    print(loop.features)
+    run = loop.diagram.compile().simulate(**loop.settings)
+    x = (run["plant.y"].reshape(len(run.t), -1) - loop.x_origin) / loop.x_unit
+    v = (run["gov.v"].reshape(len(run.t), -1) - loop.v_origin) / loop.v_unit
+    shares = shares_of_limits(loop, run.t, x.T, v.T, run["w.y"].T)
+    assert_kept_and_not_timid(loop, shares | shares_of_saturations(loop, run))
+    for name, report in run.constraints.items():
+        at_samples = "samples" in loop.features and name.startswith(("box", "curve"))
+        assert not (report.violated_at_samples if at_samples else report.violated), name
     assert not run["gov.fallback"].any()
     assert not run.broken_assumptions
-    # The reference is far out of reach, so a governor that is not timid comes near a limit.
-    assert min(report.margin / report.scale for report in run.constraints.values()) < 0.75
+
+
+@pytest.mark.parametrize("seed", range(GOVERNED_LOOPS // 6))
+def test_governor_keeps_the_limits_of_an_independent_simulation(seed):
+    loop = draw(seed, without=campaign_oracle.UNSUPPORTED)
+    print(loop.features)
+    model, rng = loop.diagram.compile(), np.random.default_rng(seed)
+    *signals, saturations, fallbacks = campaign_oracle.simulate(loop, model, rng)
+    assert_kept_and_not_timid(loop, shares_of_limits(loop, *signals) | saturations)
+    assert not fallbacks
+
+
+def test_quick_campaign_draws_every_feature():
+    assert {name for seed in range(QUICK_LOOPS) for name in draw(seed).features} == FEATURES
+
+
+def test_a_seed_gives_the_same_run_every_time():
+    first, second = (
+        loop.diagram.compile().simulate(**loop.settings) for loop in (draw(1), draw(1))
+    )
+    np.testing.assert_equal(first.signals, second.signals)
