@@ -16,7 +16,14 @@ from rgblocks.errors import InputError, RgblocksError, SizeLimitError
 from rgblocks.governors import Design, ScalarGovernor
 from rgblocks.governors.base import STILL_INSIDE
 from rgblocks.sets.redundancy import TOLERANCE
-from rgblocks.sets.region import AIM_INSIDE, FAR_OUTSIDE, MAX_CUTS, Region
+from rgblocks.sets.region import (
+    AIM_INSIDE,
+    FAR_OUTSIDE,
+    FIRST_RETREAT,
+    LONG_SEGMENT,
+    MAX_CUTS,
+    Region,
+)
 from rgblocks.sets.rows import FactoredRows, MonomialRows, Rows
 from rgblocks.simulation.scenario import initial_values, parameter_values
 
@@ -27,10 +34,10 @@ def c_files(compiled: Compiled, prefix: str) -> dict[str, str | bytes]:
     if not isinstance(prefix, str) or not re.fullmatch(r"[a-z][a-z0-9_]{0,20}", prefix):
         raise InputError(f"prefix is {prefix!r}. Give a short lower-case C name, such as 'pitch'.")
     _require_exportable(compiled)
-    design, loop, system = compiled.design, compiled.loop, compiled.system
-    regions = {"roaming": design.region, "steady": design.steady}
+    design, loop, system = compiled.governor().design, compiled.loop, compiled.system
+    regions = {"any_reference": design.region, "steady": design.steady}
     if design.home is not None:
-        regions["home_set"] = design.home
+        regions["fixed_set"] = design.home
     blocks = [block for region in regions.values() for block in region.blocks]
     _require_size(compiled, blocks)
     tables = [(b.basis.degree + 2) * _padded(len(b)) for b in blocks if isinstance(b, MonomialRows)]
@@ -41,12 +48,15 @@ def c_files(compiled: Compiled, prefix: str) -> dict[str, str | bytes]:
         "RG_WORK": max(tables, default=1),
     }
     names = ", ".join(map(_string, loop.states))
+    fixed_set = "0" if design.home is None else "&fixed_set"
     data = [
         _defines(_constants(design, blocks)),
         f"const char *const {prefix}_state_names[{prefix.upper()}_STATES] = {{{names}}};",
+        _array("plan_shift", design.prediction.shift),
+        _array("plan_command", design.prediction.command),
         _array("way_points", design.way_points),
         *(_region(name, region) for name, region in regions.items()),
-        f"static const region *const home = {'0' if design.home is None else '&home_set'};",
+        f"static const region *const fixed_reference = {fixed_set};",
     ]
     start = initial_values(system, {}, parameter_values(system, {}))
     example = {
@@ -73,10 +83,15 @@ def c_files(compiled: Compiled, prefix: str) -> dict[str, str | bytes]:
 
 
 def _require_exportable(compiled: Compiled) -> None:
-    ports, prediction = compiled.ports, compiled.design.prediction
+    ports, law = compiled.ports, compiled.governor()
     label = f"Governor {ports.name!r} ({type(ports.block).__name__}) cannot be exported to C"
-    if type(compiled.governor()) is not ScalarGovernor or prediction.transient > prediction.width:
-        raise RgblocksError(f"{label}: only the scalar law can. Use blocks.ReferenceGovernor.")
+    if type(law) is not ScalarGovernor or any(hasattr(ScalarGovernor, name) for name in vars(law)):
+        raise RgblocksError(
+            f"{label}: only the scalar law can, unchanged, and its law is a {type(law).__name__}"
+            f"{' with methods replaced' if type(law) is ScalarGovernor else ''}. Use"
+            " blocks.ReferenceGovernor, or return a plain ScalarGovernor from law()."
+        )
+    prediction = law.design.prediction
     if prediction.width > 1:
         raise RgblocksError(
             f"{label}: it has {prediction.width} references, whose nearest safe value needs a QP."
@@ -98,14 +113,16 @@ def _require_size(compiled: Compiled, blocks: list[Rows]) -> None:
 def _constants(design: Design, blocks: list[Rows]) -> dict[str, Any]:
     factored = [block for block in blocks if isinstance(block, FactoredRows)]
     return {
-        "DECAY": float(design.prediction.shift[0, 0]),
-        "HOME_TARGET": float(design.home_target[0]),
+        "FIXED_TARGET": float(design.home_target[0]),
+        "TARGET_TOLERANCE": float(design.target_tolerance[0]),
         "WAY_POINTS": len(design.way_points),
         "ESTIMATED": int(design.estimated),
         "TOLERANCE": TOLERANCE,
         "AIM_INSIDE": AIM_INSIDE,
         "STILL_INSIDE": STILL_INSIDE,
         "FAR_OUTSIDE": FAR_OUTSIDE,
+        "LONG_SEGMENT": LONG_SEGMENT,
+        "FIRST_RETREAT": FIRST_RETREAT,
         "MAX_CUTS": MAX_CUTS,
         "MAX_DEGREE": max(block.basis.degree for block in blocks),
         "MAX_MONOMIALS": max(max(len(block.basis), block.basis.degree + 1) for block in blocks),
@@ -151,6 +168,8 @@ def _region(name: str, region: Region) -> str:
         "origin": region.origin,
         "lower": region.box.lower,
         "upper": region.box.upper,
+        "widths": region.widths,
+        "rounding": region.rounding,
     }
     lines += [_array(f"{name}_{key}", value) for key, value in own.items()]
     sizes = [*region.frame.shape[::-1], len(entries), f"{name}_blocks" if entries else 0]

@@ -14,11 +14,11 @@ typedef struct {
     const double *coefficients, *maps, *weights, *signs, *bounds;
 } block;
 
-/* (0, z) = frame (point - origin), and z lies between lower and upper. */
+/* (0, z) = frame (point - origin), and z lies between lower and upper, `widths` apart. */
 typedef struct {
     int inputs, width, count;
     const block *blocks;
-    const double *frame, *origin, *lower, *upper;
+    const double *frame, *origin, *lower, *upper, *widths, *rounding;
 } region;
 
 /* (1, z) runs from `start` at s = 0 to `end` at s = 1. */
@@ -281,36 +281,96 @@ static double last_inside(const region *set, const double *start, const double *
     return -1;
 }
 
+/* Cut a long segment where it is a width past the box for good. Nothing overflows. */
+static void cut_to_box(const region *set, const double *start, double *end)
+{
+    double half[POINT], z[MAX_WIDTH], size = 0, crossed = 0, length = DBL_MAX;
+    for (int i = 0; i < set->inputs; i++) {
+        half[i] = end[i] / 2 - start[i] / 2;
+        if (size_of(half[i]) > size) size = size_of(half[i]);
+    }
+    if (size == 0) return;
+    for (int i = 0; i < set->inputs; i++) half[i] /= size;
+    to_inner(set, start, z);
+    for (int j = 1; j < set->width; j++) {
+        double move = 0, width = set->widths[j - 1], wall;
+        for (int i = 0; i < set->inputs; i++) move += set->frame[j * set->inputs + i] * half[i];
+        if (move == 0) continue;
+        if (size_of(move / width) > crossed) crossed = size_of(move / width);
+        wall = move > 0 ? set->upper[j - 1] + width : set->lower[j - 1] - width;
+        if ((wall - z[j]) / move < length) length = (wall - z[j]) / move;
+    }
+    if (length < 0) length = 0;
+    if (crossed * size > LONG_SEGMENT / 2 && length / 2 < size)
+        for (int i = 0; i < set->inputs; i++) end[i] = start[i] + length * half[i];
+}
+
+/* Move `point` to the last point towards `goal` that is inside as doubles can hold it, if any. */
+static int advance(const region *set, double *point, const double *goal, double *work)
+{
+    double end[POINT] = {0}, trial[POINT] = {0}, fraction, s, retreat = FIRST_RETREAT;
+    for (int i = 0; i < set->inputs; i++) end[i] = goal[i];
+    cut_to_box(set, point, end);
+    s = fraction = last_inside(set, point, end, work);
+    if (!(fraction >= 0)) return 0;
+    for (;;) {
+        for (int i = 0; i < set->inputs; i++) trial[i] = s == 1 ? end[i] : point[i] + s * (end[i] - point[i]);
+        if (s == 1 || contains(set, trial, TOLERANCE, work)) break;
+        if (s == 0) return 0;
+        s = fraction * (1 - retreat);
+        retreat *= 4;
+    }
+    for (int i = 0; i < set->inputs; i++) point[i] = trial[i];
+    return 1;
+}
+
 /* Move point[axis] as little as possible to enter the set. Returns whether it could be done. */
 static int enter_along(const region *set, double *point, int axis, double *work)
 {
-    double z[MAX_WIDTH], edge[POINT], middle[POINT], ends[2] = {-DBL_MAX, DBL_MAX}, nearest, best = DBL_MAX;
-    int moves = 0;
-    to_inner(set, point, z);
+    double z[MAX_WIDTH], trial[POINT] = {0}, wanted[POINT] = {0}, walls[2] = {-DBL_MAX, DBL_MAX};
+    double base = set->origin[axis], asked = point[axis], best = 0;
+    int moves = 0, found = 0;
+    for (int i = 0; i < set->inputs; i++) trial[i] = wanted[i] = point[i];
+    /* Measured from the origin: beside a far point, the box's walls would round together. */
+    trial[axis] = base;
+    to_inner(set, trial, z);
     for (int j = 1; j < set->width; j++) {
-        double rate = set->frame[j * set->inputs + axis], pad = 1e-6 * (set->upper[j - 1] - set->lower[j - 1]);
+        double rate = set->frame[j * set->inputs + axis], pad = 1e-6 * set->widths[j - 1];
         if (rate != 0) {
             double a = (set->lower[j - 1] - pad - z[j]) / rate, b = (set->upper[j - 1] + pad - z[j]) / rate;
-            if ((a < b ? a : b) > ends[0]) ends[0] = a < b ? a : b;
-            if ((a < b ? b : a) < ends[1]) ends[1] = a < b ? b : a;
+            if ((a < b ? a : b) > walls[0]) walls[0] = a < b ? a : b;
+            if ((a < b ? b : a) < walls[1]) walls[1] = a < b ? b : a;
             moves = 1;
         }
     }
     if (!moves) return contains(set, point, TOLERANCE, work);
-    if (ends[0] > ends[1]) return 0;
-    nearest = ends[0] > 0 ? ends[0] : ends[1] < 0 ? ends[1] : 0;
-    for (int i = 0; i < set->inputs; i++) edge[i] = middle[i] = point[i];
-    middle[axis] += nearest;
+    walls[0] += base, walls[1] += base;
+    if (!(walls[0] <= walls[1])) return 0;
+    wanted[axis] = asked < walls[0] ? walls[0] : asked > walls[1] ? walls[1] : asked;
     for (int side = 0; side < 2; side++) {
-        double s, shift;
-        edge[axis] = point[axis] + ends[side];
-        s = last_inside(set, edge, middle, work);
-        shift = s == 1 ? nearest : ends[side] + s * (nearest - ends[side]);
-        if (s >= 0 && size_of(shift) < size_of(best)) best = shift;
+        trial[axis] = walls[side];
+        if (!advance(set, trial, wanted, work)) continue;
+        if (!found || size_of(trial[axis] - wanted[axis]) < size_of(best - wanted[axis])) best = trial[axis];
+        found = 1;
     }
-    if (best == DBL_MAX) return 0;
-    point[axis] += best;
-    return 1;
+    if (found) point[axis] = best;
+    return found;
+}
+
+/* Enter the set by one entry of the plan's transient: the first that can do it. */
+static int enter_by_transient(const region *set, double *point, double *work)
+{
+    for (int axis = RG_STATES; axis < POINT - 1; axis++)
+        if (enter_along(set, point, axis, work)) return 1;
+    return 0;
+}
+
+/* Whether a point is inside, but for integration error and rounding. */
+static int still_holds(const region *set, const double *point, double *work)
+{
+    double tolerance = STILL_INSIDE;
+    for (int i = 0; i < set->inputs; i++) tolerance += set->rounding[i] * size_of(point[i]);
+    return contains(set, point, tolerance, work);
 }
 
 static int all_finite(const double *x, double r)
@@ -327,7 +387,7 @@ static void aim_for(rg_governor *governor, double r)
     if (!governor->limited)
         governor->target = r;
     else if (enter_along(&steady, &target, 0, governor->work))
-        governor->target = size_of(target - HOME_TARGET) <= 1e-9 * size_of(HOME_TARGET) ? HOME_TARGET : target;
+        governor->target = size_of(target - FIXED_TARGET) <= TARGET_TOLERANCE ? FIXED_TARGET : target;
 }
 
 /* The point (x, plan) for a plan that rests at `steady_command`. */
@@ -341,9 +401,10 @@ static int first_plan(rg_governor *governor, const double *x, double *point)
 {
     double *work = governor->work;
     at_rest(x, governor->target, point);
-    if (home && governor->target == HOME_TARGET && enter_along(home, point, RG_STATES, work)) return 1;
-    if (RG_PLAN > 1 && enter_along(&roaming, point, RG_STATES, work)) return 1;
-    return enter_along(&roaming, point, POINT - 1, work);
+    if (fixed_reference && governor->target == FIXED_TARGET && enter_by_transient(fixed_reference, point, work))
+        return 1;
+    if (enter_by_transient(&any_reference, point, work)) return 1;
+    return enter_along(&any_reference, point, POINT - 1, work);
 }
 
 static int plan_by_way_point(rg_governor *governor, const double *x, double *point)
@@ -354,7 +415,7 @@ static int plan_by_way_point(rg_governor *governor, const double *x, double *poi
         int down = above == WAY_POINTS ||
                    (below >= 0 && governor->target - way_points[below] <= way_points[above] - governor->target);
         at_rest(x, way_points[down ? below-- : above++], point);
-        if (enter_along(&roaming, point, RG_STATES, governor->work)) return 1;
+        if (enter_by_transient(&any_reference, point, governor->work)) return 1;
     }
     return 0;
 }
@@ -362,14 +423,17 @@ static int plan_by_way_point(rg_governor *governor, const double *x, double *poi
 static void adopt(rg_governor *governor, const double *point, double *v)
 {
     *v = 0;
-    for (int i = 0; i < RG_PLAN; i++) *v += governor->plan[i] = point[RG_STATES + i];
+    for (int i = 0; i < RG_PLAN; i++) {
+        governor->plan[i] = point[RG_STATES + i];
+        *v += plan_command[i] * governor->plan[i];
+    }
 }
 
 int rg_reset(rg_governor *governor, const double x[RG_STATES], double r, double *v)
 {
     double point[POINT];
     if (!all_finite(x, r)) return RG_BAD_INPUT;
-    governor->target = HOME_TARGET;
+    governor->target = FIXED_TARGET;
     aim_for(governor, r);
     if (!first_plan(governor, x, point) && !plan_by_way_point(governor, x, point)) return RG_INADMISSIBLE;
     adopt(governor, point, v);
@@ -378,22 +442,21 @@ int rg_reset(rg_governor *governor, const double x[RG_STATES], double r, double 
 
 int rg_step(rg_governor *governor, const double x[RG_STATES], double r, double *v)
 {
-    double point[POINT], goal[POINT], *work = governor->work, s = -1;
-    int status = RG_OK, at_home = home && governor->plan[RG_PLAN - 1] == HOME_TARGET;
-    at_rest(x, governor->plan[RG_PLAN - 1], point);
-    if (RG_PLAN > 1) point[RG_STATES] = DECAY * governor->plan[0];
+    double point[POINT], goal[POINT], *work = governor->work;
+    int status = RG_OK, moved = 0, fixed = fixed_reference && governor->plan[RG_PLAN - 1] == FIXED_TARGET;
+    at_rest(x, 0, point);
+    for (int i = 0; i < RG_PLAN; i++)
+        for (int j = 0; j < RG_PLAN; j++) point[RG_STATES + i] += plan_shift[i * RG_PLAN + j] * governor->plan[j];
     if (!all_finite(x, r)) {
         adopt(governor, point, v);
         return RG_BAD_INPUT;
     }
     if (r != governor->r) aim_for(governor, r);
     at_rest(x, governor->target, goal);
-    if (at_home && governor->target == HOME_TARGET) s = last_inside(home, point, goal, work);
-    if (s < 0) s = last_inside(&roaming, point, goal, work);
-    if (s >= 0) {
-        for (int i = RG_STATES; i < POINT; i++) point[i] = s == 1 ? goal[i] : point[i] + s * (goal[i] - point[i]);
-    } else if (!ESTIMATED && !(at_home && contains(home, point, STILL_INSIDE, work)) &&
-               !contains(&roaming, point, STILL_INSIDE, work)) {
+    if (fixed && governor->target == FIXED_TARGET) moved = advance(fixed_reference, point, goal, work);
+    if (!moved) moved = advance(&any_reference, point, goal, work);
+    if (!moved && !ESTIMATED && !(fixed && still_holds(fixed_reference, point, work)) &&
+        !still_holds(&any_reference, point, work)) {
         status = RG_FALLBACK;
         if (first_plan(governor, x, goal))
             for (int i = RG_STATES; i < POINT; i++) point[i] = goal[i];

@@ -19,7 +19,7 @@ enum {
 };
 
 typedef struct {
-    double plan[RG_PLAN]; /* v is their sum; the last is the steady command */
+    double plan[RG_PLAN]; /* the transient, then the steady command */
     double target;        /* the safe steady command nearest to r */
     int limited;          /* whether the target is not r itself */
     double r;

@@ -11,29 +11,18 @@ from typing import Any, Self
 import numpy as np
 
 from rgblocks.errors import InadmissibleStateError, InputError
-from rgblocks.governors.planning import Planner
+from rgblocks.governors.planning import FAR
 from rgblocks.governors.prediction import Prediction
+from rgblocks.governors.targets import nearest_steady
 from rgblocks.sets.polyhedron import checked_array
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.problem import steady_state
 from rgblocks.sets.region import Region
 
+__all__ = ["STILL_INSIDE", "Design", "Governor", "nearest_steady"]
+
 # Integration error may carry a state this far past the edge without its having left the set.
 STILL_INSIDE = 1e-6
-
-
-def nearest_steady(steady: Region, r: Array, weights: Array | None = None) -> Array | None:
-    """The safe steady command nearest to r: r itself if it is safe, None if none is."""
-    if steady.contains(r):
-        return r
-    if len(r) == 1:
-        return steady.nearest_on_line(r, np.ones(1))
-    planner = Planner(
-        steady, np.eye(len(r)), np.diag(np.ones(len(r)) if weights is None else weights)
-    )
-    middle = np.linalg.lstsq(steady.frame[1:], (steady.box.lower + steady.box.upper) / 2)[0]
-    point, inside = planner.search(r, [r, steady.origin + middle])
-    return point if inside else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,22 +54,35 @@ class Design:
     @cached_property
     def equivalent_command(self) -> Array:
         """The map from x - origin to the constant v whose resting state is nearest to x."""
-        box, count = self.region.box, len(self.A)
-        weights = np.abs(self.region.frame[1:, :count] / (box.upper - box.lower)[:, None]).sum(
-            axis=0
-        )
+        region, count = self.region, len(self.A)
+        weights = np.abs(region.frame[1:, :count] / region.widths[:, None]).sum(axis=0)
         return np.asarray(np.linalg.pinv(self.rest[0] * weights[:, None], rcond=1e-9) * weights)
 
     @cached_property
     def way_points(self) -> list[float]:
-        """For one reference with a decay, steady commands spread over the safe range."""
+        """For one reference with a transient, steady commands spread over the safe range."""
         move = np.abs(self.steady.frame[1:, 0])
-        if not self.prediction.has_home or self.prediction.width > 1 or not move.any():
+        if not self.prediction.transient or self.prediction.width > 1 or not move.any():
             return []
         beyond = 2 * self.steady.box.size[move.argmax()] / move.max()
         ends = [nearest_steady(self.steady, self.steady.origin + side * beyond) for side in (-1, 1)]
         safe = [end[0] for end in ends if end is not None]
         return np.linspace(min(safe), max(safe), 17).tolist() if safe else []
+
+    @cached_property
+    def target_tolerance(self) -> Array:
+        """How far from `home_target` the same edge may be found, by rounding, from another r."""
+        size = np.abs(self.home_target)
+        if not self.steady.contains(self.home_target):
+            return np.zeros(len(size))
+        widths_from_zero = np.maximum(size * self.steady.crossings, 1.0)
+        return np.asarray(1e-9 * size / widths_from_zero + 4 * np.spacing(size))
+
+    def within_reach(self, target: Array, command: Array) -> Array:
+        """The target for a QP: one that limits keep very far from `command` is brought nearer."""
+        with np.errstate(divide="ignore", over="ignore"):
+            reach = FAR / self.region.crossings[-len(target) :]
+        return np.clip(target, command - reach, command + reach)
 
     def rest_point(self) -> Array:
         """(x, plan) for the loop at rest under `home_target`."""
@@ -104,7 +106,11 @@ class Governor:
     def __init__(self, design: Design, weights: Array | None = None) -> None:
         self.design = design
         prediction = design.prediction
-        self._weights = np.ones(prediction.width) if weights is None else weights
+        self._weights = np.ones(prediction.width)
+        if weights is not None:
+            self._weights = checked_array(weights, "The governor's weights", prediction.width)
+        if not (self._weights > 0).all():
+            raise InputError(f"The governor's weights are {weights}. Give weights above 0.")
         self._shift, self._command = prediction.shift, prediction.command
         self._transient, self._home = prediction.transient, design.home_target.tolist()
         self._forget()
@@ -150,7 +156,10 @@ class Governor:
     def holds(self, x: Any, plan: Any) -> bool:
         """Whether (x, plan) is still admissible."""
         point = np.append(x, plan)
-        return any(region.contains(point, STILL_INSIDE) for region in self.regions_for(list(plan)))
+        return any(
+            region.contains(point, STILL_INSIDE + float(region.rounding @ np.abs(point)))
+            for region in self.regions_for(list(plan))
+        )
 
     def regions_for(self, plan: list[float]) -> tuple[Region, ...]:
         """The sets that can vouch for a plan, the preferred one first."""
@@ -176,8 +185,7 @@ class Governor:
     def _aim_for(self, r: Array) -> None:
         target, home = nearest_steady(self.design.steady, r, self._weights), self.design.home_target
         if target is not None:
-            # The same edge, found from another r, differs only by rounding.
-            same = target is not r and np.allclose(target, home, rtol=1e-9, atol=0)
+            same = target is not r and (np.abs(target - home) <= self.design.target_tolerance).all()
             self._set_target(home if same else target)
         self.limited, self._r = target is not r, r.tolist()
 

@@ -47,20 +47,26 @@ class CommandGovernor(Governor):
         plan_only = np.eye(count + len(hessian))[:, count:]
         self._planner = Planner(design.region, plan_only, hessian)
 
-    def _ideal(self, x: Array) -> Array:
-        """(x, plan) for the best plan if there were no limits."""
-        gain, origin = self.design.rest
-        return np.append(x, self._goal + self._feedback @ (x - origin - gain @ self.target))
+    def _ideal(self, x: Array, command: Array) -> Array:
+        """(x, plan) for the best plan if there were no limits, from about a steady `command`."""
+        (gain, origin), target = self.design.rest, self.design.within_reach(self.target, command)
+        ideal = np.concatenate([x, np.zeros(self._transient), target])
+        if self._feedback.any():
+            ideal[len(x) :] += self._feedback @ (x - origin - gain @ target)
+        return ideal
 
     def _first_plan(self, x: Array, thorough: bool) -> tuple[Array, bool]:
-        ideal = self._ideal(x)
-        staying = np.concatenate([x, np.zeros(self._transient), self.design.resting_command(x)])
-        point, inside = self._planner.search(ideal, [staying, ideal][: 1 + thorough], thorough)
+        resting = self.design.resting_command(x)
+        ideal = self._ideal(x, resting)
+        staying = np.concatenate([x, np.zeros(self._transient), resting])
+        guesses = [staying, ideal] if thorough else [staying]
+        point, inside = self._planner.search(ideal, guesses, thorough)
         return point[len(x) :], inside
 
     def _next_plan(self, x: list[float], shifted: list[float]) -> list[float] | None:
         previous = np.array(x + shifted)
-        point = self._planner.improve(self._ideal(previous[: len(x)]), previous, _ROUNDS)
+        ideal = self._ideal(previous[: len(x)], previous[len(x) + self._transient :])
+        point = self._planner.improve(ideal, previous, _ROUNDS)
         return None if point is previous else point[len(x) :].tolist()
 
 

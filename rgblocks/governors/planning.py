@@ -22,6 +22,8 @@ _WIDENINGS = 3
 _RANDOM_STARTS = 8
 _THOROUGH_ROUNDS = 60
 _PATIENT_ROUNDS = 20
+# An ideal more box widths away than this leaves the QP too few digits for the set itself.
+FAR = 1e5
 
 
 class Planner:
@@ -33,9 +35,9 @@ class Planner:
         root = np.linalg.cholesky(hessian / np.outer(sizes, sizes)) * sizes[:, None]
         # In these coordinates the cost is |u|^2, and |u| = 1 spans the region's box.
         moves = directions @ np.linalg.inv(root).T
-        widths = np.maximum(region.box.upper - region.box.lower, 1e-300)
+        widths = region.widths
         span = np.abs((region.frame @ moves)[1:] / widths[:, None]).max(initial=0.0) or 1.0
-        self._moves = moves / span
+        self._moves, self._moved = moves / span, directions.any(axis=1)
         lengths = np.where(directions.any(axis=1), np.abs(directions).max(axis=1), 1.0)
         self._coordinates = span * root.T @ np.linalg.pinv(directions / lengths[:, None]) / lengths
 
@@ -48,7 +50,7 @@ class Planner:
             return ideal
         point, inside = self._reach(ideal, safe, rounds, patience=0)
         if not inside:
-            point = safe + (self._region.last_inside(safe, point) or 0.0) * (point - safe)
+            point = self._towards(safe, point)
         return point if self._cost(ideal, point) < self._cost(ideal, safe) else safe
 
     def search(
@@ -74,6 +76,10 @@ class Planner:
             return min(found, key=lambda point: self._cost(ideal, point)), True
         return min(missed, key=lambda point: self._region.tightest(point)[0]), False
 
+    def _towards(self, safe: Array, point: Array) -> Array:
+        reached = self._region.advance(safe.tolist(), point.tolist())
+        return safe if reached is None else np.array(reached)
+
     def _scattered(self, centre: Array) -> Iterator[Array]:
         draws = np.random.default_rng(0).uniform(-0.5, 0.5, (_RANDOM_STARTS, self._moves.shape[1]))
         return (centre + self._moves @ draw for draw in draws)
@@ -82,10 +88,7 @@ class Planner:
         """Round a row that curves inwards each answer is cautious, so start again from it."""
         best, inside = self._reach(ideal, guess, _THOROUGH_ROUNDS, _PATIENT_ROUNDS)
         if not inside and self._region.contains(guess):
-            best, inside = (
-                guess + (self._region.last_inside(guess, best) or 0.0) * (best - guess),
-                True,
-            )
+            best, inside = self._towards(guess, best), True
         for _ in range(_PATIENT_ROUNDS if inside else 0):
             point, valid = self._reach(ideal, best, _THOROUGH_ROUNDS, _PATIENT_ROUNDS)
             if not valid or self._cost(ideal, point) >= (1 - 1e-9) * self._cost(ideal, best):
@@ -105,9 +108,12 @@ class Planner:
             if not np.isfinite(values).all():
                 break
             watched[_worth_watching(values)] = True
-            room = np.maximum(floor, -backoff) - values
             for _ in range(_WIDENINGS):
-                proposal, kept = self._proposal(ideal, point, np.flatnonzero(watched), room, cuts)
+                chosen = np.flatnonzero(watched)
+                gradients = region.gradients(point, chosen)
+                rounding = np.abs(gradients) @ (np.spacing(np.abs(point)) * self._moved)
+                room = np.maximum(floor[chosen], -backoff - rounding) - values[chosen]
+                proposal, kept = self._proposal(ideal, point, gradients, room, cuts)
                 found = region.values(proposal)
                 # A row that the step breaks unseen is linearised here, not where the step ends,
                 # which may be on the far side of an obstacle.
@@ -125,16 +131,16 @@ class Planner:
         return point, False
 
     def _proposal(
-        self, ideal: Array, point: Array, chosen: NDArray[np.intp], room: Array, cuts: Array
+        self, ideal: Array, point: Array, gradients: Array, room: Array, cuts: Array
     ) -> tuple[Array, Array]:
-        """The QP's answer for the rows `chosen`, linearised at `point`, and the cuts to keep."""
+        """The QP's answer for rows linearised at `point`, and the cuts to keep."""
         u = self._coordinates @ (point - ideal)
-        slopes = self._region.gradients(point, chosen) @ self._moves
-        new = np.column_stack([slopes, room[chosen] + slopes @ u])
+        slopes = gradients @ self._moves
+        new = np.column_stack([slopes, room + slopes @ u])
         rows = np.vstack([new, cuts])
         solved = _smallest(rows[:, :-1], rows[:, -1])
         if solved is None:
-            return point + self._moves @ _least_violation(slopes, room[chosen]), cuts[:0]
+            return point + self._moves @ _least_violation(slopes, room), cuts[:0]
         # Rows curve and have kinks. Keeping the cuts that were active stops any cycling.
         return ideal + self._moves @ solved[0], np.vstack([cuts, new[solved[1][: len(new)]]])
 

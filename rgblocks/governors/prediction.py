@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rgblocks.errors import InputError
+from rgblocks.sets.polyhedron import checked_array
 from rgblocks.sets.polynomials import Array
 
 
@@ -15,6 +17,22 @@ class Prediction:
 
     transition: Array
     output: Array
+
+    def __post_init__(self) -> None:
+        transition = checked_array(self.transition, "The Prediction's transition", None, None)
+        if transition.shape[0] != transition.shape[1]:
+            raise InputError(
+                f"The Prediction's transition has shape {transition.shape}. Give a square matrix."
+            )
+        output = checked_array(self.output, "The Prediction's output", None, len(transition))
+        radius = np.abs(np.linalg.eigvals(transition)).max(initial=0.0)
+        if radius >= 1 - 1e-10:
+            raise InputError(
+                f"The Prediction's transition is not stable: it has a pole of size {radius:.6g}."
+                " Give one with every pole inside the unit circle, so that a plan settles."
+            )
+        object.__setattr__(self, "transition", transition)
+        object.__setattr__(self, "output", output)
 
     @classmethod
     def decaying(cls, width: int, decay: float) -> Prediction:

@@ -17,42 +17,51 @@ class ScalarGovernor(Governor):
     """
 
     def _next_plan(self, x: list[float], shifted: list[float]) -> list[float] | None:
-        goal = self._goal
         for region in self.regions_for(shifted) if self._aims_home else (self.design.region,):
-            fraction = region.last_inside(x + shifted, x + goal)
-            if fraction == 1:
-                return goal
-            if fraction is not None:
-                return [a + fraction * (b - a) for a, b in zip(shifted, goal, strict=True)]
+            if (point := region.advance(x + shifted, x + self._goal)) is not None:
+                return point[len(x) :]
         return None
 
     def _first_plan(self, x: Array, thorough: bool) -> tuple[Array, bool]:
         """The v nearest the target with a plan that ends there; or else the nearest v to hold; or
         else, at a reset, a plan that ends at the nearest way point that has one."""
-        goal, width = np.append(x, self._goal), len(self.target)
-        eye = np.eye(len(goal))
-        decaying, steady = eye[:, len(x) : -width], eye[:, -width:]
-        attempts = [(region, decaying) for region in self.regions_for(self._goal) if decaying.size]
-        for region, directions in [*attempts, (self.design.region, steady)]:
-            if width > 1:
-                point, inside = self._search_along(region, goal, directions, thorough)
-                if inside:
-                    return point[len(x) :], True
-            elif (found := region.nearest_on_line(goal, directions[:, 0])) is not None:
+        design, goal = self.design, np.append(x, self._goal)
+        decaying = range(len(x), len(x) + self._transient)
+        steady = range(decaying.stop, len(goal))
+        attempts = [(region, goal, decaying) for region in self.regions_for(self._goal)]
+        attempts.append((design.region, goal, steady))
+        if thorough:
+            ends = sorted(design.way_points, key=lambda end: abs(end - self.target[0]))
+            attempts += [(design.region, np.append(goal[:-1], end), decaying) for end in ends]
+        for region, start, axes in attempts:
+            if (found := self._enter(region, start, axes, thorough)) is not None:
                 return found[len(x) :], True
         if not thorough:
             return goal[len(x) :], False
-        for end in sorted(self.design.way_points, key=lambda end: abs(end - self.target[0])):
-            found = self.design.region.nearest_on_line(np.append(goal[:-1], end), decaying[:, 0])
-            if found is not None:
-                return found[len(x) :], True
-        # The lines were searched exactly; this only finds the nearest miss, for the error message.
-        directions = decaying if decaying.size else steady
-        return self._search_along(self.design.region, goal, directions, False)[0][len(x) :], False
+        # This only finds the nearest miss, for the error message.
+        return self._search(design.region, goal, decaying or steady, False)[0][len(x) :], False
 
-    def _search_along(
-        self, region: Region, goal: Array, directions: Array, thorough: bool
+    def _enter(self, region: Region, start: Array, axes: range, thorough: bool) -> Array | None:
+        """A point of the region that differs from `start` on these axes only.
+
+        For one reference, each axis is searched in turn and exactly.
+        """
+        if axes and len(self.target) > 1:
+            point, inside = self._search(region, start, axes, thorough)
+            return point if inside else None
+        for axis in axes:
+            if (found := region.nearest_on_axis(start, axis)) is not None:
+                return found
+        return None
+
+    def _search(
+        self, region: Region, goal: Array, axes: range, thorough: bool
     ) -> tuple[Array, bool]:
-        staying = self.design.resting_command(goal[: len(self.design.A)]) - self.target
-        planner = Planner(region, directions, np.eye(len(staying)))
-        return planner.search(goal, [goal + directions @ staying, goal], thorough)
+        design, width = self.design, len(self.target)
+        resting = design.resting_command(goal[: len(design.A)])
+        target = design.within_reach(self.target, resting)
+        ideal, directions = np.append(goal[:-width], target), np.eye(len(goal))[:, axes]
+        to_command = design.prediction.command @ directions[len(design.A) :]
+        staying = ideal + directions @ np.linalg.lstsq(to_command, resting - target)[0]
+        planner = Planner(region, directions, np.eye(len(axes)))
+        return planner.search(ideal, [staying, ideal], thorough)

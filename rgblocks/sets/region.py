@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,10 @@ AIM_INSIDE = 2e-8
 MAX_CUTS = 200
 # Beyond this a row's polynomial has lost digits, so the search starts again on a shorter segment.
 FAR_OUTSIDE = 100.0
+# A segment that spans more box widths than this is cut to the box before it is searched.
+LONG_SEGMENT = 10.0
+# An answer that rounds to a point outside gives up this share of its step, then 4 times as much...
+FIRST_RETREAT = 2.0**-50
 _VALUES_AT_ONCE = 1_000_000
 
 
@@ -41,6 +46,26 @@ class Region:
 
     def __len__(self) -> int:
         return sum(map(len, self.blocks))
+
+    @cached_property
+    def widths(self) -> Array:
+        """The box's sides, none of them 0."""
+        sides = self.box.upper - self.box.lower
+        return np.where(sides > 0, sides, 1.0)
+
+    @cached_property
+    def crossings(self) -> Array:
+        """How many box widths z moves for a unit of each coordinate; 0 if no row sees it."""
+        return np.asarray(np.abs(self.frame[1:] / self.widths[:, None]).max(axis=0, initial=0.0))
+
+    @cached_property
+    def rounding(self) -> Array:
+        """Times |p|, about how far rounding p at each step of the horizon can move a row."""
+        return 2 * (self.horizon + 8) * math.ulp(1.0) * self.crossings
+
+    @cached_property
+    def _most_crossings(self) -> float:
+        return math.hypot(*self.crossings)
 
     def seen_from(self, matrix: Array, origin: Array) -> Region:
         """The same set for points q, where p = matrix (q - origin). Its own origin must be 0."""
@@ -117,21 +142,62 @@ class Region:
                 cutters, s, length = [], 1.0, s * length
         return None
 
-    def nearest_on_line(self, point: Array, direction: Array) -> Array | None:
-        """The point of the set nearest to `point` among point + s direction, or None."""
-        here, move = self.inner(point)[1:], (self.frame @ direction)[1:]
-        moving = move != 0
+    def advance(self, start: list[float], end: list[float]) -> list[float] | None:
+        """The last point of a segment that is inside as floats can hold it, or None."""
+        if math.dist(start, end) * self._most_crossings > LONG_SEGMENT:
+            with np.errstate(all="ignore"):
+                end = self._cut_to_box(start, end)
+                return self._last_point(start, end)
+        return self._last_point(start, end)
+
+    def _last_point(self, start: list[float], end: list[float]) -> list[float] | None:
+        fraction = self.last_inside(start, end)
+        if fraction is None:
+            return None
+        if fraction == 1:
+            return end
+        s, retreat, refused = fraction, FIRST_RETREAT, None
+        while True:
+            point = [a + s * (b - a) for a, b in zip(start, end, strict=True)]
+            if point != refused and self.contains(np.array(point)):
+                return point
+            if s == 0:
+                return None
+            s, retreat, refused = fraction * (1 - retreat), 4 * retreat, point
+
+    def _cut_to_box(self, start: list[float], end: list[float]) -> list[float]:
+        """For a long segment, where it is a width past the box for good. Nothing overflows."""
+        half = np.array(end) / 2 - np.array(start) / 2
+        size = np.abs(half).max()
+        move = self.frame[1:] @ (half / size)
+        if not np.abs(move / self.widths).max() * size > LONG_SEGMENT / 2:
+            return end
+        walls = np.where(move > 0, self.box.upper + self.widths, self.box.lower - self.widths)
+        length = max(((walls - self.inner(np.array(start))[1:]) / move)[move != 0].min(), 0.0)
+        if not length / 2 < size:
+            return end
+        return [a + length * b for a, b in zip(start, (half / size).tolist(), strict=True)]
+
+    @np.errstate(all="ignore")
+    def nearest_on_axis(self, point: Array, axis: int) -> Array | None:
+        """The nearest point of the set that differs from `point` on one axis only, or None."""
+        rates = self.frame[1:, axis]
+        moving = rates != 0
         if not moving.any():
             return point if self.contains(point) else None
-        pad = 1e-6 * (self.box.upper - self.box.lower)
-        walls = (np.array([self.box.lower - pad, self.box.upper + pad]) - here)[:, moving]
-        low = float((walls / move[moving]).min(axis=0).max())
-        high = float((walls / move[moving]).max(axis=0).min())
-        if low > high:
+
+        def at(value: float) -> list[float]:
+            return [*point[:axis].tolist(), value, *point[axis + 1 :].tolist()]
+
+        # Measured from the origin: beside a far point, the box's walls would round together.
+        base, pad = float(self.origin[axis]), 1e-6 * self.widths
+        here = self.inner(np.array(at(base)))[1:]
+        walls = ((np.array([self.box.lower - pad, self.box.upper + pad]) - here) / rates)[:, moving]
+        low = base + float(walls.min(axis=0).max())
+        high = base + float(walls.max(axis=0).min())
+        if not low <= high:
             return None
-        middle, found = min(max(0.0, low), high), []
-        for edge in (low, high):
-            s = self.last_inside(point + edge * direction, point + middle * direction)
-            if s is not None:
-                found.append(middle if s == 1 else edge + s * (middle - edge))
-        return point + min(found, key=abs) * direction if found else None
+        wanted = min(max(float(point[axis]), low), high)
+        ends = [self.advance(at(wall), at(wanted)) for wall in (low, high)]
+        found = [end for end in ends if end is not None]
+        return np.array(min(found, key=lambda end: abs(end[axis] - wanted))) if found else None

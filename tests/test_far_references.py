@@ -1,0 +1,130 @@
+"""References of any finite size, and loops that work far from zero."""
+
+import functools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from loops import SERVO, governed, servo
+from test_c_export import OK, Exported
+
+from rgblocks import blocks
+
+LAWS = {
+    "scalar": blocks.ReferenceGovernor(),
+    "decay": blocks.ReferenceGovernor(0.9),
+    "command": blocks.CommandGovernor(),
+    "extended": blocks.ExtendedCommandGovernor(3, 0.5),
+}
+HUGE = [1e9, -1e13, 1e16, -1e20, 1e155, -1.7e308, 1.7e308]
+EDGE = 0.999
+
+
+def follow(model, x, references, folder=None):
+    """The governor, x and v after each sample. With a folder, the C must agree."""
+    governor, c = model.governor(), folder and Exported(model, folder)
+    for k, r in enumerate(references):
+        law = "step" if k else "reset"
+        v = getattr(governor, law)(x, r)
+        assert not governor.fallback
+        if c:
+            assert c(law, x, r) == (OK, pytest.approx(v[0], abs=1e-9, rel=1e-15))
+        yield governor, x, v
+        x = model.A @ x + model.B @ v + model.offset
+
+
+def c_folder(name, tmp_path):
+    return tmp_path if name in ("scalar", "decay") else None
+
+
+@pytest.mark.parametrize("name", LAWS)
+def test_a_huge_r_aims_for_the_edge(name, tmp_path):
+    model = servo(LAWS[name], reference=1e300).compile()
+    assert model.moas.target[0] == pytest.approx(1.1 * EDGE, abs=3e-4)
+    references = np.repeat(HUGE, 12)
+    steps = follow(model, np.zeros(2), references, c_folder(name, tmp_path))
+    for r, (governor, x, _) in zip(references, steps, strict=True):
+        assert governor.target[0] == pytest.approx(np.sign(r) * 1.1 * EDGE, abs=3e-4)
+        assert governor.design.steady.contains(governor.target)
+        assert governor.limited
+        assert not governor.design.steady.contains(governor.target + np.sign(r) * 1e-7)
+        assert abs(x[0]) <= 1.1
+
+
+@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize("r", [1e16, -1.7e308])
+def test_a_huge_r_that_is_safe_is_approached_at_the_rate_allowed(name, r, tmp_path):
+    d = governed(blocks.StateSpace(-1, 1, 1), LAWS[name])
+    d.constrain("push", d["gov"].v - d["plant"], -0.5, 0.5)
+    for governor, x, v in follow(d.compile(), np.zeros(1), [r] * 20, c_folder(name, tmp_path)):
+        assert governor.target[0] == r
+        assert 0.2 < np.sign(r) * (v[0] - x[0]) <= 0.5 + 1e-9
+
+
+@functools.cache
+def lags(shape, name="command"):
+    count = 3 if shape in ("box", "cylinder") else 2
+    eye = np.eye(count)
+    d = governed(blocks.StateSpace(-eye, eye, eye), LAWS[name], [0.0] * count)
+    y = d["plant"].y
+    d.constrain("box", y[1] if shape == "strip" else y, -1, 1)
+    if shape in ("disc", "cylinder"):
+        d.constrain("disc", y[0] ** 2 + y[1] ** 2, upper=0.25)
+    if shape == "cut":
+        d.constrain("cut", y[0] + y[1], -1, 1)
+    return d.compile(method="direct")
+
+
+def target(model, r):
+    governor = model.governor()
+    governor.reset(np.zeros(len(r)), r)
+    governor.step(np.zeros(len(r)), r)
+    assert governor.design.steady.contains(governor.target)
+    assert governor.design.region.contains(np.append(np.zeros(len(r)), governor.plan))
+    return governor.target
+
+
+ANY_SIZE = st.builds(
+    lambda digits, power: digits * 10.0**power,
+    st.floats(-1.7, 1.7),
+    st.sampled_from([0, 1, 3, 5, 6, 8, 12, 16, 20, 100, 308]),
+)
+
+
+@settings(max_examples=60)
+@given(r=st.tuples(ANY_SIZE, ANY_SIZE, ANY_SIZE), name=st.sampled_from(["scalar", "command"]))
+def test_the_nearest_point_of_a_box_is_r_clipped(r, name):
+    np.testing.assert_allclose(target(lags("box", name), r), np.clip(r, -EDGE, EDGE), atol=1e-6)
+
+
+@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize("size", [1e2, 1e7, 1e16, 4e307])
+def test_a_far_vector_goes_to_the_nearest_point_of_other_shapes(name, size):
+    rim = np.array([0.3, -0.4]) * EDGE**0.5
+    for shape, r, nearest in [
+        ("disc", [3 * size, -4 * size], rim),
+        ("cylinder", [3 * size, -4 * size, 0.3], [*rim, 0.3]),
+        ("strip", [size, -size], [size, -EDGE]),
+        ("cut", [2 * size, size], [EDGE, 0]),
+        ("cut", [size, size + 0.5], EDGE / 2 + np.array([-1, 1]) * (size + 0.5 - size) / 2),
+    ]:
+        np.testing.assert_allclose(target(lags(shape, name), r), nearest, atol=5e-4, err_msg=shape)
+
+
+@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize("origin", [1e6, 1e9, -3e10])
+def test_a_far_origin_changes_nothing_but_the_rounding(name, origin, tmp_path):
+    def loop(centre):
+        d = governed(blocks.StateSpace(*SERVO, np.eye(2)), LAWS[name], centre + 0.2)
+        d.constrain("travel", d["plant"].y[0], centre - 1, centre + 1)
+        return d.compile(method="direct")
+
+    offsets = np.repeat([0.2, 5, -5, 0.6, 1e20, -0.3], 40)
+    near = follow(loop(0.0), np.zeros(2), offsets)
+    far = follow(loop(origin), np.array([origin, 0]), origin + offsets, c_folder(name, tmp_path))
+    for (twin, _, expected), (governor, x, v) in zip(near, far, strict=True):
+        assert governor.target - origin == pytest.approx(twin.target, abs=2e-3)
+        assert governor.design.steady.contains(governor.target)
+        assert v - origin == pytest.approx(expected, abs=0.02)
+        assert abs(x[0] - origin) <= 1 + 100 * np.spacing(abs(origin))
