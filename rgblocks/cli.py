@@ -27,6 +27,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--model": {"metavar": "FILE", "help": "use the sets of a saved model"},
     "--t-end": {"type": float, "metavar": "SECONDS", "help": "default: the file's T_END, or 10"},
     "--dt": {"type": float, "metavar": "SECONDS", "help": "log this often"},
+    "--max-step": {"type": float, "metavar": "SECONDS", "help": "the solver's longest step"},
     "--x0": {"action": "append", "metavar": "STATE=VALUE", "help": "set an initial state"},
     "--seed": {"type": int, "default": 0, "help": "for the disturbances (default: 0)"},
     "--disturbances": {"choices": ("random", "adversarial", "none"), "help": "how to draw them"},
@@ -36,7 +37,17 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--force": {"action": "store_true", "help": "replace files that exist"},
 }
 _COMPILING = ("--set", "--enforce", "--method", "--solver", "--model")
-_RUNNING = ("--t-end", "--dt", "--x0", "--seed", "--disturbances", "--plot", "--strict", "--json")
+_RUNNING = (
+    "--t-end",
+    "--dt",
+    "--max-step",
+    "--x0",
+    "--seed",
+    "--disturbances",
+    "--plot",
+    "--strict",
+    "--json",
+)
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -232,6 +232,8 @@ class Verifier:
                 self._tightest[name] = (margin, trial)
             if not margin >= -report.tolerance:
                 reason = f"constraint {name!r} is violated by {-margin:.6g} {report.unit}".rstrip()
+                if margin == -math.inf:
+                    reason = f"constraint {name!r} has no value at t = {report.t_undefined:.6g} s"
                 self._blame(-margin / report.scale, reason, trial, run)
         if run[f"{run.governor}.fallback"].any():
             self._blame(VIOLATION_TOLERANCE, "the state left the set", trial, run)

@@ -107,15 +107,19 @@ class Model:
         solver: str = "auto",
         rtol: float = 1e-9,
         atol: float = 1e-14,
+        max_step: float | None = None,
     ) -> Run:
         """Run the blocks' true equations for `t_end` seconds, logging every `dt`.
 
         `reference` (a number, a function of time or a source block) replaces the governor's r.
         `disturbances` is "random", "adversarial" or "none", or a dict by name of those, of values
         or of functions of time. `solver` is "auto", "DOP853", "Radau", "BDF" or "LSODA".
+        `max_step` caps the solver's steps, in seconds, for narrow features in untraced code.
         """
         start, values = ({} if given is None else given for given in (x0, parameters))
-        scenario = Scenario(t_end, start, values, seed, dt, disturbances, solver, rtol, atol)
+        scenario = Scenario(
+            t_end, start, values, seed, dt, disturbances, solver, rtol, atol, max_step
+        )
         return self._runner_for(reference).run(scenario)
 
     def _runner_for(self, reference: Any) -> Runner:

@@ -113,5 +113,6 @@ class Source:
             "parameters": self.parameters,
             "seed": given.seed,
             "dt": given.dt,
+            "max_step": given.max_step,
             "disturbances": given.disturbances or "random",
         }

@@ -114,9 +114,9 @@ def _run_command(arguments: Namespace, scenario: Scenario) -> str:
         f"--t-end={scenario.t_end!r}",
         f"--seed={scenario.seed}",
     ]
-    for option in ("enforce", "method", "solver", "model", "dt", "disturbances"):
+    for option in ("enforce", "method", "solver", "model", "dt", "max_step", "disturbances"):
         if getattr(arguments, option) is not None:
-            words.append(f"--{option}={getattr(arguments, option)}")
+            words.append(f"--{option.replace('_', '-')}={getattr(arguments, option)}")
     settings = {**assignments("--set", arguments.set), **scenario.parameters}
     for option, values in (("--set", settings), ("--x0", scenario.x0)):
         words += [f"{option}={name}={value}" for name, value in values.items()]

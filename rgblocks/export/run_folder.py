@@ -70,7 +70,8 @@ def versions() -> dict[str, str]:
 
 def scenario_data(scenario: Scenario) -> dict[str, Any]:
     plain = ("x0", "parameters")
-    return {key: value if key in plain else encode(value) for key, value in vars(scenario).items()}
+    given = {k: v for k, v in vars(scenario).items() if k != "max_step" or v is not None}
+    return {key: value if key in plain else encode(value) for key, value in given.items()}
 
 
 def results_data(run: RunRecord) -> dict[str, Any]:
@@ -150,17 +151,13 @@ def _run(
     manifest: dict[str, Any], arrays: dict[str, Any], decode: Callable[[Any], Any]
 ) -> RunRecord:
     results, settings = manifest["results"], dict(manifest["scenario"])
-    missing = {field.name for field in dataclasses.fields(Scenario)} - settings.keys()
+    missing = {field.name for field in dataclasses.fields(Scenario)} - {*settings, "max_step"}
     if missing:
         raise KeyError(f"scenario.{missing.pop()}")
     settings["disturbances"] = _disturbances(settings["disturbances"], decode)
-    figures = [field.name for field in dataclasses.fields(ConstraintReport) if field.name != "unit"]
     # The order is a list's, since a tool that rewrites JSON may sort an object's keys.
     reports = {name: results["constraints"][name] for name in manifest["constraints"]}
-    constraints = {
-        name: ConstraintReport(**{key: float(found[key]) for key in figures}, unit=found["unit"])
-        for name, found in reports.items()
-    }
+    constraints = {name: _report(found) for name, found in reports.items()}
     values = {name: arrays[f"constraint {i}"] for i, name in enumerate(constraints)}
     if 1 + len(manifest["signals"]) + len(values) != len(arrays):
         raise ValueError("it does not list what signals.npz holds")
@@ -180,6 +177,15 @@ def _run(
         {name: [(s, i) for s, i in pairs] for name, pairs in manifest["inputs"].items()},
         list(manifest["held"]),
     )
+
+
+def _report(found: dict[str, Any]) -> ConstraintReport:
+    figures = {
+        field.name: float(found[field.name])
+        for field in dataclasses.fields(ConstraintReport)
+        if field.default is dataclasses.MISSING or (field.name in found and field.name != "unit")
+    }
+    return ConstraintReport(**figures, unit=found["unit"])
 
 
 def _disturbances(data: Any, decode: Callable[[Any], Any]) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -9,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from rgblocks.errors import InputError, require_choice
+from rgblocks.modeling.bounds import Bounds
 from rgblocks.modeling.system import DisturbanceInput
 from rgblocks.simulation.dense import Array
+from rgblocks.simulation.motion import ROUNDING
 from rgblocks.simulation.scenario import DRAWS, Scenario
 
 _DRAWN_AT_ONCE = 256
@@ -67,7 +70,18 @@ class DisturbanceDraws:
                 f"disturbances[{name!r}] gives {given!r} at t = {t:g} s. Give {bounds.width}"
                 " finite number(s)."
             )
-        if self.broken is None and not bounds.contains(value):
+        if self.broken is None and not _within(bounds, value):
             shown = ", ".join(f"{item:g}" for item in value)
             self.broken = f"disturbance {name!r} was {shown} at t = {t:g} s, outside {bounds}"
         return value
+
+
+def _within(bounds: Bounds, value: Array) -> bool:
+    """Measured from the centre, so that the slack follows the width and not the size."""
+    centre = bounds.centre
+    vertices = None if bounds.vertices is None else bounds.vertices - centre
+    centred = dataclasses.replace(
+        bounds, lower=bounds.lower - centre, upper=bounds.upper - centre, vertices=vertices
+    )
+    offset, rounding = value - centre, ROUNDING * np.abs(centre)
+    return centred.contains(offset - np.clip(offset, -rounding, rounding))

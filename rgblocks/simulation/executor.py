@@ -15,7 +15,7 @@ from rgblocks.modeling.clock import Clock, aligned, rational
 from rgblocks.modeling.evaluation import evaluate
 from rgblocks.modeling.expressions import TIME, Symbol
 from rgblocks.modeling.governed_loop import sampling_clocks
-from rgblocks.modeling.system import System
+from rgblocks.modeling.system import DisturbanceInput, System
 from rgblocks.simulation.disturbances import DisturbanceDraws
 from rgblocks.simulation.extremes import FlowMonitor
 from rgblocks.simulation.flow import DIVERGED, CrawlingError, Flow
@@ -102,6 +102,19 @@ def log_grid(system: System, scenario: Scenario) -> tuple[Fraction, Fraction, in
     return period, end, int(end / period) + 1
 
 
+def _draw_clock(system: System, noise: DisturbanceInput, scenario: Scenario, log: Clock) -> Clock:
+    """When a disturbance takes a new value. A function of time never waits for the log."""
+    if noise.clock is not None:
+        return noise.clock
+    how, clocks = scenario.disturbances, system.sample_clocks
+    period = clocks[0].period / DRAWS_PER_SAMPLE if clocks else log.period
+    if isinstance(how, Mapping) and callable(how.get(noise.name)):
+        period = period if clocks else rational(scenario.t_end) / ROWS_WITHOUT_A_CLOCK
+        if scenario.max_step is not None:
+            period /= math.ceil(period / rational(scenario.max_step))
+    return Clock(period)
+
+
 def _ticks(clocks: Sequence[Clock], end: Fraction) -> Iterator[tuple[float, list[bool]]]:
     """Each instant at which any clock ticks, and which of them do."""
     per_second = math.lcm(*(part.denominator for c in clocks for part in (c.period, c.offset)))
@@ -130,9 +143,8 @@ class _Execution:
         scenario = scenarios[0]
         period, self.end, rows = log_grid(system, scenario)
         log_clock = Clock(period)
-        fastest = system.sample_clocks[:1]
-        any_time = Clock(fastest[0].period / DRAWS_PER_SAMPLE) if fastest else log_clock
-        self.clocks = [*program.clocks, *(n.clock or any_time for n in system.noises), log_clock]
+        draws = [_draw_clock(system, noise, scenario, log_clock) for noise in system.noises]
+        self.clocks = [*program.clocks, *draws, log_clock]
         self._require_size(rows)
 
         parameters = [parameter_values(system, each.parameters) for each in scenarios]
@@ -162,7 +174,7 @@ class _Execution:
         self.log = Logbook(program, len(scenarios), rows)
         self.monitor = None
         if program.watch_varies:
-            self.monitor = FlowMonitor(program, self.functions.watch, self.log.peaks)
+            self.monitor = FlowMonitor(program, self.functions, self.log.peaks)
         self.flow = Flow(program, self.functions, scenario, x, d, history, self.monitor)
         self.sources = self._sources()
 
@@ -174,6 +186,12 @@ class _Execution:
                     f" longer: this run needs over {MAX_TICKS:.0e} of them. Shorten t_end, or"
                     " leave the delay out."
                 )
+        longest = self.scenarios[0].max_step
+        if longest is not None and self.end / longest > MAX_TICKS:
+            raise SizeLimitError(
+                f"max_step is {longest:g} s, so this run needs over {MAX_TICKS:.0e} steps. Raise"
+                " it, or shorten t_end."
+            )
         fastest = min(clock.period for clock in self.clocks)
         values = rows * len(self.program.logged) * len(self.scenarios)
         if self.end / fastest > MAX_TICKS or values > MAX_LOGGED_VALUES:
@@ -209,7 +227,7 @@ class _Execution:
             run.broken_assumptions += [source.broken for source in self.sources if source.broken]
             if self.driver is not None:
                 run.broken_assumptions += self.driver.broken[lane].values()
-                run.notes = self.driver.notes(lane)
+                run.notes += self.driver.notes(lane)
         if failure is None and self.log.divergence is None:
             return runs
         with np.errstate(all="ignore"):
@@ -254,7 +272,7 @@ class _Execution:
             t, column = self.log.divergence
             signal = self.system.names[self.program.logged[column]]
             block = signal.rpartition(".")[0] or signal
-            what = f"{signal} is past {DIVERGED:g} or no longer finite"
+            what = f"{signal} is past {DIVERGED:g} or has no value"
         elif isinstance(failure, CrawlingError):
             return SimulationError(
                 f"The run is stuck at t = {self.flow.t:.6g} s in block {self._suspect()[0]!r}: its"
@@ -307,6 +325,8 @@ class _Execution:
         for symbol, block, expr in work:
             try:
                 values[symbol] = evaluate(expr, values, calls)
+            except OverflowError:
+                values[symbol] = 0.0  # as in 1 / cosh(a); a signal that overflows is in the log
             except ARITHMETIC_ERRORS as error:
                 return block, f"its equations cannot be evaluated ({error})"
             if not math.isfinite(values[symbol]):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,25 +9,34 @@ from numpy.polynomial import chebyshev
 
 from rgblocks.simulation.dense import Array, basis, chebyshev_nodes
 from rgblocks.simulation.lanes import stack_rows
-from rgblocks.simulation.program import Program
+from rgblocks.simulation.motion import FAR
+from rgblocks.simulation.program import Functions, Program
 
 _NODES = chebyshev_nodes(9)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, 8))
 _FINE = np.linspace(0, 1, 129)
 _TO_FINE = chebyshev.chebvander(2 * _FINE - 1, 8) @ _TO_SERIES
-_MAX_SPLITS = 6
+_MAX_SPLITS = 10
 
 
 class Peaks:
-    """Running maxima of -value and +value, and their times: arrays (side, expression, lane)."""
+    """Running maxima of -value and +value, and their times: arrays (side, expression, lane).
+
+    `undefined` is the first time at which an expression had no finite value.
+    """
 
     def __init__(self, count: int, lanes: int) -> None:
         self.size = np.full((2, count, lanes), -np.inf)
         self.time = np.zeros((2, count, lanes))
+        self.undefined = np.full((count, lanes), np.inf)
 
     def add_rows(self, times: Array, values: Array) -> None:
         """Take in values of shape (time, expression, lane)."""
+        missing = ~np.isfinite(values)
+        first = np.where(missing, times[:, None, None], np.inf).min(axis=0)
+        np.minimum(self.undefined, first, out=self.undefined)
         for side, signed in enumerate((-values, values)):
+            signed = np.where(missing, -np.inf, signed)
             best, where = signed.max(axis=0), signed.argmax(axis=0)
             better = best > self.size[side]
             self.size[side][better], self.time[side][better] = best[better], times[where][better]
@@ -47,8 +55,8 @@ class FlowMonitor:
     if nine nodes do not resolve it.
     """
 
-    def __init__(self, program: Program, watch: Callable[..., Any], peaks: Peaks) -> None:
-        self._program, self._watch, self._peaks = program, watch, peaks
+    def __init__(self, program: Program, functions: Functions, peaks: Peaks) -> None:
+        self._program, self._functions, self._peaks = program, functions, peaks
         self._lanes = peaks.size.shape[2]
         self._times: list[tuple[float, float, float]] = []
         self._polynomials: list[Any] = []
@@ -77,7 +85,7 @@ class FlowMonitor:
             times = start[steps, None] + length[steps, None] * s
             times[:, -1] *= 1 - 4e-14  # the end of a step lies before any jump there
             x = basis(s)[:, None] @ (polynomials[steps] if splits else polynomials)
-            values = self._watch(
+            point = (
                 times[:, :, None],
                 dict(
                     zip(
@@ -89,7 +97,11 @@ class FlowMonitor:
                 dict(zip(self._program.watch_states, x.swapaxes(0, 1), strict=True)),
             )
             rough = np.zeros(len(steps), dtype=bool)
-            for index, value in enumerate(values):
+            for index, value in enumerate(self._functions.watch(*point)):
+                if not np.isfinite(value).all():
+                    # A frozen branch may be taken a little past its domain.
+                    live = self._functions.live_watch(*point)[index]
+                    value = np.where(np.isfinite(value), value, live)
                 self._search(index, np.broadcast_to(value, (*s.shape, lanes)), times, rough)
             if not rough.any() or rough.sum() > 100 * self._room:
                 return
@@ -97,17 +109,24 @@ class FlowMonitor:
             steps, low, high = steps[rough].repeat(4), edges[:, :-1].ravel(), edges[:, 1:].ravel()
 
     def _search(self, index: int, values: Array, times: Array, rough: Any) -> None:
-        least, most = values.min(axis=1), values.max(axis=1)
-        reach = 0.1 * (most - least)
-        sizes = self._peaks.size[:, index]
-        scale = np.fmax(np.fmax(most, -least).max(axis=0), sizes.max(axis=0))
-        for side, (sign, top) in enumerate(((-1, -least), (1, most))):
-            best = np.fmax(sizes[side], top.max(axis=0))
+        missing = ~np.isfinite(values)
+        if missing.any():
+            first = np.where(missing, times[:, :, None], np.inf).min(axis=(0, 1))
+            np.minimum(self._peaks.undefined[index], first, out=self._peaks.undefined[index])
+            values = np.where(missing, np.nan, values)
+        least, most = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+        tail = np.abs(_TO_SERIES[7:] @ (values - values[:, :1])).sum(axis=1)
+        # Nodes that do not follow the curve say little of how far it goes.
+        reach = np.where(tail <= 1e-3 * (most - least), 0.1, 2.0) * (most - least)
+        tops = np.array([-least, most])
+        bests = np.fmax(self._peaks.size[:, index], np.fmax.reduce(tops, axis=1))
+        size = bests.max(axis=0)
+        scale = np.minimum(size, np.maximum(FAR * bests.sum(axis=0), 1e-7 * size))
+        for side, (sign, top, best) in enumerate(zip((-1, 1), tops, bests, strict=True)):
             steps, lanes = np.nonzero((top == best) | (top + reach > best + 1e-12 * scale))
-            nodes = sign * values[steps, :, lanes]
-            unresolved = np.abs(nodes @ _TO_SERIES[7:].T).sum(axis=1) > 1e-7 * scale[lanes]
+            unresolved = ~(tail[steps, lanes] <= 1e-7 * scale[lanes])
             rough[steps[unresolved]] = True
-            size, place = _interpolated_peak(nodes)
+            size, place = _interpolated_peak(np.nan_to_num(sign * values[steps, :, lanes]))
             size[unresolved] = top[steps, lanes][unresolved]
             when = times[steps, 0] + place * (times[steps, -1] - times[steps, 0])
             self._peaks.add_points(side, index, lanes, size, when)

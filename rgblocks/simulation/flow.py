@@ -13,10 +13,11 @@ from rgblocks.errors import SimulationError
 from rgblocks.modeling.expressions import Floor
 from rgblocks.simulation.dense import NODES, basis, fit, value_at
 from rgblocks.simulation.extremes import FlowMonitor
+from rgblocks.simulation.features import LOOKS, Resolver
 from rgblocks.simulation.history import History, time_slack
 from rgblocks.simulation.program import Functions, Program
 from rgblocks.simulation.scenario import Scenario
-from rgblocks.simulation.steppers import Explicit, Implicit, StalledError
+from rgblocks.simulation.steppers import Explicit, Implicit, StalledError, is_stiff
 
 DIVERGED = 1e100
 MAX_STEPS = 10**8
@@ -24,8 +25,7 @@ _PACE_STEPS = 8192
 _MAX_SWITCHES_AT_ONCE = 200
 _MAX_PIECES = 4096
 _AT_NODES = basis(NODES)
-# Where in a window the comparisons are tried: unevenly, so that no period hides between them.
-_LOOKS = (0.22, 0.47, 0.76, 1.0)
+_STEPS_IF_UNTRACED = 1000
 
 
 Probe = Callable[[float], tuple[list[Any], list[float]]]
@@ -67,17 +67,22 @@ class Flow:
         blocks = program.system.blocks.values()
         self._stops = sorted({float(t) for block in blocks for t in block.breakpoints})
         self._longest = min(history.lags) if history else math.inf
+        self._cap = scenario.max_step or math.inf
+        if program.flows_untraced and not (scenario.max_step or program.system.sample_clocks):
+            self._cap = scenario.t_end / _STEPS_IF_UNTRACED
+        self._resolver = Resolver(program.features, scenario.t_end) if program.features else None
         self._lane_shape = np.shape([*x, *d, 0.0][0])
         self._has_jumps = bool(history or self._stops)
+        self._limited = bool(self._has_jumps or self._resolver or self._cap < math.inf)
         self._switches = bool(program.modes)
-        self._observed = bool(monitor or history or self._switches)
+        self._observed = bool(monitor or history or self._switches or self._resolver)
         self._stepper: Explicit | Implicit | None = None
         if x:
             self._stepper = Explicit(
                 functions.rates, x, scenario.rtol, scenario.atol, self._observed
             )
             if scenario.solver not in ("auto", "DOP853"):
-                self._stepper = Implicit(scenario.solver, self._stepper)
+                self._stepper = Implicit(scenario.solver, self._stepper, self._cap)
         self._steps_before_check = 40.0 if x and scenario.solver == "auto" else math.inf
         self._hurried_switches = 0
         # For each guarded comparison: whether it is a floor, and the bend that is only rounding.
@@ -95,13 +100,15 @@ class Flow:
         steps = 0
         while self.t < target:
             start, stop, nudge = self.t, target, 0.0
-            if self._has_jumps:
+            if self._limited:
                 stop = self._next_stop(target)
-                nudge = 4 * time_slack(stop)
+                nudge = 4 * time_slack(stop) if self._has_jumps else 0.0
             if self._stepper is None:
                 end, x, polynomials = stop, self.x, ()
             else:
                 end, x, polynomials = self._stepper.step(start, stop, nudge, self.x, self.d)
+            if self._resolver and not self._resolves(self._resolver, end - start, polynomials):
+                continue
             self.t, self.x = end, x
             if self._observed:
                 self._observe(start, end - start, polynomials)
@@ -126,7 +133,22 @@ class Flow:
         while self._stops and self._stops[0] <= self.t + slack:
             heapq.heappop(self._stops)
         stop = min(self.t + self._longest, self._stops[0] if self._stops else math.inf)
+        if not isinstance(self._stepper, Implicit):
+            stop = min(stop, self.t + self._cap)
+        if self._resolver is not None:
+            stop = min(stop, self.t + self._resolver.reach)
+            if self._history is not None:
+                stop = min(stop, self._history.horizon(self.t))
         return target if stop >= target - slack else stop
+
+    def _resolves(self, resolver: Resolver, length: float, polynomials: Any) -> bool:
+        last = self.t + length - 4 * time_slack(self.t + length)
+
+        def arguments_at(s: float) -> tuple[float, ...]:
+            x = [value_at(polynomial, s) for polynomial in polynomials]
+            return self._functions.features(min(self.t + s * length, last), self.d, x)
+
+        return resolver.accepts(length, arguments_at)
 
     def _observe(self, start: float, length: float, polynomials: Any) -> None:
         switched = self._switches and self._locate_switch(start, length, polynomials)
@@ -189,7 +211,7 @@ class Flow:
             window = self._window if self._window > shortest else shortest
             stop = start + window if start + window < end else end
             span, early, seen = stop - start, start, []
-            for look in _LOOKS:
+            for look in LOOKS:
                 late = start + look * span if look < 1 else stop
                 modes, guards = probe(late)
                 if modes != frozen:
@@ -205,7 +227,7 @@ class Flow:
         return None
 
     def _could_hide_a_crossing(self, seen: list[list[float]], last_try: bool) -> bool:
-        s0, s1, s2, s3 = _LOOKS
+        s0, s1, s2, s3 = LOOKS
         for i, values in enumerate(zip(*seen, strict=True)):
             a, b, c, d = values
             first, second, third = (b - a) / (s1 - s0), (c - b) / (s2 - s1), (d - c) / (s3 - s2)
@@ -256,7 +278,7 @@ class Flow:
         if self._program.lanes:
             if self._steps_before_check > 1000:
                 raise StalledError  # each run then goes alone, where it can change its solver
-        elif self._stepper.is_stiff(self.t, self.x, self.d):
-            self._stepper = Implicit("Radau", self._stepper)
+        elif is_stiff(self._stepper.jacobian(self.t, self.x, self.d), self._stepper.h):
+            self._stepper = Implicit("Radau", self._stepper, self._cap)
             self._steps_before_check = math.inf
         self._steps_before_check *= 1.5

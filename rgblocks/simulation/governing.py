@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,7 @@ from rgblocks.modeling.expressions import Symbol
 from rgblocks.modeling.system import DisturbanceInput
 from rgblocks.simulation.dense import Array
 from rgblocks.simulation.lanes import stack_rows
+from rgblocks.simulation.motion import extent
 from rgblocks.simulation.program import Program
 
 
@@ -53,6 +55,7 @@ class GovernorDriver:
         bounds = ports.block.estimate_bounds
         self._estimated = [s for name in bounds for s in groups[name]]
         self._estimate_bounds = [float(b) for name in bounds for b in bounds[name].upper]
+        self._spans = dict.fromkeys(self._estimated, (math.inf, -math.inf))
         self._state: list[Any] = []
         self._truth: list[Any] = []
         self._command: Sequence[Any] | None = None
@@ -79,7 +82,11 @@ class GovernorDriver:
             width = len(self.ports.r)
             if self._estimated:
                 self._use_estimates(inputs[width:])
-            if self._fleet is None:
+            if self._fleet is None and not math.isfinite(sum(inputs) + sum(self._state)):
+                # The log then names the block in which this began.
+                self._command = [math.nan] * width
+                self.status = (math.nan,) * (width + 1 + self.ports.plan_size)
+            elif self._fleet is None:
                 governor = self._governor
                 law = governor.step if self._t else governor.reset
                 self._command = law(self._state, inputs[:width]).tolist()
@@ -149,7 +156,10 @@ class GovernorDriver:
             if symbol in symbols:
                 self._state[symbols.index(symbol)] = estimate
             errors = np.broadcast_to(np.abs(estimate - truth), self._lanes)
-            for lane in np.flatnonzero(errors > bound + 1e-9 * (bound + np.abs(truth))):
+            low, high = self._spans[symbol]
+            self._spans[symbol] = min(low, np.min(truth)), max(high, np.max(truth))
+            slack = 1e-9 * (bound + extent(*self._spans[symbol]))
+            for lane in np.flatnonzero(~(errors <= bound + slack)):
                 self.broken[lane].setdefault(
                     symbol,
                     f"the estimate of {self._program.system.names[symbol]} was off by"

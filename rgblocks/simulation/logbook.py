@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from rgblocks.simulation.dense import Array
 from rgblocks.simulation.extremes import Peaks
 from rgblocks.simulation.flow import DIVERGED
 from rgblocks.simulation.lanes import stack_rows
+from rgblocks.simulation.motion import extent
 from rgblocks.simulation.program import Program
 from rgblocks.simulation.run import ConstraintReport, RunRecord
 from rgblocks.simulation.scenario import Scenario
@@ -37,7 +39,8 @@ class Logbook:
     def add(self, t: float, logged: bool, sampled: bool, row: tuple[Any, ...]) -> bool:
         """Keep a tick's row. False once a signal is known to have diverged."""
         self._pending.append((t, logged, sampled, row))
-        return len(self._pending) < self._room or self.flush()
+        tame = self._program.lanes or sum(map(abs, row[: self._watched.start])) <= DIVERGED
+        return (tame and len(self._pending) < self._room) or self.flush()
 
     def flush(self) -> bool:
         if not self._pending or self.divergence:
@@ -99,6 +102,7 @@ class Logbook:
             self.peaks.time[:, :, lane].T.tolist(),
         )
         at_samples = self.sample_peaks.size[:, :, lane].T.tolist()
+        undefined = self.peaks.undefined[:, lane].tolist()
         for i, limit in enumerate(system.constraints):
             run.constraint_values[limit.name] = take(1)
             run.constraints[limit.name] = ConstraintReport(
@@ -111,21 +115,36 @@ class Logbook:
                 -at_samples[i][0],
                 at_samples[i][1],
                 limit.unit,
+                undefined[i],
+                float(self.sample_peaks.undefined[i, lane]),
             )
+            if undefined[i] < math.inf:
+                run.notes.append(
+                    f"constraint {limit.name!r} has no value at t = {undefined[i]:.6g} s, and so"
+                    " counts as violated"
+                )
         governor = system.governor
         if governor is None:
             return
         for i, claim in enumerate(system.surrogates, start=len(system.constraints)):
             side = int(np.argmax(sizes[i]))
-            signal = np.abs(table[:, self._program.logged.index(claim.actual)]).max(initial=0.0)
-            if claim.block in governor.loop and sizes[i][side] > claim.error + 1e-8 * signal:
+            if claim.block not in governor.loop:
+                continue
+            if undefined[i] < math.inf:
+                run.broken_assumptions.append(
+                    f"the gap between {system.names[claim.actual]} and its design model has no"
+                    f" value at t = {undefined[i]:.4g} s"
+                )
+            signal = table[:, self._program.logged.index(claim.actual)]
+            slack = 1e-8 * extent(signal.min(), signal.max()) if len(signal) else 0.0
+            if sizes[i][side] > claim.error + slack:
                 run.broken_assumptions.append(
                     f"{system.names[claim.actual]} was {sizes[i][side]:.4g} from its design model"
                     f" at t = {times[i][side]:.4g} s, past its error bound of {claim.error:g}"
                 )
         for name, value in run.scenario.parameters.items():
             known = system.parameters[name]
-            slack = 1e-12 * (abs(known.lower) + abs(known.upper))
+            slack = 2e-12 * extent(known.lower, known.upper, 1e-3)
             if not known.lower - slack <= value <= known.upper + slack:
                 run.broken_assumptions.append(
                     f"parameter {name!r} is {value:g}, outside [{known.lower:g}, {known.upper:g}]"

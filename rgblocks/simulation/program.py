@@ -6,6 +6,7 @@ sampled states, held signals, disturbances, frozen comparisons) lives in a list 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,9 +14,16 @@ from typing import Any
 import numpy as np
 import sympy
 
-from rgblocks.modeling.expressions import TIME, Clip, Expr, Jump, Max, Opaque, Symbol
+from rgblocks.modeling.expressions import TIME, Clip, Expr, External, Jump, Max, Opaque, Symbol
 from rgblocks.modeling.system import System
-from rgblocks.simulation.python_printer import ARRAY_NAMES, SCALAR_NAMES, Printer, kink_conditions
+from rgblocks.simulation.features import Feature, domain_edges, features_in, phases_in
+from rgblocks.simulation.python_printer import (
+    ARITHMETIC_ERRORS,
+    ARRAY_NAMES,
+    SCALAR_NAMES,
+    Printer,
+    kink_conditions,
+)
 
 
 @dataclass(frozen=True)
@@ -30,7 +38,9 @@ class Functions:
     modes: Callable[..., tuple[list[Any], list[float]]]
     latch: Callable[..., None]
     taps: Callable[..., tuple[Any, ...]]
+    features: Callable[..., tuple[float, ...]]
     watch: Callable[..., tuple[Any, ...]]
+    live_watch: Callable[..., tuple[Any, ...]]
 
 
 def _is_straight(expr: Expr, varying: set[Symbol]) -> bool:
@@ -73,6 +83,7 @@ class Program:
         self.batchable &= not system.untraced and not needs & self._delays.keys()
         self._code = compile(self._source(), "<rgblocks>", "exec")
         watch = self._returning("watch(t, d, x)", self.watched, Printer(self._frozen, True))
+        watch += self._returning("live_watch(t, d, x)", self.watched, Printer(self._live, True))
         self._watch_code = compile("\n".join(watch), "<rgblocks>", "exec")
 
     def bind(
@@ -84,7 +95,12 @@ class Program:
         """The functions, tied to one run's untraced code, governor and delay history."""
 
         def call(method: int, element: int, *arguments: float) -> Any:
-            return calls[method](*arguments)[element]
+            try:
+                return (
+                    math.nan if math.isnan(sum(arguments)) else calls[method](*arguments)[element]
+                )
+            except ARITHMETIC_ERRORS:
+                return math.nan
 
         names = ARRAY_NAMES if self.lanes else SCALAR_NAMES
         scope = {**names, "call": call, "command": command, "past": past}
@@ -92,8 +108,8 @@ class Program:
         arrays = {**ARRAY_NAMES, "call": np.vectorize(call, otypes=[float])}
         arrays["past"] = past and np.vectorize(past, otypes=[float])
         exec(self._watch_code, arrays)
-        own = [scope[name] for name in ("rates", "tick", "modes", "latch", "taps")]
-        return Functions(*own, watch=arrays["watch"])  # type: ignore[misc]
+        own = [scope[name] for name in ("rates", "tick", "modes", "latch", "taps", "features")]
+        return Functions(*own, watch=arrays["watch"], live_watch=arrays["live_watch"])  # type: ignore[misc]
 
     def _find_modes(self) -> None:
         """The comparisons that can switch while time flows, and the block of each."""
@@ -109,8 +125,13 @@ class Program:
                 reads = equation.expr.free_symbols
                 if reads & varying:
                     varying.add(symbol)
+        owners = [limit.name for limit in system.constraints] + [s.block for s in system.surrogates]
+        judged = list(zip(owners, self.watched, strict=True))
+        used += judged
+        self.flows_untraced = any(expr.has(External) for _, expr in used)
+        self.features = self._features([expr for _, expr in used], varying)
         self.modes: dict[Expr, str] = {}
-        self.batchable = not self.latched
+        self.batchable = not self.latched and not self.features
         for block, expr in used:
             for part in sorted(expr.atoms(Jump, Max, Clip), key=str):
                 for condition in kink_conditions(part) or (part,):
@@ -122,22 +143,44 @@ class Program:
                     # Runs in one batch share their steps, so they cannot stop at each one's kink.
                     if shared or not self.lanes:
                         self.modes.setdefault(condition, block)
+        # A stop at the edge of a function's domain shows even a brief lack of a value.
+        for block, expr in judged + self._flowing_behind(self.watched):
+            for edge in () if expr.has(External) else domain_edges(expr):
+                if edge.free_symbols & varying:
+                    self.modes.setdefault(edge, block)
+                    self.batchable = False
         # Only a straight line in time is sure not to cross over and back between two looks.
         self.guarded = [mode for mode in self.modes if not _is_straight(mode.args[0], varying)]
         needs = system.needed_by(self.modes)
         self.mode_states = [i for symbol, i in self.x_index.items() if symbol in needs]
 
+    def _flowing_behind(self, targets: Iterable[Expr]) -> list[tuple[str, Expr]]:
+        needs, equations = self.system.needed_by(targets), self.system.equations
+        return [(e.block, e.expr) for s, e in equations.items() if s in needs and e.clock is None]
+
+    def _features(self, used: Sequence[Expr], varying: set[Symbol]) -> list[Feature]:
+        found = [feature for expr in used for feature in features_in(expr)]
+        inside = [feature.argument for feature in found]
+        inside += [expr for _, expr in self._flowing_behind(inside)]
+        found += [phase for expr in inside for phase in phases_in(expr)]
+        return [f for f in dict.fromkeys(found) if f.argument.free_symbols & varying]
+
     def _source(self) -> str:
         live, frozen = Printer(self._live, self.lanes), Printer(self._frozen, self.lanes)
         states = "".join(f", {symbol}" for symbol in self.x_index)
         rates = [state.derivative for state in self.continuous]
-        lines = self._returning(f"rates(t, d{states})", rates, frozen)
-        if self.modes:
-            # A frozen branch may be taken a little past its domain, as in sqrt(max(x, 0)).
-            lines = [lines[0], "    try:", *(f"    {line}" for line in lines[1:])]
-            lines += ["    except ERRORS:", f"        return live_rates(t, d{states})"]
-            lines += self._returning(f"live_rates(t, d{states})", rates, live)
-        lines += self._returning("taps(t, d, x)", [d.source for d in self.system.delays], frozen)
+        lines = []
+        for header, targets in (
+            (f"rates(t, d{states})", rates),
+            ("taps(t, d, x)", [delay.source for delay in self.system.delays]),
+        ):
+            lines += self._returning(header, targets, frozen)
+            if self.modes and not self.lanes:
+                # A frozen branch may be taken a little past its domain, as in sqrt(max(x, 0)).
+                lines[-1] = lines[-1].replace("return", "found =")
+                lines += [f"    return found if (w := sum(found)) == w else live_{header}"]
+                lines += self._returning(f"live_{header}", targets, live)
+        lines += self._returning("features(t, d, x)", [f.argument for f in self.features], frozen)
         lines += [*self._modes(live), "def latch(t, d, x):"]
         lines += self._prelude([state.latch for state in self.latched], live, True)
         lines += [f"    {self._place(s.symbol)} = {live(s.latch)}" for s in self.latched]
@@ -149,8 +192,7 @@ class Program:
         for i, mode in enumerate(self.modes):
             (compared,) = mode.args
             result = Printer({compared: f"g{i}"}, self.lanes)(mode)
-            lines += [f"    try: g{i} = {printer(compared)}; m{i} = {result}"]
-            lines += [f"    except ERRORS: g{i} = m{i} = 0.0"]
+            lines += [f"    g{i} = {printer(compared)}; m{i} = {result}"]
             results.append(f"m{i}")
             guards += [f"g{i}"] * (mode in self.guarded)
         return [*lines, f"    return [{', '.join(results)}], [{', '.join(guards)}]"]

@@ -10,6 +10,7 @@ import numpy as np
 
 from rgblocks.errors import unknown_name
 from rgblocks.simulation.dense import Array
+from rgblocks.simulation.motion import extent
 from rgblocks.simulation.scenario import Scenario
 
 # A limit counts as violated beyond this fraction of its scale, which covers the solver's error.
@@ -18,7 +19,11 @@ VIOLATION_TOLERANCE = 1e-7
 
 @dataclass(frozen=True)
 class ConstraintReport:
-    """How close a run came to one constraint. `min` and `max` cover the time between samples."""
+    """How close a run came to one constraint. `min` and `max` cover the time between samples.
+
+    They leave out any instants at which it had no value. The first of those is `t_undefined`,
+    and the margin is then -inf.
+    """
 
     lower: float
     upper: float
@@ -29,14 +34,20 @@ class ConstraintReport:
     sample_min: float
     sample_max: float
     unit: str = ""
+    t_undefined: float = math.inf
+    t_undefined_at_samples: float = math.inf
 
     @property
     def margin(self) -> float:
         """The least distance to a limit, in the constraint's unit; negative if one was violated."""
+        if self.t_undefined < math.inf:
+            return -math.inf
         return min(self.upper - self.max, self.min - self.lower)
 
     @property
     def sample_margin(self) -> float:
+        if self.t_undefined_at_samples < math.inf:
+            return -math.inf
         return min(self.upper - self.sample_max, self.sample_min - self.lower)
 
     @property
@@ -50,7 +61,11 @@ class ConstraintReport:
     @property
     def tolerance(self) -> float:
         """How far past a limit still counts as on it. A distant other side does not widen it."""
-        reached = max(abs(self.min), abs(self.max), 1e-6 * self.scale)
+        if not self.min <= self.max:
+            return 0.0
+        reached = extent(self.min, self.max, 1e-7)
+        if math.isfinite(self.upper - self.lower):
+            reached = max(abs(self.min), abs(self.max), 1e-6 * self.scale)
         return VIOLATION_TOLERANCE * min(self.scale, reached)
 
     @property

@@ -14,10 +14,11 @@ import numpy as np
 from scipy.integrate import DOP853
 
 from rgblocks.simulation.lanes import stack_rows
+from rgblocks.simulation.motion import FAR, ROUNDING
 
 MAX_UNROLLED_STATES = 40
 
-# (rates, t, h, t at the last stage, x, d, peak, rtol, atol, dense) -> (error, x, polynomials)
+# (rates, t, h, t at the last stage, x, d, span, rtol, atol, dense) -> (error, x, polynomials)
 Attempt: TypeAlias = Callable[..., tuple[float, Any, Any]]
 
 _STAGES = [(DOP853.C[s], DOP853.A[s, :s]) for s in range(12)]
@@ -52,27 +53,31 @@ def _unrolled(count: int) -> Attempt:
     polynomial += ", ".join(f"h*({mix(row)})" for row in DOP853.D) + ")"
     body = [
         f"{listed('x#')} = x",
-        f"{listed('p#')} = peak",
+        f"{listed('low#, high#')} = span",
+        f"least = {ROUNDING}/rtol",
         *(stage(s, *row) for s, row in enumerate(_STAGES)),
         "fifth = third = 0.0",
         *per_state(
             f"e# = h*({mix(DOP853.B)})",
             "y# = x# + e#",
-            "size = abs(y#)",
-            "if size > p#: p# = size",
-            "size = atol + rtol*p#",
+            "if y# > high#: high# = y#",
+            "elif y# < low#: low# = y#",
+            "size = high# if high# > -low# else -low#",
+            f"moved = {FAR}*(high# - low#)",
+            "if moved < size: size = min(size, max(moved, least*size))",
+            "size = atol + rtol*size",
             f"part = ({mix(DOP853.E5)})/size; fifth += part*part",
             f"part = ({mix(DOP853.E3)})/size; third += part*part",
         ),
         "error = h*fifth/(fifth + 0.01*third)**0.5 if fifth else 0.0",
         "if not error <= 1.0: return error, None, None",
-        f"peak[:] = {listed('p#')}",
+        f"span[:] = {listed('low#, high#')}",
         f"if not dense: return error, [{listed('y#')}], None",
         *(stage(s, *row) for s, row in enumerate(_DENSE_STAGES, start=12)),
         f"return error, [{listed('y#')}], ({listed(polynomial)})",
     ]
     scope: dict[str, Any] = {}
-    header = "def attempt(rates, t, h, last, x, d, peak, rtol, atol, dense):"
+    header = "def attempt(rates, t, h, last, x, d, span, rtol, atol, dense):"
     exec("\n    ".join([header, *body]), scope)
     return scope["attempt"]  # type: ignore[no-any-return]
 
@@ -84,13 +89,13 @@ def _on_arrays(
     last: float,
     x: list[Any],
     d: list[Any],
-    peak: list[Any],
+    span: list[Any],
     rtol: float,
     atol: float,
     dense: bool,
 ) -> tuple[float, Any, Any]:
-    lanes = isinstance(peak[0], np.ndarray)
-    start = stack_rows([x], len(peak[0]))[0] if lanes else np.array(x)
+    lanes = isinstance(span[0], np.ndarray)
+    start = stack_rows([x], len(span[0]))[0] if lanes else np.array(x)
     slopes = np.empty((16, *start.shape))
     flat = slopes.reshape(16, -1)
 
@@ -110,13 +115,14 @@ def _on_arrays(
         stage(s, *row)
     change = mix(h * DOP853.B)
     end = start + change
-    reached = np.maximum(peak, np.abs(end))
-    size = atol + rtol * reached
+    low, high = np.minimum(span[::2], end), np.maximum(span[1::2], end)
+    size = np.maximum(high, -low)
+    size = atol + rtol * np.minimum(size, np.maximum(FAR * (high - low), ROUNDING / rtol * size))
     fifth, third = (np.square(mix(e[:12]) / size).sum(axis=0) for e in (DOP853.E5, DOP853.E3))
     error = float(np.max(h * fifth / np.sqrt(fifth + 0.01 * third + 1e-300)))
     if not error <= 1.0:
         return error, None, None
-    peak[:] = list(reached) if lanes else reached.tolist()
+    span[::2], span[1::2] = (list(side) if lanes else side.tolist() for side in (low, high))
     state = list(end) if lanes else end.tolist()
     if not dense:
         return error, state, None

@@ -43,11 +43,13 @@ class Scenario:
     solver: str = "auto"
     rtol: float = 1e-9
     atol: float = 1e-14
+    max_step: float | None = None
 
     def __post_init__(self) -> None:
         duration(self.t_end, "t_end")
-        if self.dt is not None:
-            duration(self.dt, "dt")
+        for name in ("dt", "max_step"):
+            if getattr(self, name) is not None:
+                duration(getattr(self, name), name)
         require_choice("solver", self.solver, SOLVERS)
         if not isinstance(self.disturbances, Mapping):
             require_choice("disturbances", self.disturbances, DRAWS)
@@ -64,7 +66,7 @@ class Scenario:
         x0 = {k: start_values(v, f"x0[{k!r}]") for k, v in self.x0.items()}
         values = {k: finite_number(v, f"Parameter {k!r}") for k, v in self.parameters.items()}
         plain: dict[str, Any] = {"x0": x0, "parameters": values, "seed": int(self.seed)}
-        for name in ("t_end", "dt", "rtol", "atol"):
+        for name in ("t_end", "dt", "rtol", "atol", "max_step"):
             plain[name] = getattr(self, name) and float(getattr(self, name))
         for name, value in plain.items():
             object.__setattr__(self, name, value)

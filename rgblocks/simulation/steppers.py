@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -9,7 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.integrate
 
-from rgblocks.simulation.dense import NODES, fit
+from rgblocks.simulation.dense import NODES, Array, fit
+from rgblocks.simulation.motion import FAR, ROUNDING, extent
 from rgblocks.simulation.python_printer import ARITHMETIC_ERRORS
 from rgblocks.simulation.runge_kutta import attempt_for
 
@@ -22,13 +24,16 @@ class StalledError(Exception):
 
 
 class Explicit:
-    """Each state's error is held to atol + rtol times the largest size that it has had."""
+    """Each state's error is held to atol + rtol times its extent so far.
+
+    `span` holds each state's least and greatest value, in turn.
+    """
 
     def __init__(
         self, rates: Callable[..., Any], x: list[Any], rtol: float, atol: float, dense: bool
     ) -> None:
         self.rates, self.rtol, self.atol, self.dense = rates, rtol, atol, dense
-        self.peak = [abs(value) for value in x]
+        self.span = [value for value in x for _ in range(2)]
         self.h = math.inf
         self._attempt = attempt_for(len(x), lanes=isinstance(x[0], np.ndarray))
 
@@ -40,12 +45,9 @@ class Explicit:
             if h > self.h:
                 h /= math.ceil(h / self.h)
                 end = t + h
-            try:
-                error, state, polynomials = self._attempt(
-                    self.rates, t, h, end - nudge, x, d, self.peak, self.rtol, self.atol, self.dense
-                )
-            except ARITHMETIC_ERRORS:
-                error, state = math.inf, None
+            error, state, polynomials = self._attempt(
+                self.rates, t, h, end - nudge, x, d, self.span, self.rtol, self.atol, self.dense
+            )
             if state is not None:
                 grown = h * min(6.0, 0.9 * (error + 1e-30) ** -0.125)
                 # A step cut short by a tick says nothing against a longer one.
@@ -55,50 +57,65 @@ class Explicit:
             if t + self.h / 4 <= t or self.h < 1e-30:
                 raise StalledError
 
-    def is_stiff(self, t: float, x: list[float], d: list[Any]) -> bool:
-        """Whether stability, not accuracy, is what keeps the steps short."""
-        columns = []
-        try:
-            here = np.array(self.rates(t, d, *x))
-            for i, size in enumerate(self.peak):
-                shift = 1e-7 * (size or 1.0)
-                moved = [*x[:i], x[i] + shift, *x[i + 1 :]]
-                columns.append((np.array(self.rates(t, d, *moved)) - here) / shift)
-        except ARITHMETIC_ERRORS:
-            return False  # the shift left the equations' domain
-        if not np.isfinite(columns).all():
-            return False
-        return bool(-np.linalg.eigvals(columns).real.min() * self.h > 2.5)
+    def extents(self, least: float) -> Array:
+        pairs = zip(self.span[::2], self.span[1::2], strict=True)
+        return np.array([extent(low, high, least) for low, high in pairs])
+
+    def jacobian(self, t: float, x: list[float], d: list[float]) -> Array:
+        here, columns = np.array(self.rates(t, d, *x)), []
+        for i, size in enumerate(self.extents(1e-5).tolist()):
+            shift = 1e-7 * (size or 1.0)
+            moved = [*x[:i], x[i] + shift, *x[i + 1 :]]
+            columns.append((np.array(self.rates(t, d, *moved)) - here) / shift)
+        return np.array(columns).T
+
+
+def is_stiff(jacobian: Array, step: float) -> bool:
+    """Whether stability, not accuracy, is what keeps the steps short."""
+    if not np.isfinite(jacobian).all():
+        return False  # a shift left the equations' domain
+    return bool(-np.linalg.eigvals(jacobian).real.min() * step > 2.5)
 
 
 class Implicit:
     """One of SciPy's stiff solvers, started afresh after every event."""
 
-    def __init__(self, method: str, explicit: Explicit) -> None:
-        self._method = getattr(scipy.integrate, method)
-        self._rates, self.peak = explicit.rates, explicit.peak
-        self._rtol, self._atol = explicit.rtol, explicit.atol
+    def __init__(self, method: str, explicit: Explicit, max_step: float) -> None:
+        self._method = functools.partial(getattr(scipy.integrate, method), max_step=max_step)
+        self._explicit = explicit
         self._solver: Any = None
         self._state: list[float] | None = None
+        self._origin = np.zeros(0)
 
     def step(self, t: float, stop: float, nudge: float, x: list[Any], d: list[Any]) -> Step:
-        def rates(time: float, y: Any) -> Any:
-            try:
-                return np.array(self._rates(min(time, stop - nudge), d, *y.tolist()))
-            except ARITHMETIC_ERRORS:
-                return np.full(len(y), np.nan)
-
-        solver = self._solver
+        solver, span = self._solver, self._explicit.span
         try:
             if x is not self._state or solver.t_bound != stop or solver.status != "running":
-                floor = self._atol + self._rtol * np.array(self.peak)
-                solver = self._solver = self._method(rates, t, x, stop, rtol=self._rtol, atol=floor)
+                solver = self._solver = self._started(t, stop, nudge, x, d)
             solver.step()
         except ARITHMETIC_ERRORS:
             raise StalledError from None
         if solver.status == "failed" or not np.isfinite(solver.y).all():
             raise StalledError
-        self._state = state = solver.y.tolist()
-        self.peak[:] = np.maximum(self.peak, np.abs(state)).tolist()
-        values = solver.dense_output()(t + (solver.t - t) * NODES)
-        return solver.t, state, fit(values.T).T.tolist()
+        self._state = state = (solver.y + self._origin).tolist()
+        span[::2], span[1::2] = map(min, span[::2], state), map(max, span[1::2], state)
+        polynomials = fit(solver.dense_output()(t + (solver.t - t) * NODES).T)
+        polynomials[0] += self._origin
+        return solver.t, state, polynomials.T.tolist()
+
+    def _started(self, t: float, stop: float, nudge: float, x: list[float], d: list[float]) -> Any:
+        own = self._explicit
+        # SciPy's rtol is of a state's size, so one far from its origin is given a new origin.
+        size, pace = own.extents(1.0), np.abs(own.rates(t, d, *x))
+        far = size > FAR * np.maximum(own.extents(0.0), FAR * pace * (stop - t))
+        origin = self._origin = np.where(far, x, 0.0)
+        floor = own.atol + own.rtol * np.where(far, own.extents(10 * ROUNDING / own.rtol), size)
+
+        def rates(time: float, y: Array) -> Array:
+            return np.array(own.rates(min(time, stop - nudge), d, *(y + origin).tolist()))
+
+        def jacobian(time: float, y: Array) -> Array:
+            return np.nan_to_num(own.jacobian(min(time, stop - nudge), (y + origin).tolist(), d))
+
+        slopes = jacobian if far.any() else None
+        return self._method(rates, t, x - origin, stop, rtol=own.rtol, atol=floor, jac=slopes)
