@@ -22,10 +22,11 @@ from rgblocks.simulation.flow import DIVERGED, CrawlingError, Flow
 from rgblocks.simulation.governing import GovernorBinding, GovernorDriver
 from rgblocks.simulation.history import History
 from rgblocks.simulation.logbook import Logbook
-from rgblocks.simulation.program import Program
+from rgblocks.simulation.python_emitter import PythonProgram
 from rgblocks.simulation.python_printer import ARITHMETIC_ERRORS
 from rgblocks.simulation.run import RunRecord
 from rgblocks.simulation.scenario import Scenario, initial_values, parameter_values
+from rgblocks.simulation.schedule import Schedule
 from rgblocks.simulation.steppers import StalledError
 
 MAX_TICKS = 10**8
@@ -42,26 +43,26 @@ class Simulator:
         self.system = system
 
     @functools.cached_property
-    def _program(self) -> Program:
-        return Program(self.system)
+    def _schedule(self) -> Schedule:
+        return Schedule(self.system)
 
     @functools.cached_property
-    def _lane_program(self) -> Program:
-        return Program(self.system, lanes=True)
+    def _lane_schedule(self) -> Schedule:
+        return Schedule(self.system, lanes=True)
 
     @property
     def batchable(self) -> bool:
-        return self._program.batchable
+        return self._schedule.batchable
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Simulator, (self.system,)
 
     def check(self, scenario: Scenario, binding: GovernorBinding | None) -> None:
         """Raise what a run would for its size or for an unknown name, without running it."""
-        _Execution(self._program, [scenario], binding)
+        _Execution(self._schedule, [scenario], binding)
 
     def run(self, scenario: Scenario, binding: GovernorBinding | None) -> RunRecord:
-        return _Execution(self._program, [scenario], binding).execute()[0]
+        return _Execution(self._schedule, [scenario], binding).execute()[0]
 
     def run_many(
         self, scenarios: Sequence[Scenario], binding: GovernorBinding | None
@@ -73,7 +74,7 @@ class Simulator:
         explicit = scenarios[0].solver in ("auto", "DOP853")
         if len(scenarios) >= _MIN_BATCH and explicit and self.batchable:
             try:
-                return [*_Execution(self._lane_program, scenarios, binding).execute()]
+                return [*_Execution(self._lane_schedule, scenarios, binding).execute()]
             except RgblocksError:
                 half = len(scenarios) // 2
                 first = self.run_many(scenarios[:half], binding)
@@ -85,6 +86,9 @@ class Simulator:
             except RgblocksError as error:
                 results.append(error)
         return results
+
+
+_program = functools.lru_cache(maxsize=16)(PythonProgram)
 
 
 def log_grid(system: System, scenario: Scenario) -> tuple[Fraction, Fraction, int]:
@@ -136,15 +140,15 @@ class _Execution:
     """The state of one run, or of one batch of runs."""
 
     def __init__(
-        self, program: Program, scenarios: Sequence[Scenario], binding: GovernorBinding | None
+        self, schedule: Schedule, scenarios: Sequence[Scenario], binding: GovernorBinding | None
     ) -> None:
-        self.program, self.scenarios = program, scenarios
-        self.system = system = program.system
+        self.schedule, self.scenarios = schedule, scenarios
+        self.system = system = schedule.system
         scenario = scenarios[0]
         period, self.end, rows = log_grid(system, scenario)
         log_clock = Clock(period)
         draws = [_draw_clock(system, noise, scenario, log_clock) for noise in system.noises]
-        self.clocks = [*program.clocks, *draws, log_clock]
+        self.clocks = [*schedule.clocks, *draws, log_clock]
         self._require_size(rows)
 
         parameters = [parameter_values(system, each.parameters) for each in scenarios]
@@ -155,27 +159,27 @@ class _Execution:
         self.parameters = parameters[0]
 
         def lanes(values: list[float]) -> Any:
-            return np.array(values) if program.lanes else values[0]
+            return np.array(values) if schedule.lanes else values[0]
 
-        x = [lanes([start[symbol] for start in starts]) for symbol in program.x_index]
-        d = [lanes([start.get(slot, 0.0) for start in starts]) for slot in program.d_index]
+        x = [lanes([start[symbol] for start in starts]) for symbol in schedule.x_index]
+        d = [lanes([start.get(slot, 0.0) for start in starts]) for slot in schedule.d_index]
         history = None
         if system.delays:
             before = [lanes([evaluate(k.before, p) for p in parameters]) for k in system.delays]
             history = History([delay.seconds for delay in system.delays], before)
         self.history = history
         seeds = [each.seed for each in scenarios]
-        self.driver = GovernorDriver(program, binding, seeds) if binding else None
-        self.functions = program.bind(
+        self.driver = GovernorDriver(schedule, binding, seeds) if binding else None
+        self.functions = _program(schedule).bind(
             system.calls(self.parameters),
             self.driver.command if self.driver else None,
             history.past if history else None,
         )
-        self.log = Logbook(program, len(scenarios), rows)
+        self.log = Logbook(schedule, len(scenarios), rows)
         self.monitor = None
-        if program.watch_varies:
-            self.monitor = FlowMonitor(program, self.functions, self.log.peaks)
-        self.flow = Flow(program, self.functions, scenario, x, d, history, self.monitor)
+        if schedule.watch_varies:
+            self.monitor = FlowMonitor(schedule, self.functions, self.log.peaks)
+        self.flow = Flow(schedule, self.functions, scenario, x, d, history, self.monitor)
         self.sources = self._sources()
 
     def _require_size(self, rows: int) -> None:
@@ -193,7 +197,7 @@ class _Execution:
                 " it, or shorten t_end."
             )
         fastest = min(clock.period for clock in self.clocks)
-        values = rows * len(self.program.logged) * len(self.scenarios)
+        values = rows * len(self.schedule.logged) * len(self.scenarios)
         if self.end / fastest > MAX_TICKS or values > MAX_LOGGED_VALUES:
             raise SizeLimitError(
                 f"This run needs {float(self.end / fastest):.3g} ticks and would log {values:.3g}"
@@ -236,18 +240,18 @@ class _Execution:
         raise stopped from None
 
     def _tick_through(self) -> None:
-        program, flow, driver = self.program, self.flow, self.driver
+        schedule, flow, driver = self.schedule, self.flow, self.driver
         tick, add, d = self.functions.tick, self.log.add, flow.d
-        sample_clocks = [program.clocks.index(clock) for clock in sampling_clocks(self.system)] or [
-            -1
-        ]
+        sample_clocks = [
+            schedule.clocks.index(clock) for clock in sampling_clocks(self.system)
+        ] or [-1]
         only_clock = sample_clocks[0] if len(sample_clocks) == 1 else None
-        governed = program.clocks.index(driver.ports.clock) if driver else 0
+        governed = schedule.clocks.index(driver.ports.clock) if driver else 0
         draws = [
-            (len(program.clocks) + i, source, program.d_index[source.noise.symbols[0]])
+            (len(schedule.clocks) + i, source, schedule.d_index[source.noise.symbols[0]])
             for i, source in enumerate(self.sources)
         ]
-        switches = bool(program.modes or program.latched)
+        switches = bool(schedule.modes or schedule.latched)
         flows = bool(flow.x or switches or self.monitor or self.history)
         for t, on in _ticks(self.clocks, self.end):
             if flows:
@@ -256,7 +260,9 @@ class _Execution:
             for clock, source, first in draws:
                 if on[clock]:
                     value = source.at(t)
-                    d[first : first + len(value)] = value if program.lanes else value[:, 0].tolist()
+                    d[first : first + len(value)] = (
+                        value if schedule.lanes else value[:, 0].tolist()
+                    )
             if driver is not None and on[governed]:
                 driver.sample(t, flow.x, d)
             row = tick(t, d, flow.x, on)
@@ -270,7 +276,7 @@ class _Execution:
     def _stopped(self, failure: Exception | None) -> SimulationError:
         if self.log.divergence is not None:
             t, column = self.log.divergence
-            signal = self.system.names[self.program.logged[column]]
+            signal = self.system.names[self.schedule.logged[column]]
             block = signal.rpartition(".")[0] or signal
             what = f"{signal} is past {DIVERGED:g} or has no value"
         elif isinstance(failure, CrawlingError):
@@ -289,16 +295,16 @@ class _Execution:
 
     def _suspect(self) -> tuple[str, str]:
         """The first equation that fails here or just ahead, or else the fastest state."""
-        system, program, flow = self.system, self.program, self.flow
-        if program.lanes:
+        system, schedule, flow = self.system, self.schedule, self.flow
+        if schedule.lanes:
             return "?", "one run of a batch failed"
-        here = {TIME: flow.t, **dict(zip(program.x_index, flow.x, strict=True))}
+        here = {TIME: flow.t, **dict(zip(schedule.x_index, flow.x, strict=True))}
         if fault := self._failing_equation(here):
             return fault
-        if not program.continuous:
+        if not schedule.continuous:
             return system.name, "an equation cannot be evaluated"
         calls = system.calls(self.parameters)
-        rates = {s.symbol: evaluate(s.derivative, here, calls) for s in program.continuous}
+        rates = {s.symbol: evaluate(s.derivative, here, calls) for s in schedule.continuous}
         atol = self.scenarios[0].atol
         speeds = {symbol: abs(rate) / (abs(here[symbol]) + atol) for symbol, rate in rates.items()}
         # The solver stops just short of the edge of a function's domain.
@@ -306,14 +312,14 @@ class _Execution:
         ahead = {s: here[s] + moment * rate for s, rate in {TIME: 1.0, **rates}.items()}
         if fault := self._failing_equation(ahead):
             return fault
-        state = max(program.continuous, key=lambda s: speeds[s.symbol])
+        state = max(schedule.continuous, key=lambda s: speeds[s.symbol])
         name, value = system.names[state.symbol], here[state.symbol]
         return state.block, f"{name} is {value:.4g} and no step is short enough to follow it"
 
     def _failing_equation(self, values: dict[Symbol, float]) -> tuple[str, str] | None:
         """Add every signal to the time and states in `values`, up to the first that fails."""
         system = self.system
-        values.update(zip(self.program.d_index, self.flow.d, strict=True))
+        values.update(zip(self.schedule.d_index, self.flow.d, strict=True))
         for i, delay in enumerate(system.delays):
             values[delay.symbol] = self.history.past(i, values[TIME]) if self.history else 0.0
         calls = system.calls(self.parameters)

@@ -10,7 +10,8 @@ from numpy.polynomial import chebyshev
 from rgblocks.simulation.dense import Array, basis, chebyshev_nodes
 from rgblocks.simulation.lanes import stack_rows
 from rgblocks.simulation.motion import FAR
-from rgblocks.simulation.program import Functions, Program
+from rgblocks.simulation.python_emitter import Functions
+from rgblocks.simulation.schedule import Schedule
 
 _NODES = chebyshev_nodes(9)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, 8))
@@ -55,8 +56,11 @@ class FlowMonitor:
     if nine nodes do not resolve it.
     """
 
-    def __init__(self, program: Program, functions: Functions, peaks: Peaks) -> None:
-        self._program, self._functions, self._peaks = program, functions, peaks
+    def __init__(self, schedule: Schedule, functions: Functions, peaks: Peaks) -> None:
+        self._schedule, self._functions, self._peaks = schedule, functions, peaks
+        self._states = schedule.states_read_by(schedule.watch)
+        read = {*schedule.watch.loads, *schedule.modes}
+        self._slot_numbers = [i for slot, i in schedule.d_index.items() if slot in read]
         self._lanes = peaks.size.shape[2]
         self._times: list[tuple[float, float, float]] = []
         self._polynomials: list[Any] = []
@@ -66,8 +70,8 @@ class FlowMonitor:
     def add(self, start: float, length: float, end: float, polynomials: Any, d: list[Any]) -> bool:
         """Keep a step that is valid from `start` to `end`. True if it is time to flush."""
         self._times.append((start, length, end))
-        self._polynomials.append([polynomials[i] for i in self._program.watch_states])
-        self._slots.append([d[i] for i in self._program.watch_slots])
+        self._polynomials.append([polynomials[i] for i in self._states])
+        self._slots.append([d[i] for i in self._slot_numbers])
         return len(self._times) >= self._room
 
     def flush(self) -> None:
@@ -75,9 +79,9 @@ class FlowMonitor:
             return
         count, lanes = len(self._times), self._lanes
         start, length, end = np.array(self._times).T
-        states = len(self._program.watch_states)
+        states = len(self._states)
         polynomials = np.array(self._polynomials).reshape(count, states, 8, lanes)
-        slots = stack_rows(self._slots, lanes, self._program.lanes)
+        slots = stack_rows(self._slots, lanes, self._schedule.lanes)
         self._times, self._polynomials, self._slots = [], [], []
         steps, low, high = np.arange(count), np.zeros(count), (end - start) / length
         for splits in range(_MAX_SPLITS + 1):
@@ -89,12 +93,12 @@ class FlowMonitor:
                 times[:, :, None],
                 dict(
                     zip(
-                        self._program.watch_slots,
+                        self._slot_numbers,
                         slots[steps].swapaxes(0, 1)[:, :, None],
                         strict=True,
                     )
                 ),
-                dict(zip(self._program.watch_states, x.swapaxes(0, 1), strict=True)),
+                dict(zip(self._states, x.swapaxes(0, 1), strict=True)),
             )
             rough = np.zeros(len(steps), dtype=bool)
             for index, value in enumerate(self._functions.watch(*point)):

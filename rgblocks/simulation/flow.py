@@ -15,8 +15,9 @@ from rgblocks.simulation.dense import NODES, basis, fit, value_at
 from rgblocks.simulation.extremes import FlowMonitor
 from rgblocks.simulation.features import LOOKS, Resolver
 from rgblocks.simulation.history import History, time_slack
-from rgblocks.simulation.program import Functions, Program
+from rgblocks.simulation.python_emitter import Functions
 from rgblocks.simulation.scenario import Scenario
+from rgblocks.simulation.schedule import Schedule
 from rgblocks.simulation.steppers import Explicit, Implicit, StalledError, is_stiff
 
 DIVERGED = 1e100
@@ -52,7 +53,7 @@ class Flow:
 
     def __init__(
         self,
-        program: Program,
+        schedule: Schedule,
         functions: Functions,
         scenario: Scenario,
         x: list[Any],
@@ -62,19 +63,19 @@ class Flow:
     ) -> None:
         self.t, self.x, self.d = 0.0, x, d
         self._end, self._paced_from = scenario.t_end, 0.0
-        self._program, self._functions = program, functions
+        self._schedule, self._functions = schedule, functions
         self._history, self._monitor = history, monitor
-        blocks = program.system.blocks.values()
+        blocks = schedule.system.blocks.values()
         self._stops = sorted({float(t) for block in blocks for t in block.breakpoints})
         self._longest = min(history.lags) if history else math.inf
         self._cap = scenario.max_step or math.inf
-        if program.flows_untraced and not (scenario.max_step or program.system.sample_clocks):
+        if schedule.flows_untraced and not (scenario.max_step or schedule.system.sample_clocks):
             self._cap = scenario.t_end / _STEPS_IF_UNTRACED
-        self._resolver = Resolver(program.features, scenario.t_end) if program.features else None
+        self._resolver = Resolver(schedule.features, scenario.t_end) if schedule.features else None
         self._lane_shape = np.shape([*x, *d, 0.0][0])
         self._has_jumps = bool(history or self._stops)
         self._limited = bool(self._has_jumps or self._resolver or self._cap < math.inf)
-        self._switches = bool(program.modes)
+        self._switches = bool(schedule.modes)
         self._observed = bool(monitor or history or self._switches or self._resolver)
         self._stepper: Explicit | Implicit | None = None
         if x:
@@ -85,16 +86,17 @@ class Flow:
                 self._stepper = Implicit(scenario.solver, self._stepper, self._cap)
         self._steps_before_check = 40.0 if x and scenario.solver == "auto" else math.inf
         self._hurried_switches = 0
+        self._compared_states = schedule.states_read_by(schedule.compared)
         # For each guarded comparison: whether it is a floor, and the bend that is only rounding.
-        self._stairs = [isinstance(mode, Floor) for mode in program.guarded]
-        self._noise = [0.0] * len(program.guarded)
-        self._window = 0.0 if program.guarded else math.inf
+        self._stairs = [isinstance(mode, Floor) for mode in schedule.guarded]
+        self._noise = [0.0] * len(schedule.guarded)
+        self._window = 0.0 if schedule.guarded else math.inf
 
     def settle(self) -> None:
         """Rewrite the latches and freeze the comparisons, after a tick or a switch."""
-        if self._program.latched:
+        if self._schedule.latched:
             self._functions.latch(self.t, self.d, self.x)
-        self.d[self._program.first_mode :] = self._functions.modes(self.t, self.d, self.x)[0]
+        self.d[self._schedule.first_mode :] = self._functions.modes(self.t, self.d, self.x)[0]
 
     def advance(self, target: float) -> None:
         steps = 0
@@ -146,7 +148,7 @@ class Flow:
 
         def arguments_at(s: float) -> tuple[float, ...]:
             x = [value_at(polynomial, s) for polynomial in polynomials]
-            return self._functions.features(min(self.t + s * length, last), self.d, x)
+            return self._functions.arguments(min(self.t + s * length, last), self.d, x)
 
         return resolver.accepts(length, arguments_at)
 
@@ -166,10 +168,10 @@ class Flow:
 
     def _locate_switch(self, start: float, length: float, polynomials: Any) -> bool:
         """Cut the step back to the first instant at which a comparison changes."""
-        frozen = self.d[self._program.first_mode :]
+        frozen = self.d[self._schedule.first_mode :]
 
         modes_at, d, x = self._functions.modes, self.d, list(self.x)
-        read = [(i, polynomials[i]) for i in self._program.mode_states]
+        read = [(i, polynomials[i]) for i in self._compared_states]
 
         def probe(t: float) -> tuple[list[Any], list[float]]:
             for i, polynomial in read:
@@ -190,7 +192,7 @@ class Flow:
         hurried = late - start < 1e-7 * length + 1e-11 * late
         self._hurried_switches = self._hurried_switches + 1 if hurried else 0
         if self._hurried_switches > _MAX_SWITCHES_AT_ONCE:
-            owners = zip(self._program.modes.values(), modes, frozen, strict=True)
+            owners = zip(self._schedule.modes.values(), modes, frozen, strict=True)
             block = next(block for block, new, old in owners if new != old)
             raise SimulationError(
                 f"Block {block!r} switches without end at t = {late:.6g} s (a sliding mode)."
@@ -257,9 +259,11 @@ class Flow:
                 if late - early != length:
                     weights = basis((early - start + (late - early) * NODES) / length)
                 points = np.tensordot(weights, np.asarray(polynomials), (1, 1))
-                points = points if self._program.lanes else points.tolist()
-            taps = [self._functions.taps(t, self.d, x) for t, x in zip(times, points, strict=True)]
-            if self._program.lanes:
+                points = points if self._schedule.lanes else points.tolist()
+            taps: Any = [
+                self._functions.taps(t, self.d, x) for t, x in zip(times, points, strict=True)
+            ]
+            if self._schedule.lanes:
                 shape = self._lane_shape
                 taps = [tuple(np.broadcast_to(value, shape) for value in row) for row in taps]
             values = np.array(taps)
@@ -275,7 +279,7 @@ class Flow:
 
     def _check_stiffness(self) -> None:
         assert isinstance(self._stepper, Explicit)
-        if self._program.lanes:
+        if self._schedule.lanes:
             if self._steps_before_check > 1000:
                 raise StalledError  # each run then goes alone, where it can change its solver
         elif is_stiff(self._stepper.jacobian(self.t, self.x, self.d), self._stepper.h):

@@ -16,7 +16,7 @@ from rgblocks.modeling.system import DisturbanceInput
 from rgblocks.simulation.dense import Array
 from rgblocks.simulation.lanes import stack_rows
 from rgblocks.simulation.motion import extent
-from rgblocks.simulation.program import Program
+from rgblocks.simulation.schedule import Schedule
 
 
 @dataclass(frozen=True)
@@ -41,17 +41,17 @@ class GovernorBinding:
 class GovernorDriver:
     """One run's governors, one to a lane."""
 
-    def __init__(self, program: Program, binding: GovernorBinding, seeds: Sequence[int]) -> None:
-        ports = program.system.governor
+    def __init__(self, schedule: Schedule, binding: GovernorBinding, seeds: Sequence[int]) -> None:
+        ports = schedule.system.governor
         assert ports is not None
-        self.ports, self._program, self._binding = ports, program, binding
+        self.ports, self._schedule, self._binding = ports, schedule, binding
         self._seeds, self._lanes = np.array(seeds), len(seeds)
         self._governor = binding.governor(0)
         self._fleet = None
-        if program.lanes:
+        if schedule.lanes:
             self._fleet = Fleet([binding.governor(lane) for lane in range(len(seeds))])
         self._places = [self._place(symbol) for symbol in binding.symbols]
-        groups = program.system.state_groups
+        groups = schedule.system.state_groups
         bounds = ports.block.estimate_bounds
         self._estimated = [s for name in bounds for s in groups[name]]
         self._estimate_bounds = [float(b) for name in bounds for b in bounds[name].upper]
@@ -66,8 +66,10 @@ class GovernorDriver:
         self._fallbacks: dict[int, list[float]] = {}
 
     def _place(self, symbol: Symbol) -> tuple[bool, int]:
-        continuous = symbol in self._program.x_index
-        return continuous, (self._program.x_index if continuous else self._program.d_index)[symbol]
+        continuous = symbol in self._schedule.x_index
+        return continuous, (self._schedule.x_index if continuous else self._schedule.d_index)[
+            symbol
+        ]
 
     def sample(self, t: float, x: list[Any], d: list[Any]) -> None:
         """Read the loop's state, before this tick's outputs change any of it."""
@@ -142,7 +144,7 @@ class GovernorDriver:
 
     def push(self, noise: DisturbanceInput, x: list[Any], d: list[Any]) -> Array:
         state = [x[i] if continuous else d[i] for continuous, i in self._places]
-        v = [d[self._program.d_index[symbol]] for symbol in self.ports.v]
+        v = [d[self._schedule.d_index[symbol]] for symbol in self.ports.v]
         return self._binding.adversary(noise, self._rows(state), self._rows(v), self._seeds)
 
     def _rows(self, values: Sequence[Any]) -> Array:
@@ -162,6 +164,6 @@ class GovernorDriver:
             for lane in np.flatnonzero(~(errors <= bound + slack)):
                 self.broken[lane].setdefault(
                     symbol,
-                    f"the estimate of {self._program.system.names[symbol]} was off by"
+                    f"the estimate of {self._schedule.system.names[symbol]} was off by"
                     f" {errors[lane]:.4g} at t = {self._t:g} s, past its bound of {bound:g}",
                 )

@@ -14,32 +14,32 @@ from rgblocks.simulation.extremes import Peaks
 from rgblocks.simulation.flow import DIVERGED
 from rgblocks.simulation.lanes import stack_rows
 from rgblocks.simulation.motion import extent
-from rgblocks.simulation.program import Program
 from rgblocks.simulation.run import ConstraintReport, RunRecord
 from rgblocks.simulation.scenario import Scenario
+from rgblocks.simulation.schedule import Schedule
 
 
 class Logbook:
     """A row holds the signals, the watched expressions, and the governor's status."""
 
-    def __init__(self, program: Program, lanes: int, row_count: int) -> None:
-        self._program, self._lanes = program, lanes
-        governor = program.system.governor
-        self._watched = slice(len(program.logged), len(program.logged) + len(program.watched))
+    def __init__(self, schedule: Schedule, lanes: int, row_count: int) -> None:
+        self._schedule, self._lanes = schedule, lanes
+        governor = schedule.system.governor
+        self._watched = slice(len(schedule.logged), len(schedule.logged) + len(schedule.watched))
         width = self._watched.stop + (len(governor.v) + 1 + governor.plan_size if governor else 0)
         self._table = np.empty((row_count, width, lanes))
         self._t = np.empty(row_count)
         self._count = 0
         self._pending: list[tuple[float, bool, bool, tuple[Any, ...]]] = []
         self._room = max(8, min(512, 400_000 // max(width * lanes, 1)))
-        self.peaks = Peaks(len(program.watched), lanes)
-        self.sample_peaks = Peaks(len(program.watched), lanes)
+        self.peaks = Peaks(len(schedule.watched), lanes)
+        self.sample_peaks = Peaks(len(schedule.watched), lanes)
         self.divergence: tuple[float, int] | None = None
 
     def add(self, t: float, logged: bool, sampled: bool, row: tuple[Any, ...]) -> bool:
         """Keep a tick's row. False once a signal is known to have diverged."""
         self._pending.append((t, logged, sampled, row))
-        tame = self._program.lanes or sum(map(abs, row[: self._watched.start])) <= DIVERGED
+        tame = self._schedule.lanes or sum(map(abs, row[: self._watched.start])) <= DIVERGED
         return (tame and len(self._pending) < self._room) or self.flush()
 
     def flush(self) -> bool:
@@ -48,15 +48,15 @@ class Logbook:
         *labels, rows = zip(*self._pending, strict=True)
         self._pending = []
         t, logged, sampled = map(np.array, labels)
-        table = stack_rows(list(rows), self._lanes, self._program.lanes)
+        table = stack_rows(list(rows), self._lanes, self._schedule.lanes)
         signals = table[:, : self._watched.start]
         if not max(signals.max(initial=0.0), -signals.min(initial=0.0)) <= DIVERGED:
             wild = np.asarray(~(np.abs(signals) <= DIVERGED).all(axis=2))
             first = int(wild.any(axis=1).argmax())
             # Of the signals that went wild together, the cause is first in dependency order.
-            order = {symbol: i for i, symbol in enumerate(self._program.system.equations)}
+            order = {symbol: i for i, symbol in enumerate(self._schedule.system.equations)}
             columns = np.flatnonzero(wild[first]).tolist()
-            cause = min(columns, key=lambda i: order.get(self._program.logged[i], -1))
+            cause = min(columns, key=lambda i: order.get(self._schedule.logged[i], -1))
             self.divergence = (float(t[first]), cause)
             t, logged, sampled, table = t[:first], logged[:first], sampled[:first], table[:first]
         kept = slice(self._count, self._count + int(logged.sum()))
@@ -68,7 +68,7 @@ class Logbook:
         return self.divergence is None
 
     def runs(self, scenarios: Sequence[Scenario]) -> list[RunRecord]:
-        system = self._program.system
+        system = self._schedule.system
         places = {
             s: (name, i) for name, group in system.signals.items() for i, s in enumerate(group)
         }
@@ -89,7 +89,7 @@ class Logbook:
         return runs
 
     def _fill(self, run: RunRecord, table: Array, lane: int) -> None:
-        system, column = self._program.system, 0
+        system, column = self._schedule.system, 0
 
         def take(width: int) -> Array:
             nonlocal column
@@ -135,7 +135,7 @@ class Logbook:
                     f"the gap between {system.names[claim.actual]} and its design model has no"
                     f" value at t = {undefined[i]:.4g} s"
                 )
-            signal = table[:, self._program.logged.index(claim.actual)]
+            signal = table[:, self._schedule.logged.index(claim.actual)]
             slack = 1e-8 * extent(signal.min(), signal.max()) if len(signal) else 0.0
             if sizes[i][side] > claim.error + slack:
                 run.broken_assumptions.append(

@@ -1,0 +1,76 @@
+"""Traced expressions as source text: what the languages have in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+from rgblocks.modeling.expressions import Command, Expr, External, Max
+from rgblocks.modeling.operations import Operation, operation_of
+from rgblocks.simulation.schedule import Schedule, kink_conditions
+
+
+class Printer(ABC):
+    """Prints only numbers and generated names: none of the user's text reaches the source.
+
+    With `frozen`, the schedule's modes are read from `d`. With `kinks`, they choose the branch
+    of a max or a clip too. In every language the source never raises: it overflows to infinity,
+    and what has no value is NaN. A NaN passes through comparisons and limits.
+    """
+
+    def __init__(self, schedule: Schedule, *, frozen: bool = False, kinks: bool = True) -> None:
+        slot = schedule.d_index
+        self._known = {p: f"p{slot[p]}" for p in schedule.system.parameters.values()}
+        self._known |= {mode: f"d[{slot[mode]}]" for mode in schedule.modes if frozen}
+        self._kinks = frozen and kinks
+
+    def __call__(self, expr: Expr) -> str:
+        if expr in self._known:
+            return self._known[expr]
+        if expr.is_Symbol:
+            return str(expr.name)
+        if not expr.args:
+            return self.number(float(expr))
+        if isinstance(expr, External):
+            return self.call(int(expr.args[0]), int(expr.args[1]), [*map(self, expr.args[2:])])
+        if isinstance(expr, Command):
+            return self.command(int(expr.args[0]), [*map(self, expr.args[1:])])
+        parts = [self(argument) for argument in expr.args]
+        conditions = kink_conditions(expr) if self._kinks else ()
+        if any(condition in self._known for condition in conditions):
+            tests = [self(condition) for condition in conditions]
+            if isinstance(expr, Max):
+                # The test is 0 on that branch, or else NaN.
+                return f"({self.choice(f'{tests[0]} > 0', parts[0], f'{parts[1]} + {tests[0]}')})"
+            inside = self.choice(f"{tests[1]} > 0", parts[2], parts[0])
+            return f"({self.choice(f'{tests[0]} > 0', parts[1], inside)})"
+        if expr.is_Pow and expr.exp == -1:
+            return f"inverse({parts[0]})"
+        if expr.is_Pow and expr.exp.is_Integer and expr.base.is_Symbol and 2 <= expr.exp <= 4:
+            return f"({'*'.join([parts[0]] * int(expr.exp))})"
+        return self.applied(operation_of(expr), parts)
+
+    def applied(self, operation: Operation, parts: list[str]) -> str:
+        template = self.template(operation)
+        return _joined(parts, template) if operation.variadic else template.format(*parts)
+
+    @abstractmethod
+    def template(self, operation: Operation) -> str: ...
+
+    @abstractmethod
+    def number(self, value: float) -> str: ...
+
+    @abstractmethod
+    def choice(self, test: str, chosen: str, other: str) -> str: ...
+
+    @abstractmethod
+    def call(self, method: int, element: int, arguments: list[str]) -> str: ...
+
+    @abstractmethod
+    def command(self, element: int, inputs: list[str]) -> str: ...
+
+
+def _joined(parts: list[str], operator: str) -> str:
+    # Compilers recurse once per operator, so long sums are grouped.
+    if len(parts) > 64:
+        parts = [_joined(parts[i : i + 64], operator) for i in range(0, len(parts), 64)]
+    return f"({operator.join(parts)})"

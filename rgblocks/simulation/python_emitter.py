@@ -1,0 +1,125 @@
+"""A schedule as generated Python functions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rgblocks.modeling.evaluation import Call
+from rgblocks.modeling.expressions import Symbol
+from rgblocks.modeling.operations import operation_of
+from rgblocks.simulation.dense import Array
+from rgblocks.simulation.printer import Printer
+from rgblocks.simulation.python_printer import (
+    ARITHMETIC_ERRORS,
+    ARRAY_NAMES,
+    SCALAR_NAMES,
+    ArrayPrinter,
+    PythonPrinter,
+)
+from rgblocks.simulation.schedule import Routine, Schedule
+
+
+@dataclass(frozen=True)
+class Functions:
+    """One run's routines. Each takes (t, d, x), except `rates`, which takes (t, d, *x).
+
+    `modes` gives the comparisons' results, and the values that the guarded ones compare. The two
+    watches work on arrays, and only the first has its comparisons frozen.
+    """
+
+    rates: Callable[..., tuple[float, ...]]
+    tick: Callable[..., tuple[float, ...]]
+    modes: Callable[..., tuple[list[float], list[float]]]
+    latch: Callable[..., tuple[()]]
+    taps: Callable[..., tuple[float, ...]]
+    arguments: Callable[..., tuple[float, ...]]
+    watch: Callable[..., tuple[Array, ...]]
+    live_watch: Callable[..., tuple[Array, ...]]
+
+
+def untraced_result(calls: Sequence[Call], method: int, element: int, *arguments: float) -> float:
+    """One result of untraced code; NaN where it has none, as for traced code."""
+    try:
+        return math.nan if math.isnan(sum(arguments)) else calls[method](*arguments)[element]
+    except ARITHMETIC_ERRORS:
+        return math.nan
+
+
+class PythonProgram:
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule = schedule
+        self._code = compile("\n".join(self._source()), "<rgblocks>", "exec")
+        watches = [
+            *self._function("watch(t, d, x)", schedule.watch, ArrayPrinter(schedule, frozen=True)),
+            *self._function("live_watch(t, d, x)", schedule.watch, ArrayPrinter(schedule)),
+        ]
+        self._watch_code = compile("\n".join(watches), "<rgblocks>", "exec")
+
+    def bind(
+        self,
+        calls: Sequence[Call],
+        command: Callable[..., float] | None,
+        past: Callable[[int, float], float] | None,
+    ) -> Functions:
+        """The functions, tied to one run's untraced code, governor and delay history."""
+
+        def call(method: int, element: int, *arguments: float) -> float:
+            return untraced_result(calls, method, element, *arguments)
+
+        names = ARRAY_NAMES if self._schedule.lanes else SCALAR_NAMES
+        scope = {**names, "call": call, "command": command, "past": past}
+        exec(self._code, scope)
+        arrays = {**ARRAY_NAMES, "call": np.vectorize(call, otypes=[float])}
+        arrays["past"] = past and np.vectorize(past, otypes=[float])
+        exec(self._watch_code, arrays)
+        own = {n: scope[n] for n in ("rates", "tick", "modes", "latch", "taps", "arguments")}
+        return Functions(**own, watch=arrays["watch"], live_watch=arrays["live_watch"])
+
+    def _source(self) -> list[str]:
+        schedule = self._schedule
+        kind = ArrayPrinter if schedule.lanes else PythonPrinter
+        live, frozen = kind(schedule), kind(schedule, frozen=True)
+        states = "".join(f", {symbol}" for symbol in schedule.x_index)
+        lines = []
+        for header, routine in (
+            (f"rates(t, d{states})", schedule.rates),
+            ("taps(t, d, x)", schedule.taps),
+        ):
+            lines += self._function(header, routine, frozen)
+            if schedule.modes and not schedule.lanes:
+                # A frozen branch may be taken a little past its domain, as in sqrt(max(x, 0)).
+                lines[-1] = f"    return found if (w := sum(found)) == w else live_{header}"
+                lines += self._function(f"live_{header}", routine, live)
+        lines += self._function("arguments(t, d, x)", schedule.arguments, frozen)
+        lines += self._function("latch(t, d, x)", schedule.latch, live)
+        lines += self._function("tick(t, d, x, on)", schedule.tick, live)
+        lines += self._function("modes(t, d, x)", schedule.compared, live)
+        numbered = list(enumerate(schedule.modes))
+        results = ", ".join(live.applied(operation_of(m), [f"found[{i}]"]) for i, m in numbered)
+        guards = ", ".join(f"found[{i}]" for i, mode in numbered if mode in schedule.guarded)
+        return [*lines[:-1], f"    return [{results}], [{guards}]"]
+
+    def _function(self, header: str, routine: Routine, printer: Printer) -> list[str]:
+        schedule, body = self._schedule, []
+
+        def place(symbol: Symbol) -> str:
+            return "{}[{}]".format(*schedule.place(symbol))
+
+        for symbol in routine.loads:
+            if symbol in schedule.delay_index:
+                body.append(f"{symbol} = past({schedule.delay_index[symbol]}, t)")
+            elif symbol in schedule.d_index or "rates" not in header:
+                body.append(f"{printer(symbol)} = {place(symbol)}")
+        for step in routine.steps:
+            line = f"{step.symbol} = {printer(step.expr)}"
+            held = step.clock is not None
+            body.append(f"if on[{step.clock}]: {place(step.symbol)} = {line}" if held else line)
+        body.append(f"found = ({''.join(f'{printer(result)}, ' for result in routine.results)})")
+        for store in routine.stores:
+            line = f"{place(store.symbol)} = {printer(store.expr)}"
+            body.append(line if store.clock is None else f"if on[{store.clock}]: {line}")
+        return [f"def {header}:", *(f"    {line}" for line in body), "    return found"]
