@@ -6,14 +6,8 @@ from rgblocks.blocks.delays import TransportDelay, UnitDelay, ZeroOrderHold
 from rgblocks.blocks.disturbances import Disturbance, Noise, PolytopeDisturbance
 from rgblocks.blocks.estimators import IdealEstimator, WindowEstimator
 from rgblocks.blocks.governors import CommandGovernor, ExtendedCommandGovernor, ReferenceGovernor
-from rgblocks.blocks.linear import (
-    Derivative,
-    Integrator,
-    LeadLag,
-    StateSpace,
-    TransferFunction,
-    from_system,
-)
+from rgblocks.blocks.imported import from_system
+from rgblocks.blocks.linear import Derivative, Integrator, LeadLag, StateSpace, TransferFunction
 from rgblocks.blocks.nonlinear import ODE, DifferenceEquation
 from rgblocks.blocks.observers import KalmanFilter, LuenbergerObserver
 from rgblocks.blocks.plants import Aircraft

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rgblocks import Block, as_array, nominal
+from rgblocks import Block, as_array
 from rgblocks.blocks.checks import array, elementwise, initial_state, positive, scalar
 from rgblocks.errors import InputError
 
@@ -159,33 +159,3 @@ class Integrator(Dynamics):
 
     def motion(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
         return {"x": u.u if self.dt is None else x.x + self.dt * u.u}
-
-
-def from_system(system: Any, x0: Any = None) -> StateSpace:
-    """A block for a python-control or scipy.signal linear system, continuous or discrete."""
-    if hasattr(system, "to_ss") and type(system).__module__.startswith("scipy"):
-        realised = system.to_ss()
-    elif type(system).__module__.startswith("control") and hasattr(system, "A"):
-        realised = system
-    elif type(system).__module__.startswith("control") and hasattr(system, "num"):
-        realised = _entry_by_entry(system)
-    else:
-        raise InputError(
-            f"from_system: {type(system).__name__} is not a linear system of python-control or"
-            " scipy.signal. Give a state-space model or a transfer function."
-        )
-    if system.dt is True:
-        raise InputError("from_system: the system is discrete but has no sample time. Set its dt.")
-    return StateSpace(realised.A, realised.B, realised.C, realised.D, x0=x0, dt=system.dt or None)
-
-
-def _entry_by_entry(system: Any) -> StateSpace:
-    """python-control needs Slycot for a matrix of transfer functions; this does not."""
-    from scipy.linalg import block_diag
-
-    places = list(np.ndindex(system.noutputs, system.ninputs))
-    parts = [TransferFunction(system.num[i][j], system.den[i][j]) for i, j in places]
-    A, B, C, D = (block_diag(*(nominal(getattr(p, name)) for p in parts)) for name in "ABCD")
-    gather = np.eye(system.noutputs)[:, [i for i, _ in places]]
-    spread = np.eye(system.ninputs)[[j for _, j in places]]
-    return StateSpace(A, B @ spread, gather @ C, gather @ D @ spread)
