@@ -15,8 +15,17 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from fractions import Fraction
+from itertools import pairwise
 from pathlib import Path
 
+from rgblocks.blocks.csv_headings import (
+    Heading,
+    find_column,
+    is_row_of_units,
+    seconds_per_unit,
+    time_column,
+)
 from rgblocks.errors import FileError, InputError, require_choice
 
 MAX_BYTES = 200_000_000
@@ -34,12 +43,6 @@ _NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)?")
 _ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SHEET_ERROR = re.compile(r"#(N/A|NV|#+|[A-Z][A-Z/0]*[!?])")
 _MISSING = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|#.*|-*", re.IGNORECASE)
-_TIME_NAMES = ("t", "time")
-_SECONDS = ("", "s", "sec", "secs", "second", "seconds")
-_TIME_UNIT = (
-    r"(?:[mun\u03bc]|milli|micro|nano)?(?:s|secs?|seconds?)|millis|micros|mins?|minutes?|h|hrs?"
-    r"|hours?|days?"
-)
 _AS_ASCII = {0x2212: "-", **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}}
 
 
@@ -135,12 +138,9 @@ def _delimiter(text: str) -> str:
     raise FileError("it has no rows with a time and a value. Give two or more columns of numbers.")
 
 
-def _name_and_unit(label: str) -> tuple[str, str]:
-    """The parts of "Speed (m/s)", "time_ms", "t / min" or "time in s", in lower case."""
-    for form in (r"(.*?)\s*[(\[](.*)[)\]]", rf"(.+?)(?: in)?[ _/,]+({_TIME_UNIT})"):
-        if found := re.fullmatch(form, label.casefold()):
-            return found[1], found[2].strip()
-    return label.casefold(), ""
+def _uncommented(cells: list[str], width: int) -> list[str]:
+    names = [cells[0].lstrip("# "), *cells[1:]]
+    return names[1:] if not names[0] and len(names) > width else names
 
 
 class _Table:
@@ -153,18 +153,11 @@ class _Table:
         numeric = [cells for _, cells in rows if any(map(_is_number, cells))]
         self.width = Counter(map(len, numeric)).most_common(1)[0][0]
         first = next(i for i, (_, cells) in enumerate(rows) if self._is_data(cells))
-        # A title may stand above the names, and a row of units below them.
-        start = first
-        while (
-            start and not any(map(_is_number, rows[start - 1][1])) and len(rows[start - 1][1]) > 1
-        ):
-            start -= 1
-        self.headers = [cells for _, cells in rows[start:first] if len(cells) >= self.width]
-        if not self.headers:
-            self._read_line_above(lines, lines.index(rows[first]))
+        above = lines[: lines.index(rows[first])]
+        headers = self._headers(above)
         later = [i for i in range(first, len(rows)) if not any(map(_is_number, rows[i][1]))]
         self.rows = rows[first:]
-        for line, cells in rows[:start] if not self.headers else ():
+        for line, cells in rows[:first] if not headers else ():
             if any(map(_is_number, cells)):
                 raise FileError(
                     f"line {line} is neither a title nor a full row. Mend or remove it."
@@ -174,24 +167,77 @@ class _Table:
                 f"line {rows[later[0]][0]} looks like the names, but line {rows[first][0]} above it"
                 " holds numbers. Remove the lines above the names."
             )
-        self.width = max([self.width, *map(len, self.headers)])
+        self.width = max([self.width, *map(len, headers.values())])
+        self.headings = self._headings(list(headers.values()))
+        self.remarks = [" ".join(cells) for line, cells in above if line not in headers]
 
-    def _read_line_above(self, lines: list[Row], first: int) -> None:
-        """Take names that are written as a comment, and refuse names that are too few."""
-        if not first:
-            return
-        line, cells = lines[first - 1]
-        if any(map(_is_number, cells)):
-            return
-        if _is_comment(cells):
-            names = [cells[0].lstrip("# "), *cells[1:]]
-            names = names[1:] if not names[0] and len(names) > self.width else names
-            self.headers = [names] if len(names) == self.width else []
-        elif len(cells) > 1 and self.delimiter != " ":
-            raise FileError(
-                f"line {line} has {len(cells)} names, but the rows have {self.width} fields. Name"
-                " every column; if the numbers have decimal commas, save the file with semicolons."
+    def _headers(self, above: list[Row]) -> dict[int, list[str]]:
+        """The rows of names and units, by line. A title as wide as the table is among them."""
+        words: list[Row] = []
+        for line, cells in above:
+            if not any(map(_is_number, cells)):
+                words.append((line, cells))
+            elif not _is_comment(cells):
+                words.clear()
+        headers = self._wide_rows(words) or self._commented_names(words)
+        if not headers:
+            self._refuse_too_few_names(above)
+            return {}
+        for line, cells in [row for row in words if row[0] > min(headers)]:
+            plain = _uncommented(cells, self.width) if _is_comment(cells) else cells
+            # With spaces between fields, a short row does not show which cells it leaves empty.
+            aligned = len(plain) == self.width or (
+                len(plain) < self.width and self.delimiter != " "
             )
+            names = headers[max(n for n in headers if n < line)]
+            beneath = line > max(headers) and not _is_comment(cells)
+            if aligned and (beneath or is_row_of_units(plain, names)):
+                headers[line] = plain
+        return dict(sorted(headers.items()))
+
+    def _wide_rows(self, words: list[Row]) -> dict[int, list[str]]:
+        """The last rows that have a cell for each column, back to a title of one cell."""
+        wide: dict[int, list[str]] = {}
+        for line, cells in reversed([row for row in words if not _is_comment(row[1])]):
+            if len(cells) >= self.width:
+                wide = {line: cells, **wide}
+            elif wide and len(cells) == 1:
+                break
+        return wide
+
+    def _commented_names(self, words: list[Row]) -> dict[int, list[str]]:
+        """Names in the last comment above the data, or in the one above a comment of units."""
+        last = [
+            (n, _uncommented(cells, self.width)) for n, cells in words[-2:] if _is_comment(cells)
+        ]
+        if not last or last[-1][0] != words[-1][0]:
+            return {}
+        if (
+            len(last) == 2
+            and len(last[0][1]) == self.width
+            and is_row_of_units(last[1][1], last[0][1])
+        ):
+            last.pop()
+        line, names = last[-1]
+        return {line: names} if len(names) == self.width else {}
+
+    def _refuse_too_few_names(self, above: list[Row]) -> None:
+        for line, cells in above[-1:] if self.delimiter != " " else ():
+            if len(cells) > 1 and not _is_comment(cells) and not any(map(_is_number, cells)):
+                raise FileError(
+                    f"line {line} has {len(cells)} names, but the rows have {self.width} fields."
+                    " Name every column; if the numbers have decimal commas, save the file with"
+                    " semicolons."
+                )
+
+    def _headings(self, headers: list[list[str]]) -> list[Heading]:
+        rows = [cells + [""] * (self.width - len(cells)) for cells in headers]
+        units = [""] * self.width
+        for i in range(len(rows) - 1, 0, -1):
+            if is_row_of_units(rows[i], rows[i - 1]):
+                units = rows.pop(i)
+                break
+        return [Heading([row[i] for row in rows if row[i]], unit) for i, unit in enumerate(units)]
 
     def _is_data(self, cells: list[str]) -> bool:
         numbers = sum(map(_is_number, cells))
@@ -201,9 +247,14 @@ class _Table:
         self, time: str | int | None, columns: Sequence[str | int] | None, decimal: str | None
     ) -> tuple[list[float], list[list[float]]]:
         named = [i for i in range(self.width) if self._labelled(i)]
-        clock = self._time_column(named) if time is None else self._column(time)
+        if time is None:
+            first = next(i for i in range(self.width) if any(self._cells(i)))
+            clock = time_column(self.headings, first, self._may_rise)
+        else:
+            clock = self._column(time)
+        unit = Fraction(1)
         if not isinstance(time, numbers.Integral):
-            self._require_seconds(clock)
+            unit = seconds_per_unit(self.headings[clock], self.remarks, clock)
         if columns is None:
             chosen = [i for i in named if i != clock and not self._holds_remarks(i)]
         else:
@@ -223,58 +274,49 @@ class _Table:
             "." in cells[i] and "," in cells[i] for _, cells in self.rows for i in used
         )
         table = [[self._number(row, i, mark, grouped) for i in used] for row in self.rows]
-        for (line, cells), now, before in zip(self.rows[1:], table[1:], table, strict=False):
-            if now[0] <= before[0]:
+        times = [row[0] * unit.numerator / unit.denominator for row in table]
+        for (line, cells), (before, now) in zip(self.rows[1:], pairwise(times), strict=True):
+            if now <= before:
                 raise FileError(
                     f"line {line}: the time {cells[clock]} is not after the one before. Sort the"
                     " rows, or name the time column with time=."
                 )
-        return [row[0] for row in table], [row[1:] for row in table]
+        return times, [row[1:] for row in table]
 
-    def _labels(self, column: int) -> list[str]:
-        return [cells[column] for cells in self.headers if column < len(cells) and cells[column]]
+    def _cells(self, column: int) -> list[str]:
+        return [cells[column] for _, cells in self.rows if column < len(cells)]
 
     def _labelled(self, column: int) -> bool:
-        if self.headers:
-            return bool(self._labels(column))
-        return any(column < len(cells) and cells[column] for _, cells in self.rows)
+        if any(heading.names for heading in self.headings):
+            return any(self.headings[column])
+        return any(self._cells(column))
 
     def _holds_remarks(self, column: int) -> bool:
         """Whether the column has words and no digit. Marks of a missing number are not words."""
-        given = [cells[column] for _, cells in self.rows if column < len(cells)]
+        given = self._cells(column)
         if any(re.search(r"\d", cell) for cell in given):
             return False
         return not all(map(_MISSING.fullmatch, given))
 
-    def _time_column(self, named: list[int]) -> int:
-        parts = {i: [_name_and_unit(label) for label in self._labels(i)] for i in named}
-        found = [i for i in named if any(name in _TIME_NAMES for name, _ in parts[i])]
-        if len(found) > 1:
-            raise FileError("several columns could be the time. Pick one with time=.")
-        return (found or named)[0]
-
-    def _require_seconds(self, column: int) -> None:
-        for name, unit in map(_name_and_unit, self._labels(column)):
-            unit = name if re.fullmatch(_TIME_UNIT, name) else unit
-            if unit not in _SECONDS:
-                raise FileError(
-                    f"the time is in {unit!r}, not seconds. Convert it, or pass time={column} to"
-                    " take the numbers as they are."
-                )
+    def _may_rise(self, column: int) -> bool:
+        """Whether the column's numbers increase, or are too unclear to say."""
+        cells = [cell.replace(",", ".") for cell in self._cells(column) if _is_number(cell)]
+        try:
+            return bool(cells) and all(a < b for a, b in pairwise(map(float, cells)))
+        except ValueError:
+            return True
 
     def _column(self, key: str | int) -> int:
         if not isinstance(key, str):
             if not isinstance(key, numbers.Integral) or not 0 <= key < self.width:
                 raise FileError(f"it has no column {key}. Give 0 to {self.width - 1}.")
             return int(key)
-        wanted = _clean(key)
-        for form in (str, str.casefold, lambda label: _name_and_unit(label)[0]):
-            found = [i for i in range(self.width) if form(wanted) in map(form, self._labels(i))]
-            if len(found) == 1:
-                return found[0]
-            if found:
-                raise FileError(f"columns {found} are all named {key!r}. Pick one by position.")
-        names = ", ".join(repr(labels[0]) for i in range(self.width) if (labels := self._labels(i)))
+        found = find_column(self.headings, _clean(key))
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise FileError(f"columns {found} are all named {key!r}. Pick one by position.")
+        names = ", ".join(repr(heading.names[-1]) for heading in self.headings if heading.names)
         hint = (
             f"Choose from {names}, or give encoding="
             if names
@@ -312,7 +354,7 @@ class _Table:
             value = float(re.sub(f"[{separators}]", "", cell).replace(mark, "."))
             if math.isfinite(value):
                 return value
-        name = repr(self._labels(column)[0]) if self._labels(column) else column
+        name = repr(names[-1]) if (names := self.headings[column].names) else column
         what = f"{cell!r} is not a number with the decimal mark {mark!r}" if cell else "no value"
         raise FileError(
             f"line {line}, column {name}: {what}. Mend it, choose others with columns=, or give"

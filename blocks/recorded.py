@@ -49,7 +49,8 @@ class Recorded(Block):
     ) -> Recorded:
         """Read a CSV file. Columns go by name, in any letter case, or by position from 0.
 
-        The time is the column named time or t, or else the first; the values are all the others
+        The time is the column whose heading says so, or else the first. A unit in its heading is
+        converted to seconds, unless `time` is a position. The values are all the other columns
         but remarks. Give `decimal` ("." or ",") or `encoding` only if an error asks for it.
         """
         chosen: Any = [columns] if isinstance(columns, str) or not np.iterable(columns) else columns

@@ -45,6 +45,8 @@ NAMED = {
     "full-width characters": PLAIN.replace("1.5", "\uff11\uff0e\uff15"),
     "a title": "Flight 12, 3 May\n\n" + PLAIN,
     "a title padded by a spreadsheet": "Flight 12,\n" + PLAIN,
+    "a title that starts like a unit": "US test track\n" + PLAIN,
+    "a title as wide as the table": "Day 1 (dry),rig B\n" + PLAIN,
     "comments": "# rig 2\n" + PLAIN + "# 9,9\n",
     "names in a comment": "# Höhe,time\n1200.5,0\n-1.75,0.25\n3,1.5\n",
     "spaced names in a comment": "# Höhe time\n1200.5 0\n-1.75 0.25\n3 1.5\n",
@@ -84,6 +86,119 @@ def test_options_settle_what_is_ambiguous(read):
     assert read("t (ms),r\n5,1\n", time=0)[0] == [5]
 
 
+UNITS = {
+    1: [
+        "time",
+        "Time (S)",
+        "seconds",
+        "t [sec]",
+        "TimeS",
+        "Elapsed",
+        "times",
+        "time_of_day",
+        "Sample time (s)",
+        "x",
+        "T",
+    ],
+    1e-3: [
+        *("time (ms)", "time_ms", "TimeMs", "timeMS", "TIMEMS", "Time_mS", "tMs", "t/ms", "ms"),
+        *("millis()", "time_boot_ms", "ElapsedMilliseconds", "TimeInMillis", "time-msec"),
+        *("time.ms", "Time [milli-seconds]", "time {ms}", "Time (in ms)", "ms_since_start"),
+    ],
+    1e-6: ["TimeUS", "timestamp_us", "t (\u00b5s)", "t (\u03bcs)", "TimeMicroSec", "GPSTimeUsec"],
+    1e-9: ["time_ns", "TimestampNanos", "stamp (nanoseconds)"],
+    60: ["T / min", "t_min", "TimeMin", "minutes", "Time (min.)"],
+    3600: ["Zeit in h", "time_hr", "Hours", "ElapsedHours"],
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "seconds"), [(name, size) for size, names in UNITS.items() for name in names]
+)
+def test_a_unit_in_the_name_of_the_time_is_converted(read, name, seconds):
+    text = f"{name},r\n0,1\n250,2\n"
+    assert_close(read(text)[0], [0, 250 * seconds], 1e-15)
+    assert read(text, time=name) == read(text)
+    assert read(text, time=0)[0] == [0, 250]
+
+
+@pytest.mark.parametrize("title", ["", "Flight 12\n", "Flight 12, 3 May, rig B\n"])
+@pytest.mark.parametrize(
+    "header",
+    [
+        *(f"time,v,gear\n{units}" for units in ("ms,km/h,", "ms,,", "ms", "[ms],[km/h],[-]")),
+        *("time,v,gear\n\nmilliseconds,,V", "time,v,gear\n# ms,km/h,", "x,v,gear\nms,m,-"),
+        "time,v,gear\nms,km/h,\nfloat,float,int",
+    ],
+)
+def test_a_row_of_units_is_converted_and_names_no_column(read, title, header):
+    assert read(f"{title}{header}\n0,5,1\n250,6,2\n", "V") == ([0, 0.25], [[5], [6]])
+
+
+def test_names_and_units_may_both_be_comments(read):
+    assert read("# v,time\n# m,ms\n5,0\n6,250\n", "v") == ([0, 0.25], [[5], [6]])
+
+
+@pytest.mark.parametrize(
+    ("names", "column"),
+    [
+        ("seconds,T,p", 0),
+        ("T,time,p", 1),
+        ("T,p,Seconds", 2),
+        ("Sample,Elapsed Time (s),v", 1),
+        ("Index,GPS time,v", 1),
+        ("No,v,x (s)", 2),
+        ("Rise time (s),time,hours", 1),
+        ("t (degC),v,Zeit", 2),
+        ("x,T (K),p", 0),
+        ("x,T,p\ns,K,Pa", 0),
+        ("n,T,x\n,K,s", 2),
+    ],
+)
+def test_the_time_is_the_column_with_the_best_evidence(read, names, column):
+    assert read(f"{names}\n0,1,2\n10,11,12\n")[0] == [column, column + 10]
+
+
+def test_a_column_that_falls_is_no_rival_for_the_time(read):
+    assert read("x,T,delay (s)\n0,20,1.5\n1,19,1.25\n")[0] == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("header", "wanted"),
+    [
+        ("Accel (X)", "Accel (Z)"),
+        ("plant.y[0]", "plant.y[1]"),
+        ("plant.y", "plant.y[1]"),
+        ("Accel (X) [g]", "Accel (X) [m/s2]"),
+        ("Accel (X) raw", "Accel (Z) raw"),
+        ("delay_ms", "delay_s"),
+        ("temp_min", "temp"),
+        ("flow_l_s", "flow_l"),
+        ("P (MW)", "P (mW)"),
+        ("v\ns,km/h", "v (m/s)"),
+        ("u\ns,V", "v"),
+    ],
+)
+def test_a_name_does_not_find_another_bracket_or_unit(read, header, wanted):
+    with pytest.raises(rg.RgblocksError, match="has no column"):
+        read(f"t,{header}\n0,1\n", wanted)
+
+
+@pytest.mark.parametrize(
+    ("header", "wanted"),
+    [
+        ("Accel (X),Accel (Z)", "accel[z]"),
+        ("Accel (X) [g],Accel (Z) [g]", "Accel (Z)"),
+        ("y[0],y", "Y"),
+        ("P (MW),P (mW)", "p (mW)"),
+        ("a,delay_ms", "delay"),
+        ("v,v\ns,km/h,m/s", "v (m/s)"),
+    ],
+)
+def test_a_name_may_leave_out_or_respell_a_bracket(read, header, wanted):
+    assert read(f"t,{header}\n0,1,2\n", wanted)[1] == [[2]]
+
+
 REFUSED = {
     **{
         f"the cell {cell}": (PLAIN.replace("0.25", cell), "line 3, column 'time'")
@@ -113,8 +228,24 @@ REFUSED = {
     "time that goes back": (PLAIN + "1,0\n", "line 5: the time 1 is not after"),
     "clock times": ("t,r\n12:00:00,1\n12:00:01,2\n", "line 2, column 't'"),
     **{
-        f"the time as {name!r}": (f"{name}\n0,1\n10,2\n", "not seconds.*time=")
-        for name in ("time (ms),r", "time_ms,r", "r,T / min", "Zeit in h,r", "time,r\nµs,m")
+        f"the time as {name!r}": (f"{name}\n0,1\n10,2\n", "not seconds.*time=0")
+        for name in (
+            *("time (ticks),r", "TimeTicks,r", "time_m,r", "time_100ms,r", "Time (10 ms),r"),
+            *("time,r\nticks,m", "time,r\n[1/100 s],[m]", "T (K),r", "T_min,T_max"),
+            *("time,r\n\u043c\u0441,m", "Time*1000,r"),
+            *("# time in ms\ntime,r", "Time unit: minutes\nt,r"),
+        )
+    },
+    "a unit in a comment split by spaces": ("# Time (ms) r\n0 1\n10 2\n", "not seconds"),
+    "a unit under no certain column": ("r time\nms\n0 1\n10 2\n", "not seconds"),
+    "two units": ("time_ms,r\ns,m\n0,1\n", "in 's' and in 'ms'"),
+    **{
+        f"the time among {names}": (f"{names}\n0,1,2\n1,2,3\n", "several columns.*time=")
+        for names in ("x,T,p", "Sample,T,p", "seconds,t,p", "x,Rise time,p", "time_s,time_ms,p")
+    },
+    **{
+        f"only a counter in {names}": (f"{names}\n0,1,2\n1,2,3\n", "count the rows.*time=0")
+        for names in ("Sample,a,b", "Sample No.,a,b", "index,a,b", ",a,b")
     },
     "two times": ("t,time,r\n0,0,1\n", "several columns"),
     "a setting above the names": ("rate,100\n" + PLAIN, "line 2 looks like the names"),
@@ -139,7 +270,7 @@ def test_what_cannot_be_read_in_one_way_is_refused_with_its_cause(read, kind):
         ({"columns": "speed"}, "no column 'speed'. Choose from 'time .ms.', 'r'"),
         ({"columns": 2}, "no column 2"),
         ({"columns": 0.5}, "no column 0.5"),
-        ({"time": "time"}, "not seconds"),
+        ({"time": "time (s)"}, "no column 'time .s.'"),
         ({"decimal": ";"}, "decimal=';'"),
         ({"encoding": "klingon"}, "not klingon text"),
     ],
