@@ -55,7 +55,7 @@ def _recovery(model: Any, steps: int) -> tuple[Any, Any, Any]:
 
 def _by_halving(model: Any, states: Any, commands: Any) -> Any:
     """On the same rows, with nothing but the evaluation inside the loop."""
-    region = model._compiled.sets.fixed_reference
+    region = model._compiled.certificate.sets.fixed_reference
     (block,) = region.blocks
     H, scale = block.matrix, np.diag(region.frame[1:])
     exponents = np.array([[m.count(i) for i in range(3)] for m in block.basis.monomials])

@@ -7,7 +7,6 @@ import plain
 from measure import Result, best_time, faster
 
 import rgblocks as rg
-from rgblocks.compiler.design import prediction_of
 from rgblocks.compiler.error_coordinates import ErrorCoordinates
 from rgblocks.diagrams import aircraft
 from rgblocks.sets.lifted import lifted_set, linear_stage
@@ -38,7 +37,7 @@ def results() -> Iterator[Result]:
     whole, model = best_time(lambda: aircraft.build().compile(method="lifted"), 5)
     compiled = model._compiled
     problem = ErrorCoordinates(
-        compiled.loop, prediction_of(compiled.system), 1e-3, np.zeros(1)
+        compiled.loop, compiled.certificate.design.prediction, 1e-3, np.zeros(1)
     ).problem()
     stage = linear_stage(problem)
     ours, _ = best_time(lambda: lifted_set(problem, stage), 5)

@@ -7,6 +7,7 @@ import importlib
 import json
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -118,6 +119,10 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"rgblocks: warning: {message}", file=sys.stderr)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     for stream in (sys.stdout, sys.stderr):
@@ -125,7 +130,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         command = importlib.import_module(f"rgblocks.commands.{arguments.command}")
-        return int(command.main(arguments))
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return int(command.main(arguments))
     except RgblocksError as error:
         print(f"rgblocks: {error}", file=sys.stderr)
         if getattr(arguments, "json", False):

@@ -11,6 +11,10 @@ class RgblocksError(Exception):
     """Base of all rgblocks errors."""
 
 
+class RgblocksWarning(UserWarning):
+    """The work was done, but its result does not mean all that it usually does."""
+
+
 class InputError(RgblocksError, ValueError):
     """An argument has a wrong value."""
 

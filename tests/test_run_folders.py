@@ -216,7 +216,7 @@ def test_files_for_other_tools(ready, tmp_path):
 def test_a_saved_model_runs_alike_without_building_its_sets(ready, name, tmp_path, monkeypatch):
     model = ready(name)
     model.save(tmp_path / "m.npz")
-    monkeypatch.setattr("rgblocks.compiler.compiled.build_sets", None)
+    monkeypatch.setattr("rgblocks.compiler.compiled.certify", None)
     loaded = rg.load_model(tmp_path / "m.npz")
     assert str(loaded) == str(model)
     np.testing.assert_array_equal(loaded.simulate(0.2)["gov.v"], model.simulate(0.2)["gov.v"])

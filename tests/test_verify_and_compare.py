@@ -1,5 +1,7 @@
 """Evidence for and against a guarantee, and variants side by side."""
 
+import dataclasses
+
 import control
 import numpy as np
 import pytest
@@ -27,9 +29,8 @@ def test_a_true_set_passes_and_one_loosened_by_two_percent_is_caught(ready, name
 def test_a_set_built_for_wider_limits_is_caught():
     honest, wider = servo().compile(), servo(travel=1.1 * 1.02).compile()
     assert honest.verify().margins["travel"] == pytest.approx(0, abs=1e-3)
-    forged = servo().compile()
-    forged._compiled.built = wider._compiled.built
-    vars(forged._compiled).pop("design")
+    swapped = dataclasses.replace(honest._compiled.proved, sets=wider._compiled.proved.sets)
+    forged = rg.Model(dataclasses.replace(honest._compiled, proved=swapped))
     found = forged.verify()
     assert found.margins["travel"] == pytest.approx(-0.022, abs=1e-3)
     assert "'travel' is violated" in str(found.counterexample)

@@ -7,6 +7,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from rgblocks.analysis.scatter import unit_moves
 from rgblocks.governors.planning import Planner
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.region import Region
@@ -23,11 +24,7 @@ def boundary_points(
     the ends of chords between points found so far, which follow a long, thin region well.
     """
     half = (region.box.upper - region.box.lower) / 2
-    frame = region.frame[1:, :free] / half[:, None]
-    sizes = np.where(frame.any(axis=0), np.abs(frame).max(axis=0), 1.0)
-    moves = np.eye(len(inside), free) @ (
-        np.linalg.pinv(frame / sizes, rcond=1e-13) / sizes[:, None]
-    )
+    moves = unit_moves(region, free)
     planner = Planner(region, moves, np.eye(len(half)))
     found = [
         planner.improve(inside + 3 * sign * move, inside, rounds=12)

@@ -33,9 +33,9 @@ def _is_step(y: Array) -> bool:
 
 def tracking_state(compiled: Compiled) -> str | None:
     """The state whose steady value follows the first reference most nearly one for one."""
-    if compiled.built is None or not compiled.loop.states:
+    if compiled.proved is None or not compiled.loop.states:
         return None
-    gain = compiled.design.rest[0][:, 0]
+    gain = compiled.certificate.design.rest[0][:, 0]
     return compiled.loop.states[int(np.abs(gain - 1).round(6).argmin())]
 
 
@@ -45,9 +45,9 @@ def set_size(compiled: Compiled) -> float:
     Unlike a volume, it compares loops whose states differ. Of several references it takes the
     first. It is infinite if the limits leave s free.
     """
-    if compiled.built is None:
+    if compiled.proved is None:
         return math.nan
-    design, region = compiled.design, compiled.sets.any_reference
+    design, region = compiled.certificate.design, compiled.certificate.sets.any_reference
     (gain, origin), target = design.rest, design.home_target
     transient, first = np.zeros(design.prediction.transient), np.eye(len(target))[0]
     if not (design.steady.frame @ first).any():

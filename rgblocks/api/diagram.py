@@ -6,9 +6,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rgblocks.analysis.cross_check import cross_check
+from rgblocks.api.cautions import caution
 from rgblocks.api.model import Model
 from rgblocks.api.progress import status
-from rgblocks.compiler.compiled import Compiled
+from rgblocks.compiler.compiled import flattened, proved
 from rgblocks.errors import SizeLimitError
 from rgblocks.export.files import PathLike, write_file
 from rgblocks.modeling.diagram import BlockGraph
@@ -33,9 +35,11 @@ class Diagram(BlockGraph):
         `enforce` ("always" or "samples") overrides the governor's own setting. `method` is "auto",
         "lifted" or "direct", and `solver` picks the LP engine: "auto", "cdd" or "highs".
         """
-        compiled = Compiled(self, enforce, method, solver)
         with status(f"Compiling {self.name}") as progress:
-            compiled.build(progress)
+            compiled = proved(flattened(self, enforce, method, solver), progress)
+        if compiled.proved is not None:
+            compiled = compiled.with_caveats(cross_check(compiled.proved))
+        caution(compiled)
         return Model(compiled)
 
     def trim(

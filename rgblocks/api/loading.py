@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 
 from rgblocks import blocks
+from rgblocks.api.cautions import caution
 from rgblocks.api.diagram import Diagram
 from rgblocks.api.model import Model
 from rgblocks.api.run import Run
 from rgblocks.api.user_files import load_file
-from rgblocks.compiler.compiled import Compiled
+from rgblocks.compiler.compiled import flattened
 from rgblocks.errors import InputError, SimulationError
 from rgblocks.export.description import Rebuilder
 from rgblocks.export.files import PathLike
-from rgblocks.export.model_file import read_model, restore_sets
+from rgblocks.export.model_file import StaleSetsError, read_model, restored
 from rgblocks.export.run_folder import MANIFEST, read_run, versions
 from rgblocks.export.stored import reading
 from rgblocks.modeling.block import Block
@@ -51,8 +52,8 @@ def load_model(path: PathLike, diagram: Diagram | None = None) -> Model:
     with reading(Path(path), "saved model"):
         source = diagram if diagram is not None else _rebuilder().diagram(header["diagram"])
         options = {key: header["options"][key] for key in ("enforce", "method", "solver")}
-    compiled = Compiled(source, **options)
-    restore_sets(compiled, header, arrays, Path(path))
+    compiled = restored(flattened(source, **options), header, arrays, Path(path))
+    caution(compiled)
     return Model(compiled)
 
 
@@ -79,7 +80,7 @@ class Replay:
 
 
 def replay(path: PathLike, code: PathLike | None = None, tolerance: float = 1e-9) -> Replay:
-    """Rebuild a saved run's diagram, compile it, run it again and compare.
+    """Rebuild a saved run's diagram, run it again with the stored sets, and compare.
 
     Your own blocks and functions are taken from the file `code`, and from nowhere else. A signal
     differs if it moves by more than `tolerance` times its largest size.
@@ -92,11 +93,20 @@ def replay(path: PathLike, code: PathLike | None = None, tolerance: float = 1e-9
         reference = entries["reference"] and rebuilder.block(entries["reference"], "reference")
         options = {key: entries["options"][key] for key in ("enforce", "method", "solver")}
         then = dict(entries["versions"])
+    file, changed = Path(path) / "model.npz", []
     try:
-        run = diagram.compile(**options).simulate(**vars(stored.scenario), reference=reference)
+        compiled = restored(flattened(diagram, **options), *read_model(file, origin.model()), file)
+        model = Model(compiled)
+    except StaleSetsError:
+        model, changed = (
+            diagram.compile(**options),
+            ["(the stored sets do not fit; new ones were built)"],
+        )
+    try:
+        run = model.simulate(**vars(stored.scenario), reference=reference)
     except SimulationError as error:
         run = error.run
-    changed = [
+    changed += [
         f"({n} was {then.get(n)}, and is {v})" for n, v in versions().items() if then.get(n) != v
     ]
     return Replay(run, _differences(Run(stored, origin), run, tolerance), changed)

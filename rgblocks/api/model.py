@@ -19,8 +19,8 @@ from rgblocks.api.run import Run
 from rgblocks.api.running import Runner
 from rgblocks.api.table import Table
 from rgblocks.compiler.compiled import Compiled
-from rgblocks.compiler.design import initial_reference
 from rgblocks.compiler.moas import Moas
+from rgblocks.compiler.reference import initial_reference
 from rgblocks.compiler.summary import summarise, summary_text
 from rgblocks.errors import InadmissibleStateError, InputError
 from rgblocks.export.c_code import c_files
@@ -83,16 +83,16 @@ class Model:
 
     @property
     def moas(self) -> Moas:
-        return self._compiled.moas
+        return self._compiled.certificate.moas
 
     @property
     def linear_set(self) -> LinearSet:
         """The admissible set of the linear constraints alone, at the samples, on (x, v)."""
-        return self._compiled.linear_set
+        return self._compiled.certificate.linear_set
 
     def governor(self) -> Governor:
         """A new governor for your own loop: v = g.reset(x, r), then v = g.step(x, r)."""
-        return self._compiled.governor()
+        return self._compiled.certificate.governor()
 
     def simulate(
         self,

@@ -54,7 +54,7 @@ class ModelOrigin:
             figures["Signals"] = runs_figure({"": run}, run.name)
         with contextlib.suppress(SizeLimitError):
             figures["Diagram"] = diagram_figure(self.shown)
-        if compiled.built is not None and compiled.loop.states and len(run.t):
+        if compiled.proved is not None and compiled.loop.states and len(run.t):
             try:
                 figures["Admissible set"] = slice_figure(compiled, None, None, {}, run)
             except UnknownNameError:

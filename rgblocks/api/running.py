@@ -11,6 +11,7 @@ from rgblocks import blocks
 from rgblocks.api.origin import ModelOrigin
 from rgblocks.api.run import Run
 from rgblocks.compiler.compiled import Compiled
+from rgblocks.compiler.reference import fed_forward
 from rgblocks.errors import InputError, SimulationError
 from rgblocks.governors import Governor
 from rgblocks.modeling.block import Block, port_widths
@@ -30,8 +31,10 @@ class Runner:
         self.compiled = compiled
         source = None if reference is None else _source(reference, len(compiled.ports.r))
         diagram = compiled.diagram if source is None else _rewired(compiled, source)
-        self.simulator = Simulator(compiled.system if source is None else flatten(diagram))
-        if compiled.built is not None:
+        self.simulator = Simulator(
+            compiled.system if source is None else flatten(diagram, earlier=compiled.system)
+        )
+        if compiled.proved is not None:
             self.simulator.system.units.update(_command_unit(compiled))
         self.origin = ModelOrigin(compiled, diagram, source)
 
@@ -40,32 +43,34 @@ class Runner:
         compiled, system = self.compiled, self.simulator.system
         if system.governor is None:
             return None
-        held = [symbol for symbol, equation in system.equations.items() if equation.clock]
-        by_name = {system.names[s]: s for s in (*held, *(state.symbol for state in system.states))}
-        return GovernorBinding(
-            self._governor,
-            [by_name[name] for name in compiled.loop.states],
-            self._adversary,
-        )
+        return GovernorBinding(self._governor, compiled.loop.symbols, self._adversary)
 
     def _governor(self, lane: int) -> Governor:
-        return self.compiled.governor()
+        return self.compiled.certificate.governor()
 
     def _adversary(self, *arguments: Any) -> Any:
-        return self.compiled.adversary(*arguments)
+        return self.compiled.certificate.adversary(*arguments)
 
     def run(self, scenario: Scenario) -> Run:
         try:
-            return Run(self.simulator.run(scenario, self.binding), self.origin)
+            run = Run(self.simulator.run(scenario, self.binding), self.origin)
         except SimulationError as error:
             error.run = error.run and Run(error.run, self.origin)
             raise
+        if self.origin.reference is not None:
+            run.notes += [
+                f"reference= replaced r at the governor only; {name} still fed the loop"
+                for name in fed_forward(self.compiled.system)
+            ]
+        return run
 
 
 def _command_unit(compiled: Compiled) -> dict[str, str]:
     """v has the unit of a state that settles at v."""
     units, name = compiled.system.units, f"{compiled.ports.name}.v"
-    for state, gain in zip(compiled.loop.states, compiled.design.rest[0][:, 0], strict=True):
+    for state, gain in zip(
+        compiled.loop.states, compiled.certificate.design.rest[0][:, 0], strict=True
+    ):
         if abs(gain - 1) < 1e-6 and state in units:
             return {name: units.get(name, units[state])}
     return {}

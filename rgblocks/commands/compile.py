@@ -17,7 +17,7 @@ def main(arguments: Namespace) -> int:
     model = Source(arguments.diagram, arguments).model()
     written = [model.save(arguments.out, force=arguments.force)] if arguments.out else []
     data: dict[str, Any] = {"name": model.name, "summary": summarise(model._compiled)}
-    if model._compiled.built is not None:
+    if model._compiled.proved is not None:
         data.update(
             {key: getattr(model, key) for key in ("states", "dt", "A", "B", "Bw", "offset")}
         )

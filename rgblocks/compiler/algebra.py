@@ -15,6 +15,9 @@ from rgblocks.errors import SizeLimitError
 from rgblocks.modeling.operations import Operation
 
 CANCELLED = 1e-12
+# A constant may be a small step from a far origin, so it has cancelled only at rounding error.
+CONSTANT_CANCELLED = 4e-16
+_MOST_CANCELLED = 1e-3 / CANCELLED
 MAX_PRODUCT_TERMS = 2_000_000
 
 Kind: TypeAlias = Literal["signal", "parameter", "theta", "form", "function", "free"]
@@ -32,8 +35,9 @@ class Variable:
 
 
 Factors: TypeAlias = tuple[tuple[Variable, int], ...]
-# For each term, its coefficient and the sum of the sizes that went into it.
-Poly: TypeAlias = dict[Factors, tuple[float, float]]
+# A value, and the sum of the sizes that went into it.
+Coefficient: TypeAlias = tuple[float, float]
+Poly: TypeAlias = dict[Factors, Coefficient]
 
 
 def constant(value: float) -> Poly:
@@ -48,6 +52,14 @@ def as_number(poly: Poly) -> float | None:
     return poly.get((), (0.0,))[0] if poly.keys() <= {()} else None
 
 
+def lone_variable(poly: Poly) -> tuple[Variable, float] | None:
+    """(variable, factor) if `poly` is a multiple of one variable."""
+    match list(poly.items()):
+        case [(((variable, 1),), (factor, _))]:
+            return variable, factor
+    return None
+
+
 def total(parts: Iterable[Poly]) -> Poly:
     summed: Poly = {}
     for part in parts:
@@ -56,7 +68,11 @@ def total(parts: Iterable[Poly]) -> Poly:
             summed[term] = (
                 (value, size) if before is None else (before[0] + value, before[1] + size)
             )
-    return {term: pair for term, pair in summed.items() if abs(pair[0]) > CANCELLED * pair[1]}
+    return {
+        term: (value, size)
+        for term, (value, size) in summed.items()
+        if abs(value) > (CANCELLED if term else CONSTANT_CANCELLED) * size
+    }
 
 
 def scaled(poly: Poly, factor: float) -> Poly:
@@ -69,9 +85,15 @@ def product(a: Poly, b: Poly) -> Poly:
             f"Multiplying out the loop's equations needs more than {MAX_PRODUCT_TERMS} terms."
             " Lower the degree, or compute the shared factor once and wire it to both blocks."
         )
-    return total(
-        {_merged(s, t): (u * v, p * q) for t, (v, q) in b.items()} for s, (u, p) in a.items()
-    )
+    parts = ({_merged(s, t): _times(u, v) for t, v in b.items()} for s, u in a.items())
+    return total(parts)
+
+
+def _times(a: Coefficient, b: Coefficient) -> Coefficient:
+    """Relative errors add. A product never cancels by itself, however its factors were made."""
+    value = a[0] * b[0]
+    size = abs(a[0]) * b[1] + abs(b[0]) * a[1] - abs(value)
+    return value, min(size, _MOST_CANCELLED * abs(value))
 
 
 def _merged(a: Factors, b: Factors) -> Factors:

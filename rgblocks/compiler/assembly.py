@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,12 +21,22 @@ from rgblocks.sets.disturbance_set import DisturbanceSet
 from rgblocks.sets.polynomials import Array
 
 
+class PolynomialLimit(NamedTuple):
+    """lower <= poly <= upper. With `always`, between samples whatever the governor's setting."""
+
+    name: str
+    poly: Poly
+    lower: float
+    upper: float
+    always: bool
+
+
 @dataclass
 class LinearEquations:
-    """Linear `motions` by state, and limits as (name, polynomial, lower, upper, always)."""
+    """Linear `motions` by state, and the limits on them."""
 
     motions: dict[Symbol, Poly]
-    limits: list[tuple[str, Poly, float, float, bool]] = field(default_factory=list)
+    limits: list[PolynomialLimit] = field(default_factory=list)
     noises: list[tuple[str, Variable, Bounds]] = field(default_factory=list)
     residuals: list[Residual] = field(default_factory=list)
     watched: frozenset[Clock] = frozenset()
@@ -35,7 +46,7 @@ def assemble(work: Substitution, equations: LinearEquations) -> Loop:
     view = work.view
     states = [work.signal(symbol) for symbol in equations.motions]
     inputs = [work.signal(symbol) for symbol in view.inputs]
-    used = _signals_used(work, [*equations.motions.values(), *(k[1] for k in equations.limits)])
+    used = _signals_used(work, [*equations.motions.values(), *(k.poly for k in equations.limits)])
     sources = [(n.name, [work.signal(s) for s in n.symbols], n.bounds) for n in view.noises]
     sources = [source for source in sources if used & {*source[1]}]
     sources += [(name, [variable], bounds) for name, variable, bounds in equations.noises]

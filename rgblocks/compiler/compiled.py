@@ -2,120 +2,98 @@
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property
 
-from rgblocks.compiler.adversary import Adversary
-from rgblocks.compiler.design import METHODS, Options, Sets, build_sets, design_of, linear_set
-from rgblocks.compiler.extraction import governed_loop, open_loop
+from rgblocks.compiler.caveats import inexact_claims
+from rgblocks.compiler.certificate import Certificate
+from rgblocks.compiler.extraction import open_loop
 from rgblocks.compiler.loop import Loop
-from rgblocks.compiler.moas import Moas
-from rgblocks.errors import (
-    DiagramError,
-    EmptySetError,
-    RgblocksError,
-    UnboundedSetError,
-    UnstableLoopError,
-    require_choice,
-)
-from rgblocks.governors import Design, Governor
+from rgblocks.compiler.methods import METHODS, certify
+from rgblocks.compiler.options import Options
+from rgblocks.compiler.task import Task
+from rgblocks.errors import DiagramError, RgblocksError, require_choice
 from rgblocks.modeling.diagram import BlockGraph
 from rgblocks.modeling.flatten import flatten
 from rgblocks.modeling.governor import ENFORCEMENTS
-from rgblocks.modeling.system import GovernorPorts
-from rgblocks.sets.linear import LinearSet
+from rgblocks.modeling.system import GovernorPorts, System
 from rgblocks.sets.lp import SOLVERS
 from rgblocks.sets.redundancy import Progress
 
 _MAX_OPEN_LOOP_STATES = 200
 
 
+@dataclass(frozen=True, eq=False)
 class Compiled:
-    """A diagram's flat system and loop and, once `build` has run, its sets."""
+    """A diagram, its flat system and, if it has a governor, what was `proved` of that."""
 
-    def __init__(
-        self,
-        diagram: BlockGraph,
-        enforce: str | None = None,
-        method: str = "auto",
-        solver: str = "auto",
-    ) -> None:
-        if enforce is not None:
-            require_choice("enforce", enforce, ENFORCEMENTS)
-        require_choice("method", method, METHODS)
-        require_choice("solver", solver, SOLVERS)
-        self.diagram = diagram.copy()
-        self.system = flatten(self.diagram)
-        own = self.system.governor.block.enforce if self.system.governor else "always"
-        self.options = Options(enforce or own, method, solver)
-        self.built: Sets | None = None
+    diagram: BlockGraph
+    system: System
+    options: Options
+    proved: Certificate | None = None
 
-    def build(self, progress: Progress) -> None:
-        if self.system.governor is None:
-            return
-        loop = self.loop
-        try:
-            self.built = build_sets(self.system, loop, self.options, progress)
-        except (EmptySetError, UnboundedSetError, UnstableLoopError) as error:
-            causes = "".join(f" The term {residual}." for residual in loop.residuals)
-            remedy = " Cancel it in the controller, or narrow its signals' limits." * bool(causes)
-            raise type(error)(f"{error}{causes}{remedy}") from None
+    @property
+    def certificate(self) -> Certificate:
+        if self.proved is None:
+            raise DiagramError(
+                f"Diagram {self.system.name!r} has no governor, so it has no admissible set. Add a"
+                " blocks.ReferenceGovernor between the reference and the loop."
+            )
+        return self.proved
+
+    @property
+    def ports(self) -> GovernorPorts:
+        return self.certificate.ports
 
     @cached_property
     def loop(self) -> Loop:
-        if self.system.governor is not None:
-            return governed_loop(self.system, every_tick=self.options.enforce == "samples")
-        return open_loop(flatten(self.diagram, design_models=True))
+        if self.proved is not None:
+            return self.proved.loop
+        return open_loop(flatten(self.diagram, design_models=True, earlier=self.system))
 
     @cached_property
     def loop_or_reason(self) -> Loop | str:
         """For summaries and files: the loop, or why a diagram without a governor shows none."""
-        if self.system.governor is None and len(self.system.states) > _MAX_OPEN_LOOP_STATES:
+        if self.proved is None and len(self.system.states) > _MAX_OPEN_LOOP_STATES:
             return f"not worked out for over {_MAX_OPEN_LOOP_STATES} states"
         try:
             return self.loop
         except RgblocksError as error:
             return str(error)
 
-    @property
-    def ports(self) -> GovernorPorts:
-        if self.system.governor is None:
-            raise self._no_governor()
-        return self.system.governor
-
-    @property
-    def sets(self) -> Sets:
-        if self.built is None:
-            raise self._no_governor()
-        return self.built
-
-    def _no_governor(self) -> DiagramError:
-        return DiagramError(
-            f"Diagram {self.system.name!r} has no governor, so it has no admissible set. Add a"
-            " blocks.ReferenceGovernor between the reference and the loop."
+    def with_caveats(self, caveats: Iterable[str]) -> Compiled:
+        every = tuple(dict.fromkeys([*self.certificate.caveats, *caveats]))
+        if every == self.certificate.caveats:
+            return self
+        return dataclasses.replace(
+            self, proved=dataclasses.replace(self.certificate, caveats=every)
         )
 
-    @cached_property
-    def design(self) -> Design:
-        sets = self.sets
-        return design_of(self.system, self.loop, sets)
+    def __getattr__(self, name: str):  # type: ignore  # FORWARD
+        if name == "built":
+            return self.proved and self.proved.sets
+        if name in ("sets", "design", "moas", "linear_set", "adversary", "governor"):
+            return getattr(self.certificate, name)
+        raise AttributeError(name)
 
-    @cached_property
-    def moas(self) -> Moas:
-        return Moas(self.sets, self.design)
 
-    @cached_property
-    def linear_set(self) -> LinearSet:
-        sets = self.sets
-        return linear_set(self.system, self.loop, sets, self.options.solver)
+def flattened(diagram: BlockGraph, enforce: str | None, method: str, solver: str) -> Compiled:
+    """The diagram with its options checked and its blocks traced, and nothing proved yet."""
+    if enforce is not None:
+        require_choice("enforce", enforce, ENFORCEMENTS)
+    require_choice("method", method, METHODS)
+    require_choice("solver", solver, SOLVERS)
+    own = diagram.copy()
+    system = flatten(own)
+    default = system.governor.block.enforce if system.governor else "always"
+    return Compiled(own, system, Options(enforce or default, method, solver))
 
-    @cached_property
-    def adversary(self) -> Adversary:
-        return Adversary(self.loop, self.sets.target)
 
-    @cached_property
-    def _law(self) -> Governor:
-        law: Governor = self.ports.block.law(self.design)
-        return law
-
-    def governor(self) -> Governor:
-        return self._law.fresh()
+def proved(compiled: Compiled, progress: Progress) -> Compiled:
+    system = compiled.system
+    if system.governor is None:
+        return compiled
+    task = Task(system, system.governor, compiled.options, progress)
+    return dataclasses.replace(compiled, proved=certify(task)).with_caveats(inexact_claims(system))

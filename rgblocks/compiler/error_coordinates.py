@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from functools import cached_property
@@ -25,11 +26,14 @@ from rgblocks.sets.problem import (
     powers,
     steady_state,
 )
+from rgblocks.sets.redundancy import TOLERANCE
 from rgblocks.sets.region import Region
 
 # Over a segment this many time constants long, a mode all but vanishes.
 _STIFF = 5.0
 _BOUND_FACTOR = 3.0
+# What a few operations on floats can lose, as a fraction of the numbers' size.
+_FLOAT_ERROR = 1e-15
 
 
 class ErrorCoordinates:
@@ -96,14 +100,14 @@ class ErrorCoordinates:
     def problem(self, box: Box | None = None, always: bool = False) -> Problem:
         """The limits at the samples and, given a box that holds z, between them where asked."""
         limits = []
-        for limit in self._loop.limits:
+        for limit, rounding in zip(self._loop.limits, self.rounding, strict=True):
             sampled = self._at_samples(limit, self._early if always or limit.always else [])
             if box is not None and (always or limit.always):
                 tolerance = 0.5 * self._margin * sampled.scale(box)
                 sampled = views_between_samples(
                     self._loop, limit, sampled, self._given, box, tolerance
                 )
-            limits.append(sampled)
+            limits.append(sampled.blurred(rounding))
         for i, size in self.artificial_bounds.items():
             maps, calm = np.eye(len(self._names) + 1)[None, None, 1 + i], np.zeros((1, 1))
             name = f"transient of {self._names[i]}"
@@ -111,6 +115,45 @@ class ErrorCoordinates:
         return Problem(
             self._transition, self._noise, limits, self._names, self._constant, self._margin
         )
+
+    def limit_at(self, index: int, fraction: float) -> Limit:
+        """A limit with one view, at this fraction of the period."""
+        limit, (start, noise) = self._loop.limits[index], self._loop.slots_at(fraction)
+        low, high = np.array(noise.extent(limit.outputs))[:, None]
+        view = dataclasses.replace(
+            self._at_samples(limit, []),
+            maps=self._maps(limit.outputs, start)[None],
+            noise_low=low,
+            noise_high=high,
+        )
+        return view.blurred(self.rounding[index])
+
+    @cached_property
+    def rounding(self) -> list[Array]:
+        """For each limit, how far rounding can carry its outputs; 0 unless the origin is far.
+
+        The state is rounded in each period, and the loop carries that on as it would a disturbance.
+        """
+        loop, size = self._loop, self._given_size[:, 0]
+        start, count = loop.segments[0].start, len(loop.A)
+        x, v = size[1 : 1 + count], size[1 + count : 1 + count + len(loop.inputs)]
+        each_period = np.abs(loop.A) @ x + np.abs(loop.B) @ v + np.abs(loop.drift)
+        steps = min(decay_steps(loop.A, 1e-3), MAX_HORIZON) if each_period.any() else 1
+        errors, far = [], False
+        for limit in loop.limits:
+            rows = limit.outputs @ start
+            error = np.abs(limit.outputs) @ np.abs(start) @ size
+            if each_period.any():
+                error += (
+                    np.abs(powers(rows[:, 1 : 1 + count], loop.A, steps)).sum(axis=0) @ each_period
+                )
+            errors.append(_FLOAT_ERROR * error)
+            rest = rows[0] @ self._given[:, 0]
+            room = max(
+                abs(end - rest) for end in (limit.lower, limit.upper, rest) if math.isfinite(end)
+            )
+            far = far or errors[-1][0] > TOLERANCE * room > 0
+        return errors if far else [np.zeros(len(error)) for error in errors]
 
     def bound_artificially(self, lower: Array, upper: Array) -> bool:
         """Bound the states that the limits leave open, far beyond where the others can drive them.
@@ -150,7 +193,9 @@ class ErrorCoordinates:
 
     def _maps(self, rows: Array, start: Array) -> Array:
         maps = rows @ start @ self._given
-        maps[np.abs(maps) <= ROUNDING * (np.abs(rows) @ np.abs(start) @ self._given_size)] = 0.0
+        noise = np.full(maps.shape[-1], ROUNDING)
+        noise[0] = _FLOAT_ERROR  # the constant may be a small step from a far origin
+        maps[np.abs(maps) <= noise * (np.abs(rows) @ np.abs(start) @ self._given_size)] = 0.0
         return np.asarray(maps)
 
     @cached_property

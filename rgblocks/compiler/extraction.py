@@ -7,10 +7,12 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
+import sympy
 
 from rgblocks.compiler.algebra import (
     Poly,
     Variable,
+    as_number,
     multiplied_out,
     single,
     split,
@@ -18,9 +20,10 @@ from rgblocks.compiler.algebra import (
     total,
     variables_in,
 )
-from rgblocks.compiler.assembly import LinearEquations, assemble
+from rgblocks.compiler.assembly import LinearEquations, PolynomialLimit, assemble
 from rgblocks.compiler.centring import centred
 from rgblocks.compiler.error_coordinates import ErrorCoordinates
+from rgblocks.compiler.intervals import enclose
 from rgblocks.compiler.loop import Loop
 from rgblocks.compiler.residuals import Bounder, Range, StaticRanges
 from rgblocks.compiler.substitution import DesignView, Substitution, motion
@@ -28,7 +31,8 @@ from rgblocks.errors import ExtractionError, RgblocksError
 from rgblocks.governors import Prediction
 from rgblocks.modeling.clock import Clock
 from rgblocks.modeling.expressions import Expr, Symbol
-from rgblocks.modeling.governed_loop import loop_clocks
+from rgblocks.modeling.governed_loop import loop_clocks, sampling_clocks
+from rgblocks.modeling.interval_arithmetic import EVERYTHING, undefined
 from rgblocks.modeling.system import System
 from rgblocks.sets.bounding import Enclosure
 from rgblocks.sets.problem import require_stable
@@ -43,8 +47,9 @@ def governed_loop(system: System, every_tick: bool = False) -> Loop:
     assert governor is not None
     view = DesignView(system, governor.v, governor.clock.period)
     needed = view.reads(constraint.expr for constraint in system.constraints)
-    clocks = (view.equations[s].clock for s in needed if every_tick and s in view.equations)
-    watched = frozenset(clock for clock in clocks if clock)
+    clocks = [view.equations[s].clock for s in needed if s in view.equations]
+    clocks += sampling_clocks(system) if system.reading.strict else []
+    watched = frozenset(clock for clock in clocks if clock) if every_tick else None
     loop = _Extractor(view, needed).governed(watched)
     whole = needed | view.reads(
         s for s, state in view.states.items() if state.block in governor.loop
@@ -113,7 +118,7 @@ class _Extractor:
         states = [state for symbol, state in view.states.items() if symbol in needed]
         self.motions = {state.symbol: _cancelled(work.motion(state)) for state in states}
         self.motions.update({symbol: _cancelled(poly) for symbol, poly in work.late.items()})
-        self.limits: dict[str, Poly] = {}
+        self.limits: list[PolynomialLimit] = []
 
     def exact(self) -> Loop:
         for symbol, poly in self.motions.items():
@@ -128,46 +133,71 @@ class _Extractor:
             self.work, LinearEquations({s: split(p)[0] for s, p in self.motions.items()})
         )
 
-    def governed(self, watched: frozenset[Clock]) -> Loop:
+    def governed(self, watched: frozenset[Clock] | None) -> Loop:
+        """`watched` are the clocks at whose ticks the limits hold; None if they always do."""
         work, constraints = self.work, self.system.constraints
-        self.limits = {c.name: work.poly(c.expr) for c in constraints}
-        nominal = {name: split(self._centred(poly)) for name, poly in self.limits.items()}
-        static = StaticRanges(
-            work,
-            [
-                (nominal[c.name][0], c.lower, c.upper)
-                for c in constraints
-                if _linear(nominal[c.name][1])
-            ],
-        )
-        bounder = Bounder(work, static, self._range_without_residuals)
-        equations = LinearEquations({}, watched=watched)
+        self.limits = [
+            PolynomialLimit(c.name, work.constraint(c), c.lower, c.upper, c.saturation is not None)
+            for c in constraints
+        ]
+        bounder, unproved = self._with_domains(always=watched is None)
+        equations = LinearEquations({}, watched=watched or frozenset())
         for symbol, poly in self.motions.items():
             linear, rest = split(poly)
             covered = bounder.linearised(rest, *self._origin(symbol)) if rest else {}
             equations.motions[symbol] = total([linear, covered])
-        for constraint in constraints:
-            poly = self._polynomial(constraint.name, constraint.expr, bounder)
-            always = constraint.saturation is not None
-            equations.limits.append(
-                (constraint.name, poly, constraint.lower, constraint.upper, always)
-            )
+        for limit, constraint in zip(self.limits, constraints, strict=False):
+            poly = self._polynomial(limit, constraint.expr, bounder)
+            equations.limits.append(limit._replace(poly=poly))
+        for domain in self.limits[len(constraints) :]:
+            equations.limits.append(domain._replace(poly=self._centred(domain.poly)))
+        for function in unproved:
+            bounder.keep_defined(function, work.evaluated[function])
         for variable, (low, high) in bounder.regions.items():
             name = f"range of {text(single(variable))}"
-            equations.limits.append((name, single(variable), low, high, True))
+            equations.limits.append(PolynomialLimit(name, single(variable), low, high, always=True))
         equations.noises, equations.residuals = bounder.noises, bounder.residuals
         return assemble(work, equations)
 
-    def _polynomial(self, name: str, expr: Expr, bounder: Bounder) -> Poly:
+    def _bounder(self) -> Bounder:
+        known = []
+        for limit in self.limits:
+            linear, rest = split(self._centred(limit.poly))
+            if _linear(rest):
+                known.append((linear, limit.lower, limit.upper))
+        return Bounder(self.work, StaticRanges(self.work, known), self._range_without_residuals)
+
+    def _with_domains(self, always: bool) -> tuple[Bounder, list[Variable]]:
+        """Add a limit for each root or the like that the stated ones do not keep defined.
+
+        Also gives the functions that still need a region. Terms that cancel count too, since the
+        real loop computes them.
+        """
+        bounder, unproved = self._bounder(), []
+        for function in self.work.evaluated if self.system.reading.strict else ():
+            if not undefined(enclose(single(function), {})):
+                continue
+            if always and bounder.is_defined(function, statically=True):
+                continue
+            domain, argument = _closed_domain(function), function.data[0]
+            if domain and self._is_polynomial(argument) and not bounder.is_defined(function):
+                name = f"domain of {text(single(function))} in {self.work.evaluated[function]}"
+                self.limits.append(PolynomialLimit(name, argument, *domain, always=True))
+                bounder = self._bounder()
+            else:
+                unproved.append(function)
+        return bounder, unproved
+
+    def _polynomial(self, limit: PolynomialLimit, expr: Expr, bounder: Bounder) -> Poly:
         """A constraint as a polynomial in signals and thetas; other terms are bounded."""
         kept: Poly = {}
         other: Poly = {}
-        for term, pair in self.limits[name].items():
+        for term, pair in limit.poly.items():
             (kept if self._is_polynomial({term: pair}) else other)[term] = pair
         if not other:
             return self._centred(kept)
-        blocks = self.view.irregular_blocks(expr, f"constraint {name!r}")
-        covered = bounder.linearised(other, f"constraint {name!r}", blocks)
+        place = f"constraint {limit.name!r}"
+        covered = bounder.linearised(other, place, self.view.irregular_blocks(expr, place))
         return total([self._centred(kept), covered])
 
     def _centred(self, poly: Poly) -> Poly:
@@ -191,17 +221,12 @@ class _Extractor:
         equations = LinearEquations(
             {s: split(self._centred(p))[0] for s, p in self.motions.items()}
         )
-        for constraint in self.system.constraints:
-            if self._is_polynomial(poly := self.limits[constraint.name]):
-                limit = (
-                    constraint.name,
-                    self._centred(poly),
-                    constraint.lower,
-                    constraint.upper,
-                    False,
-                )
-                equations.limits.append(limit)
-        equations.limits.append(("", single(variable), -math.inf, math.inf, False))
+        equations.limits = [
+            limit._replace(poly=self._centred(limit.poly), always=False)
+            for limit in self.limits
+            if self._is_polynomial(limit.poly)
+        ]
+        equations.limits.append(PolynomialLimit("", single(variable), *EVERYTHING, always=False))
         try:
             loop = assemble(work, equations)
             require_stable(loop.A, loop.states, "")
@@ -222,3 +247,15 @@ class _Extractor:
 def _linear(rest: Poly) -> bool:
     """Whether nothing is left of `rest` at the middle of the parameters' ranges."""
     return all(any(v.kind == "theta" for v, _ in term) for term in rest)
+
+
+def _closed_domain(function: Variable) -> Range | None:
+    """The range of its first argument on which a function has a value, if it is closed."""
+    operation = function.operation
+    assert operation is not None
+    if operation.symbolic is sympy.Pow:
+        exponent = as_number(function.data[1])
+        return (0.0, math.inf) if exponent is not None and exponent > 0 else None
+    ends = [(end, end) for end in operation.domain if math.isfinite(end)]
+    closed = ends and not undefined(*map(operation.enclose, ends))
+    return operation.domain if closed else None

@@ -120,6 +120,20 @@ class Segment:
     def grid(self) -> Grid:
         return Grid(self.flow, self.duration, 32)
 
+    def after(self, seconds: float, noise: DisturbanceSet) -> tuple[Array, DisturbanceSet]:
+        """`start` and `at_tick`, some time into the segment."""
+        if seconds <= 1e-9 * self.duration:
+            return self.start, self.at_tick
+        state, spread = self.carried_on(seconds, noise)
+        return state, spread + noise
+
+    def carried_on(self, seconds: float, noise: DisturbanceSet) -> tuple[Array, DisturbanceSet]:
+        """`start` and `carried`, after flowing for `seconds` under `noise`."""
+        move = exponential(self.flow * seconds)
+        pushes = Grid(self.flow, seconds, 4).pushes(noise) if noise.through(self.flow) else []
+        spread = self.carried.through(move)
+        return move @ self.start, DisturbanceSet.total([spread, *pushes]) if pushes else spread
+
 
 def one_period(
     hybrid: Hybrid, period: Fraction, watched: Iterable[Clock] = ()
@@ -144,7 +158,6 @@ def one_period(
     size = len(hybrid.flow)
     state, spread = np.eye(size)[:, hybrid.given], DisturbanceSet.none(size)
     forgetting = np.diag(hybrid.noise.reach(np.eye(size)) == 0).astype(float)
-    flows_in = bool(hybrid.noise.through(hybrid.flow))
     segments = []
     for now, then in zip(instants, [*instants[1:], period], strict=True):
         duration, (sampled, jump) = float(then - now), hybrid.tick(now)
@@ -152,10 +165,5 @@ def one_period(
         state, at_tick = jump @ state, (spread + hybrid.noise).through(jump)
         carried = at_tick.through(forgetting)
         segments.append(Segment(hybrid.flow, duration, state, at_tick, carried, within))
-        move = exponential(hybrid.flow * duration)
-        state, spread = move @ state, carried.through(move)
-        if flows_in:
-            spread = DisturbanceSet.total(
-                [spread, *Grid(hybrid.flow, duration, 4).pushes(hybrid.noise)]
-            )
+        state, spread = segments[-1].carried_on(duration, hybrid.noise)
     return segments, state, spread

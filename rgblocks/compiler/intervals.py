@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from rgblocks.compiler.algebra import Poly, Variable
-from rgblocks.modeling.interval_arithmetic import EVERYTHING, Interval, power, times
+from rgblocks.compiler.algebra import Poly, Variable, lone_variable
+from rgblocks.modeling.expressions import NonNegative, Positive, Select
+from rgblocks.modeling.interval_arithmetic import EVERYTHING, Interval, power, times, undefined
 
+_SIGN_TESTS = (Positive, NonNegative)
 _CELLS = 20_000
 _MAX_CELLS_PER_VARIABLE = 4096
 
@@ -49,4 +51,27 @@ def _range(variable: Variable, ranges: Mapping[Variable, Interval]) -> Interval:
         return variable.data  # type: ignore[no-any-return]
     if variable.operation is None:
         return ranges.get(variable, EVERYTHING)
+    if variable.operation.symbolic is Select:
+        condition, chosen, other = variable.data
+        branches = [enclose(chosen, ranges), enclose(other, ranges)]
+        for i, branch in enumerate((chosen, other)):
+            if np.any(undefined(branches[i])):
+                branches[i] = enclose(branch, _given(condition, i == 0, ranges))
+        return variable.operation.enclose(enclose(condition, ranges), *branches)
     return variable.operation.enclose(*(enclose(argument, ranges) for argument in variable.data))
+
+
+def _given(
+    condition: Poly, holds: bool, ranges: Mapping[Variable, Interval]
+) -> Mapping[Variable, Interval]:
+    """The ranges on one side of a test of a signal's sign, as in where(x > 0, sqrt(x), 0)."""
+    test = lone_variable(condition)
+    if test is None or not test[0].operation or test[0].operation.symbolic not in _SIGN_TESTS:
+        return ranges
+    compared = lone_variable(test[0].data[0])
+    if compared is None or compared[0].operation:
+        return ranges
+    signal, factor = compared
+    pick = np.maximum if (factor > 0) == holds else np.minimum
+    low, high = _range(signal, ranges)
+    return {**ranges, signal: (pick(low, 0.0), pick(high, 0.0))}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -56,6 +57,21 @@ class Loop:
     @property
     def centre(self) -> Array:
         return np.concatenate([np.zeros(0), *(bounds.centre for _, bounds in self.disturbances)])
+
+    def slots_at(self, fraction: float) -> tuple[Array, DisturbanceSet]:
+        """The map from the given slots to all, this far into the period, and the noise there."""
+        if fraction not in self._instants:
+            left = fraction * sum(segment.duration for segment in self.segments)
+            for segment in self.segments:
+                if left < segment.duration * (1 - 1e-9):
+                    break
+                left -= segment.duration
+            self._instants[fraction] = segment.after(left, self.slot_noise)
+        return self._instants[fraction]
+
+    @cached_property
+    def _instants(self) -> dict[float, tuple[Array, DisturbanceSet]]:
+        return {}
 
     @property
     def drift(self) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import null_space
 
-from rgblocks.compiler.design import Sets
+from rgblocks.compiler.sets import Sets
 from rgblocks.errors import InputError
 from rgblocks.governors import Design
 from rgblocks.governors.planning import Planner

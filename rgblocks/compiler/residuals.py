@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -30,10 +31,13 @@ from rgblocks.compiler.intervals import cells_of, enclose
 from rgblocks.compiler.substitution import Substitution
 from rgblocks.errors import ExtractionError
 from rgblocks.modeling.bounds import Bounds
+from rgblocks.modeling.interval_arithmetic import EVERYTHING, Interval, undefined
 from rgblocks.sets.lp import LinearProgram
 from rgblocks.sets.polyhedron import column_scales
 
 Range = tuple[float, float]
+Ranges = Mapping[Variable, Range]
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
@@ -119,13 +123,9 @@ class Bounder:
 
     def _cover(self, rest: Poly, place: str, blocks: list[str]) -> Poly:
         linear, curved = split(centred(self._work.algebra, rest))
-        signals = [v for v in variables_in(curved, deep=True) if v.kind in ("signal", "form")]
-        shifts = _shifted_copies(signals)
-        ranges = {v: self.regions.get(v) or self._static(v) for v in signals if v not in shifts}
-        found = _fit(curved, ranges, shifts)
-        if found is None:
-            ranges = {v: r if _is_finite(r) else self._wider(v) for v, r in ranges.items()}
-            found = _fit(curved, ranges, shifts)
+        found, ranges = self._on_a_region(curved, _fit)
+        if found is None and all(map(_is_finite, ranges.values())) and not _defined(curved, ranges):
+            raise self._undefined(text(rest), ", ".join(blocks), ranges)
         if found is None:
             free = [text(single(v)) for v, r in ranges.items() if not _is_finite(r)]
             remedy = f"limit {', '.join(free)} on both sides" if free else "keep it finite"
@@ -135,15 +135,58 @@ class Bounder:
                 " can be treated as a disturbance."
             )
         fit, bound = found
-        region = {v: r for v, r in ranges.items() if _is_finite(r) and not self._is_noise(v)}
-        self.regions.update(region)
-        shown = {text(single(v)): r for v, r in region.items()}
+        shown = {text(single(v)): r for v, r in self._keep(ranges).items()}
         self.residuals.append(Residual(text(rest), place, blocks, bound, shown))
         # Saved models and exported linear systems know the disturbance by this name.
         name = f"the leftover in {place}"
         noise = self._work.algebra.variable("signal", ("residual", len(self.noises)), name)
         self.noises.append((name, noise, Bounds.box(-bound, bound)))
         return total([linear, multiplied_out(fit), single(noise)])
+
+    def is_defined(self, function: Variable, statically: bool = False) -> bool:
+        """Whether `function` has a value wherever the limits let its signals go."""
+        return self._on_a_region(single(function), _defined, widen=not statically)[0] is not None
+
+    def keep_defined(self, function: Variable, block: str) -> None:
+        """Make the governor keep a region on which `function` has a value."""
+        found, ranges = self._on_a_region(single(function), _defined)
+        if found is None:
+            raise self._undefined(text(single(function)), block, ranges)
+        self._keep(ranges, open_ended=True)
+
+    def _on_a_region(
+        self, poly: Poly, attempt: Callable[[Poly, Ranges], Found | None], widen: bool = True
+    ) -> tuple[Found | None, Ranges]:
+        """`attempt` on the ranges that the limits state; failing that, on those that they imply."""
+        signals = _signals(poly)
+        shifts = _shifted_copies(signals)
+        kept = {v: span for v, span in self.regions.items() if _is_finite(span)}
+        ranges = {v: kept.get(v) or self._static(v) for v in signals if v not in shifts}
+        found = attempt(poly, ranges)
+        if found is None and widen and not all(map(_is_finite, ranges.values())):
+            ranges = {v: r if _is_finite(r) else self._wider(v) for v, r in ranges.items()}
+            found = attempt(poly, ranges)
+        if found is None:
+            ranges = {v: _snapped_to_zero(span) for v, span in ranges.items()}
+            found = attempt(poly, ranges)
+        return found, ranges
+
+    def _keep(self, ranges: Ranges, open_ended: bool = False) -> dict[Variable, Range]:
+        useful = {v: r for v, r in ranges.items() if r != EVERYTHING and not self._is_noise(v)}
+        region = {v: r for v, r in useful.items() if open_ended or _is_finite(r)}
+        self.regions.update(region)
+        return region
+
+    @staticmethod
+    def _undefined(term: str, blocks: str, ranges: Ranges) -> ExtractionError:
+        spans = [
+            f"{low:.4g} <= {text(single(v))} <= {high:.4g}" for v, (low, high) in ranges.items()
+        ]
+        where = f"somewhere in {', '.join(spans)}" if spans else "at some time or parameter value"
+        return ExtractionError(
+            f"The term {term} (from {blocks}) cannot be bounded: it may have no value {where}."
+            " Limit its signals to where it has one."
+        )
 
     def _is_noise(self, variable: Variable) -> bool:
         drawn = {s for noise in self._work.view.noises for s in noise.symbols}
@@ -153,6 +196,13 @@ class Bounder:
 
 def _is_finite(span: Range) -> bool:
     return math.isfinite(span[1] - span[0])
+
+
+def _snapped_to_zero(span: Range) -> Range:
+    """An LP's bound is padded, but a root's argument may start at 0 exactly."""
+    low, high = span
+    pad = 1e-9 * (high - low) if _is_finite(span) else 0.0
+    return (0.0 if -pad < low < 0 else low), (0.0 if 0 < high < pad else high)
 
 
 def _shifted_copies(signals: Sequence[Variable]) -> dict[Variable, tuple[Variable, float]]:
@@ -168,16 +218,30 @@ def _shifted_copies(signals: Sequence[Variable]) -> dict[Variable, tuple[Variabl
     return shifts
 
 
-def _fit(
-    poly: Poly, ranges: Mapping[Variable, Range], shifts: Mapping[Variable, tuple[Variable, float]]
-) -> tuple[Poly, float] | None:
-    """A least-squares linear fit, and a proved bound on what it misses; None if unbounded."""
+def _signals(poly: Poly) -> list[Variable]:
+    return [v for v in variables_in(poly, deep=True) if v.kind in ("signal", "form")]
+
+
+def _cells(
+    ranges: Ranges, poly: Poly, open_ended: bool = False
+) -> tuple[dict[Variable, Interval], dict[Variable, Interval]]:
+    """A grid on the finite ranges, and all that is known of the signals of `poly`."""
     cells = cells_of({v: span for v, span in ranges.items() if _is_finite(span)})
-    known = cells | {
-        v: (cells[base][0] + by, cells[base][1] + by)
-        for v, (base, by) in shifts.items()
-        if base in cells
-    }
+    known: dict[Variable, Interval] = {**ranges, **cells} if open_ended else dict(cells)
+    for variable, (base, by) in _shifted_copies(_signals(poly)).items():
+        if base in known:
+            known[variable] = (known[base][0] + by, known[base][1] + by)
+    return cells, known
+
+
+def _defined(poly: Poly, ranges: Ranges) -> bool | None:
+    known = _cells(ranges, poly, open_ended=True)[1]
+    return None if np.any(undefined(enclose(poly, known))) else True
+
+
+def _fit(poly: Poly, ranges: Ranges) -> tuple[Poly, float] | None:
+    """A least-squares linear fit, and a proved bound on what it misses; None if unbounded."""
+    cells, known = _cells(ranges, poly)
     least, most, *_ = np.broadcast_arrays(
         *enclose(poly, known), *(low for low, _ in cells.values())
     )

@@ -44,7 +44,7 @@ from rgblocks.modeling.governed_loop import loop_clocks
 from rgblocks.modeling.interval_arithmetic import EVERYTHING
 from rgblocks.modeling.operations import OPERATIONS, Operation, operation_of
 from rgblocks.modeling.ordering import in_dependency_order
-from rgblocks.modeling.system import DisturbanceInput, Equation, State, System
+from rgblocks.modeling.system import Constraint, DisturbanceInput, Equation, State, System
 
 
 @dataclass(frozen=True)
@@ -74,11 +74,13 @@ class DesignView:
                 model += error
             equations[claim.actual] = Equation(model, claim.block)
         sampled = loop_clocks(system, frozenset(e.block for e in equations.values()))
+        # A source off the loop's ticks is taken to change at any time, to a value of its own.
+        self.off_the_ticks: dict[Symbol, Clock] = {}
         for symbol, equation in equations.items():
             clock = equation.clock
             on_the_ticks = clock and period and not clock.offset and clock.divides(period)
-            # A source off the loop's ticks is taken to change at any time.
-            if equation.block not in sampled and not on_the_ticks:
+            if clock and equation.block not in sampled and not on_the_ticks:
+                self.off_the_ticks[symbol] = clock
                 equations[symbol] = Equation(equation.expr, equation.block)
         self.equations = (
             in_dependency_order(equations, system.names) if system.surrogates else equations
@@ -128,6 +130,10 @@ class Substitution:
         self.view, self.algebra = view, Algebra()
         self.copies: dict[Variable, Copy] = {}
         self.late: dict[Symbol, Poly] = {}
+        # Every function that a run is sure to evaluate, cancelled or not, and where.
+        self.evaluated: dict[Variable, str] = {}
+        self._block, self._branches = "", 0
+        self._source_clock: Clock | None = None
         self._values: dict[Symbol, Poly] = {}
         self._held: dict[tuple[Variable, Clock], Variable] = {}
         self._kept_inactive = {constraint.saturation for constraint in view.system.constraints}
@@ -140,7 +146,7 @@ class Substitution:
             self.signal(symbol)
         for symbol, equation in view.equations.items():
             if symbol in needed:
-                value = self.poly(equation.expr)
+                value = self._equation(symbol, equation)
                 if equation.clock and equation.clock.offset:
                     self.late[symbol], value = value, single(self.signal(symbol))
                 elif equation.clock:
@@ -151,7 +157,17 @@ class Substitution:
         label = self._noise_names.get(symbol) or self.view.system.names[symbol]
         return self.algebra.variable("signal", symbol, label, symbol)
 
+    def _equation(self, symbol: Symbol, equation: Equation) -> Poly:
+        self._block, self._source_clock = equation.block, self.view.off_the_ticks.get(symbol)
+        value, self._source_clock = self.poly(equation.expr), None
+        return value
+
+    def constraint(self, constraint: Constraint) -> Poly:
+        self._block = f"constraint {constraint.name!r}"
+        return self.poly(constraint.expr)
+
     def motion(self, state: State) -> Poly:
+        self._block = state.block
         value = self.poly(motion(state))
         on_the_ticks = state.sampled and state.clock and not state.clock.offset
         return self.held(value, state.clock) if on_the_ticks and state.clock else value
@@ -170,12 +186,23 @@ class Substitution:
             )
         if isinstance(expr, Clip):
             return self._clipped(*expr.args)
+        if isinstance(expr, Select):
+            return self._selected(*expr.args)
         parts = [self.poly(argument) for argument in expr.args]
         if expr.is_Add:
             return total(parts)
         if expr.is_Mul:
             return functools.reduce(self.algebra.times, sorted(parts, key=len, reverse=True))
         return {} if isinstance(expr, Defined) else self._function(operation_of(expr), parts)
+
+    def _selected(self, condition: Expr, chosen: Expr, other: Expr) -> Poly:
+        test = self.poly(condition)
+        if (known := as_number(test)) is not None:
+            return self.poly(chosen if known else other)
+        self._branches += 1
+        branches = [self.poly(chosen), self.poly(other)]
+        self._branches -= 1
+        return self._function(OPERATIONS[Select], [test, *branches])
 
     def _clipped(self, value: Expr, lower: Expr, upper: Expr) -> Poly:
         """A saturation is its input if constraints keep it inactive, and else what it says."""
@@ -191,8 +218,6 @@ class Substitution:
 
     def _function(self, operation: Operation, parts: list[Poly]) -> Poly:
         numbers = [as_number(part) for part in parts]
-        if operation.symbolic is Select and numbers[0] is not None:
-            return parts[1] if numbers[0] else parts[2]
         if None not in numbers:
             try:
                 return constant(operation.value(*numbers))
@@ -212,14 +237,19 @@ class Substitution:
         if operation.symbolic is Floor and not is_constant(parts[0]):
             fraction = single(self.algebra.function(OPERATIONS[FractionalPart], parts))
             return total([parts[0], scaled(fraction, -1.0)])
-        return single(self.algebra.function(operation, parts))
+        function = self.algebra.function(operation, parts)
+        if not self._branches:
+            self.evaluated.setdefault(function, self._block)
+        return single(function)
 
     def _of_symbol(self, symbol: Symbol) -> Poly:
         view = self.view
         if symbol in self._values:
             return self._values[symbol]
         if symbol == TIME:
-            return single(self.algebra.variable("free", symbol, "t", (0.0, math.inf)))
+            time = self.algebra.variable("free", symbol, "t", (0.0, math.inf))
+            clock = self._source_clock
+            return single(time if clock is None else self._held_variable(time, clock))
         name = view.system.names.get(symbol, "")
         if isinstance(symbol, Parameter):
             if symbol.lower == symbol.upper:

@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
+from rgblocks.compiler.certificate import Certificate
 from rgblocks.compiler.compiled import Compiled
-from rgblocks.compiler.design import initial_reference
+from rgblocks.compiler.reference import fed_forward
 from rgblocks.modeling.system import Constraint
 
 _LISTED = 12
@@ -20,14 +21,20 @@ def summarise(compiled: Compiled) -> Summary:
     system = compiled.system
     sections = _loop(compiled)
     sections["Constraints"] = [_constraint(constraint) for constraint in system.constraints]
-    if system.governor is None:
+    sections["Shared"] = [
+        f"{system.names[parameter]} is one parameter in {', '.join(users)}"
+        for parameter, users in system.users.items()
+        if len(users) > 1
+    ]
+    if (certificate := compiled.proved) is None:
         sections["Guaranteed"] = ["nothing: the diagram has no governor"]
     else:
-        sections["Bounded"] = [str(residual) for residual in compiled.loop.residuals]
-        sections["Governor"] = [type(system.governor.block).__name__]
-        sections["Set"] = _sets(compiled)
-        sections["Guaranteed"] = [_guarantee(compiled)]
-        sections["Assumed"] = _assumptions(compiled)
+        sections["Bounded"] = [str(residual) for residual in certificate.loop.residuals]
+        sections["Governor"] = [type(certificate.ports.block).__name__]
+        sections["Set"] = certificate.describe()
+        sections["Unproved"] = list(certificate.caveats)
+        sections["Aimed at" if certificate.caveats else "Guaranteed"] = [_promise(certificate)]
+        sections["Assumed"] = _assumptions(certificate)
     return {title: lines for title, lines in sections.items() if lines}
 
 
@@ -65,37 +72,29 @@ def _constraint(constraint: Constraint) -> str:
     return f"{constraint.name}: {lower}{constraint.text}{upper}{unit}"
 
 
-def _sets(compiled: Compiled) -> list[str]:
-    sets = compiled.sets
-    main = sets.main
-    lines = [f"{main.method}, {len(main)} rows, horizon {main.horizon} ({sets.choice})"]
-    target = ", ".join(f"{value:g}" for value in sets.target)
-    if not np.array_equal(sets.target, initial_reference(compiled.system)):
-        lines.append(f"r at t = 0 is not a safe steady value; the nearest is {target}")
-    if sets.fixed_reference is not None:
-        rows = len(sets.any_reference)
-        lines.append(f"that is for r = {target}; any other r uses a direct set of {rows} rows")
-    return lines
-
-
-def _guarantee(compiled: Compiled) -> str:
-    flows = any(segment.flow.any() for segment in compiled.loop.segments)
-    always = compiled.options.enforce == "always" or not flows
+def _promise(certificate: Certificate) -> str:
+    always = certificate.covers_all_times
     when = "at all times" if always else "at the sample instants only, not between them"
+    if sources := fed_forward(certificate.system):
+        return f"every constraint holds {when}, with {', '.join(sources)} as in the diagram"
     return f"every constraint holds {when}, for any reference"
 
 
-def _assumptions(compiled: Compiled) -> list[str]:
-    system, ports = compiled.system, compiled.ports
+def _assumptions(certificate: Certificate) -> list[str]:
+    system, ports = certificate.system, certificate.ports
     lines = ["the blocks' equations are right, and the initial state has an admissible v"]
     ranges = [f"{name} in [{p.lower:g}, {p.upper:g}]" for name, p in system.parameters.items()]
     lines += [f"constant parameters: {', '.join(ranges)}"] if ranges else []
-    used = {name for name, _ in compiled.loop.disturbances}
+    used = {name for name, _ in certificate.loop.disturbances}
     lines += [f"disturbance {n.name} stays in {n.bounds}" for n in system.noises if n.name in used]
     for claim in system.surrogates:
         if claim.block in ports.loop:
             near = f"is within +-{claim.error:g} of" if claim.error else "exactly equals"
             lines.append(f"{system.names[claim.actual]} {near} its design model")
+    lines += [
+        f"{name} feeds the loop as well as the governor, and there it is not changed"
+        for name in fed_forward(system)
+    ]
     estimates = ports.block.estimate_bounds
     lines += [f"the estimate of {name} is off by at most {b}" for name, b in estimates.items()]
     lines.append(f"the governor reads {'every other' if estimates else 'the'} state exactly")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rgblocks.compiler.compiled import Compiled
-from rgblocks.compiler.design import initial_reference
+from rgblocks.compiler.reference import initial_reference
 from rgblocks.compiler.summary import summarise
 from rgblocks.errors import InputError, RgblocksError, SizeLimitError
 from rgblocks.governors import Design, ScalarGovernor
@@ -34,7 +34,7 @@ def c_files(compiled: Compiled, prefix: str) -> dict[str, str | bytes]:
     if not isinstance(prefix, str) or not re.fullmatch(r"[a-z][a-z0-9_]{0,20}", prefix):
         raise InputError(f"prefix is {prefix!r}. Give a short lower-case C name, such as 'pitch'.")
     _require_exportable(compiled)
-    design, loop, system = compiled.governor().design, compiled.loop, compiled.system
+    design, loop, system = compiled.certificate.governor().design, compiled.loop, compiled.system
     regions = {"any_reference": design.region, "steady": design.steady}
     if design.home is not None:
         regions["fixed_set"] = design.home
@@ -83,7 +83,7 @@ def c_files(compiled: Compiled, prefix: str) -> dict[str, str | bytes]:
 
 
 def _require_exportable(compiled: Compiled) -> None:
-    ports, law = compiled.ports, compiled.governor()
+    ports, law = compiled.ports, compiled.certificate.governor()
     label = f"Governor {ports.name!r} ({type(ports.block).__name__}) cannot be exported to C"
     if type(law) is not ScalarGovernor or any(hasattr(ScalarGovernor, name) for name in vars(law)):
         raise RgblocksError(
@@ -204,8 +204,8 @@ def _about(compiled: Compiled) -> str:
     summary = summarise(compiled)
     lines = [f"Diagram: {compiled.system.name}"]
     lines += [f"x[{i}]: {name}" for i, name in enumerate(compiled.loop.states)]
-    for title in ("Constraints", "Guaranteed", "Assumed"):
-        lines += [f"{title}: {line}" for line in summary[title]]
+    for title in ("Constraints", "Unproved", "Aimed at", "Guaranteed", "Assumed"):
+        lines += [f"{title}: {line}" for line in summary.get(title, [])]
     wrapped = []
     for line in lines:
         printable = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)

@@ -4,17 +4,25 @@ from __future__ import annotations
 
 import dataclasses
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rgblocks.compiler.caveats import inexact_claims
+from rgblocks.compiler.certificate import Certificate
 from rgblocks.compiler.compiled import Compiled
-from rgblocks.compiler.design import Sets, initial_reference, prediction_of
-from rgblocks.errors import FileError
+from rgblocks.compiler.error_coordinates import ErrorCoordinates
+from rgblocks.compiler.extraction import governed_loop
+from rgblocks.compiler.loop import Loop
+from rgblocks.compiler.sets import Sets
+from rgblocks.errors import FileError, RgblocksError
 from rgblocks.export.description import describe
+from rgblocks.export.signature import Signature, differences, signature
 from rgblocks.export.stored import json_text, read_npz, reading, require_format
+from rgblocks.modeling.flatten import flatten
+from rgblocks.modeling.system import Reading, System
 from rgblocks.sets.polynomials import Basis
 from rgblocks.sets.problem import Box
 from rgblocks.sets.region import Region
@@ -28,6 +36,16 @@ _REGIONS = {
     "home": "fixed_reference",
     "cautious": "tightened",
 }
+# A file without a `reading` may have been built under any of these.
+_EARLY_READINGS = (Reading(), Reading(delay_lines=False), Reading(delay_lines=False, strict=False))
+_EARLY_SETS = (
+    "its sets were saved by rgblocks 0.1, which overlooked a saturation, a function's domain, a"
+    " clock or the rounding of a far origin here; compile the diagram again"
+)
+
+
+class StaleSetsError(FileError):
+    """Stored sets are not those of the diagram's loop."""
 
 
 def model_arrays(compiled: Compiled) -> dict[str, Any]:
@@ -38,11 +56,12 @@ def model_arrays(compiled: Compiled) -> dict[str, Any]:
         "options": dataclasses.asdict(compiled.options),
     }
     arrays = _matrices(compiled)
-    if compiled.built is not None:
-        sets = compiled.built
+    if (certificate := compiled.proved) is not None:
+        sets = certificate.sets
         every = {name: getattr(sets, field) for name, field in _REGIONS.items()}
         regions = {name: region for name, region in every.items() if region is not None}
-        header["choice"] = sets.choice
+        header["choice"], header["caveats"] = certificate.choice, list(certificate.caveats)
+        header["reading"] = dataclasses.asdict(compiled.system.reading)
         header["sets"] = {
             name: {
                 "names": r.names,
@@ -55,7 +74,7 @@ def model_arrays(compiled: Compiled) -> dict[str, Any]:
         arrays["target"] = sets.target
         for name, region in regions.items():
             arrays.update({f"{name}/{key}": value for key, value in _region_arrays(region).items()})
-        for i, (what, values) in enumerate(signature(compiled).items()):
+        for i, (what, values) in enumerate(signature(compiled.system, certificate.loop).items()):
             arrays[f"signature/{i}"] = values
             header.setdefault("signature", []).append(what)
     return {"header": np.frombuffer(json_text(header).encode(), dtype=np.uint8), **arrays}
@@ -93,76 +112,71 @@ def _region_arrays(region: Region) -> dict[str, Any]:
     return arrays
 
 
-def signature(compiled: Compiled) -> dict[str, Any]:
-    """Every number on which the sets' guarantee rests, under what a user would call it."""
-    loop, block, prediction = compiled.loop, compiled.ports.block, prediction_of(compiled.system)
-
-    def flat(*parts: Any) -> Any:
-        return np.concatenate([np.zeros(0), *(np.ravel(part) for part in parts)])
-
-    found = {
-        f"the states {', '.join(loop.states)}": flat(),
-        "the loop's dynamics": flat(loop.period, loop.A, loop.B, loop.Bw, loop.offset),
-        "the loop between samples": flat(
-            *(flat(s.duration, s.flow, s.start) for s in loop.segments)
-        ),
-        f"the governor (enforce={block.enforce!r})": flat(
-            block.margin,
-            prediction.shift,
-            prediction.command,
-            *(bounds.upper for bounds in block.estimate_bounds.values()),
-        ),
-    }
-    found.update({f"the estimate of {name}": flat() for name in block.estimate_bounds})
-    if prediction.has_home:
-        found["the reference at t = 0"] = initial_reference(compiled.system)
-    for i, (name, bounds) in enumerate(loop.disturbances):
-        corners = flat() if bounds.vertices is None else bounds.vertices
-        found[f"disturbance {i}, {name}"] = flat(bounds.lower, bounds.upper, corners)
-    for limit in loop.limits:
-        terms = (flat(monomial, value) for monomial, value in sorted(limit.curved.items()))
-        numbers = flat(limit.lower, limit.upper, limit.always, limit.outputs, *terms)
-        found[f"constraint {limit.name!r}"] = numbers
-    return found
-
-
-def read_model(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The header and the arrays."""
+def read_model(path: Path, content: bytes | None = None) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The header and the arrays of the file at `path`, or of its `content` if that is at hand."""
     with reading(path, "saved model"):
-        arrays = read_npz(path.read_bytes())
+        arrays = read_npz(path.read_bytes() if content is None else content)
         header = json.loads(arrays["header"].tobytes())
         require_format(header, path, FORMAT, VERSION)
     return header, arrays
 
 
-def restore_sets(
+def restored(
     compiled: Compiled, header: Mapping[str, Any], arrays: Mapping[str, Any], path: Path
-) -> None:
-    """Give `compiled` the stored sets, if they were built for the same loop and limits."""
-    governed = compiled.system.governor is not None
-    now = signature(compiled) if governed else {}
+) -> Compiled:
+    """`compiled` with the stored sets, if they were built for the same loop and limits."""
     with reading(path, "saved model"):
-        then = {
-            what: arrays[f"signature/{i}"] for i, what in enumerate(header.get("signature", []))
+        names = header.get("signature", [])
+        stored = {what: arrays[f"signature/{i}"] for i, what in enumerate(names)}
+        known = header.get("reading")
+        readings = _EARLY_READINGS if known is None else [Reading(**known)]
+    if compiled.system.governor is None:
+        if stored:
+            raise _mismatch(compiled, path, list(stored))
+        return compiled
+    system, loop = _matching(compiled, readings, stored, path)
+    with reading(path, "saved model"):
+        regions = {
+            _REGIONS[name]: _region(name, about, arrays) for name, about in header["sets"].items()
         }
-        changed = [
-            what
-            for what in {**now, **then}
-            if what not in now.keys() & then.keys()
-            or now[what].shape != then[what].shape
-            or not np.allclose(now[what], then[what], rtol=1e-10, atol=0)
-        ]
-        if changed:
-            raise FileError(
-                f"{path} no longer matches diagram {compiled.system.name!r}. They differ in:"
-                f" {'; '.join(changed)}. Compile the diagram again."
-            )
-        if governed:
-            regions = {
-                _REGIONS[name]: _region(name, about, arrays)
-                for name, about in header["sets"].items()
-            }
-            compiled.built = Sets(target=arrays["target"], choice=header["choice"], **regions)
+        sets = Sets(target=arrays["target"], **regions)
+        caveats = [*map(str, header.get("caveats", [])), *inexact_claims(system)]
+        certificate = Certificate(system, loop, compiled.options, sets, header["choice"])
+    if known is None and not (system.reading.strict and _is_near_its_origin(certificate)):
+        caveats.append(_EARLY_SETS)
+    return dataclasses.replace(compiled, system=system, proved=certificate).with_caveats(caveats)
+
+
+def _matching(
+    compiled: Compiled, readings: Sequence[Reading], stored: Signature, path: Path
+) -> tuple[System, Loop]:
+    """The first reading of the diagram that gives the stored signature."""
+    failures: list[RgblocksError] = []
+    for way in readings:
+        system = compiled.system
+        try:
+            if way != system.reading:
+                system = flatten(compiled.diagram, earlier=system, reading=way)
+            loop = governed_loop(system, every_tick=not compiled.options.always)
+        except RgblocksError as error:
+            failures.append(error)
+            continue
+        if not (changed := differences(system, loop, stored)):
+            return system, loop
+        failures.append(_mismatch(compiled, path, changed))
+    raise failures[0]
+
+
+def _mismatch(compiled: Compiled, path: Path, changed: list[str]) -> StaleSetsError:
+    return StaleSetsError(
+        f"{path} no longer matches diagram {compiled.system.name!r}. They differ in:"
+        f" {'; '.join(changed)}. Compile the diagram again."
+    )
+
+
+def _is_near_its_origin(certificate: Certificate) -> bool:
+    prediction, margin = certificate.design.prediction, certificate.ports.block.margin
+    return not any(e.any() for e in ErrorCoordinates(certificate.loop, prediction, margin).rounding)
 
 
 def _region(name: str, about: Mapping[str, Any], arrays: Mapping[str, Any]) -> Region:

@@ -211,3 +211,11 @@ def with_attributes(block: Block, attributes: Mapping[str, Any]) -> Block:
     clone = copy.copy(block)
     clone.__dict__.update(attributes)
     return clone
+
+
+def scratch_copy(block: Block) -> Block:
+    """A copy whose lists and dicts are its own."""
+    attributes = attributes_of(block).items()
+    return with_attributes(
+        block, {n: _detached(v) for n, v in attributes if type(v) in (list, dict)}
+    )

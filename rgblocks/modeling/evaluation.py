@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from rgblocks.modeling.expressions import Expr, External, Select, Symbol
-from rgblocks.modeling.interval_arithmetic import Interval
+from rgblocks.modeling.interval_arithmetic import Bound, Interval
 from rgblocks.modeling.operations import operation_of
 
 Call = Callable[..., Sequence[float]]
@@ -41,3 +41,15 @@ def enclosure(expr: Expr, ranges: Mapping[Symbol, Interval], rounding: float = 0
     if not rounding:
         return low, high
     return low * (1 - rounding * np.sign(low)), high * (1 + rounding * np.sign(high))
+
+
+def evaluate_many(expr: Expr, values: Mapping[Symbol, Bound]) -> Bound:
+    """The values of a traced `expr` at many points; NaN where it has none."""
+    if expr.is_Symbol:
+        return values[expr]
+    if not expr.args:
+        return float(expr)
+    operation, arguments = operation_of(expr), [evaluate_many(a, values) for a in expr.args]
+    if operation.variadic:
+        return operation.value(*arguments)
+    return operation.enclose(*((argument, argument) for argument in arguments))[1]

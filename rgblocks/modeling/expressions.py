@@ -69,6 +69,10 @@ class Clip(Opaque):
     """Clip(x, lower, upper): a saturation. A governor keeps it inactive."""
 
 
+class ShiftedExp(Opaque):
+    """exp(a + c) for a large constant c. SymPy would split off exp(c), which may overflow."""
+
+
 class FractionalPart(Opaque):
     """The argument less its floor. Only the compiler writes it, to bound a floor."""
 

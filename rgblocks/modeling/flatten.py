@@ -4,43 +4,69 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
-import sympy
 
 from rgblocks.errors import DiagramError, unknown_name
 from rgblocks.modeling.block import Block, DesignModel, attributes_of, defines, port_widths
 from rgblocks.modeling.clock import Clock, duration
+from rgblocks.modeling.constraint_names import with_distinct_names
 from rgblocks.modeling.declarations import check_declarations
+from rgblocks.modeling.delay_lines import DelayLines, held_delays
 from rgblocks.modeling.diagram import BlockGraph, Boundary, StatedConstraint
 from rgblocks.modeling.expressions import Clip, Expr, Parameter, Symbol, ordered_symbols
 from rgblocks.modeling.governed_loop import governor_ports
 from rgblocks.modeling.governor import GovernorBlock
-from rgblocks.modeling.methods import Group, Method, trace
-from rgblocks.modeling.netlist import build_netlist
+from rgblocks.modeling.methods import Group, Method
+from rgblocks.modeling.netlist import Netlist, build_netlist
 from rgblocks.modeling.ordering import in_dependency_order
 from rgblocks.modeling.signals import PortName, compute, ports_in, term_text
 from rgblocks.modeling.system import (
+    HELD,
     Constraint,
     Delay,
     DisturbanceInput,
     Equation,
+    Reading,
     State,
     Surrogate,
     System,
 )
+from rgblocks.modeling.tracer import Tracer
 from rgblocks.modeling.tracing import elements, expression_of, traced
 from rgblocks.modeling.uncertain import UNNAMED, as_array, extreme, finite_number, parameters_in
 
 Symbols = tuple[Symbol, ...]
 
 
-def flatten(diagram: BlockGraph, design_models: bool | None = None) -> System:
-    """The diagram's equations. Design models run beside their blocks if it has a governor."""
-    return _Flattener(diagram, design_models).system
+def flatten(
+    diagram: BlockGraph,
+    *,
+    design_models: bool = False,
+    earlier: System | None = None,
+    reading: Reading | None = None,
+) -> System:
+    """The diagram's equations. Design models run beside their blocks if it has a governor.
+
+    A block that is also in an `earlier` system keeps its symbols and its equations from there.
+    """
+    netlist = build_netlist(diagram)
+    tracer = earlier.tracer.copy() if earlier else Tracer()
+    reading = reading or (earlier.reading if earlier else Reading())
+
+    def flattened(lines: Mapping[str, DelayLines]) -> System:
+        system = System(diagram.name, netlist.blocks, tracer=tracer, reading=reading)
+        return _Flattener(netlist, system, design_models, lines).system
+
+    # Which delayed signals are held is only known once every block has been traced.
+    system = flattened({})
+    modelled = design_models or system.governor is not None
+    exact = held_delays(system) if reading.delay_lines and modelled else {}
+    return flattened(exact) if exact else system
 
 
 def port_label(name: str, block: Block, port: str) -> str:
@@ -49,12 +75,14 @@ def port_label(name: str, block: Block, port: str) -> str:
 
 
 class _Flattener:
-    def __init__(self, diagram: BlockGraph, design_models: bool | None) -> None:
-        self.netlist = netlist = build_netlist(diagram)
-        self.system = system = System(diagram.name, netlist.blocks)
+    def __init__(
+        self, netlist: Netlist, system: System, design_models: bool, lines: Mapping[str, DelayLines]
+    ) -> None:
+        self.netlist, self.system, self.lines = netlist, system, lines
         self.ports: dict[PortName, Symbols] = {}
         self.saturations: list[Constraint] = []
         self.periods: list[Fraction] = []
+        self._clips: dict[str, int] = defaultdict(int)
         governors = [n for n, b in netlist.blocks.items() if isinstance(b, GovernorBlock)]
         if len(governors) > 1:
             raise DiagramError(
@@ -64,27 +92,32 @@ class _Flattener:
         self._name_ports()
         for name, block in netlist.blocks.items():
             if name not in governors:
-                self._add_leaf(name, block, bool(governors) or bool(design_models))
+                self._add_leaf(name, block, bool(governors) or design_models)
         for name, limit in netlist.limits.items():
             self._add_limit(name, limit)
         if governors:
             system.governor = governor_ports(system, governors[0], self.ports, self.saturations)
+        system.constraints = with_distinct_names(system.constraints)
         system.as_wired = system.equations
         system.equations = in_dependency_order(system.equations, system.names)
 
-    def _new(self, label: str, width: int) -> Symbols:
-        names = self.system.names
-        symbols = tuple(sympy.Symbol(f"s{len(names) + i}") for i in range(width))
-        for i, symbol in enumerate(symbols):
-            names[symbol] = label if width == 1 else f"{label}[{i}]"
+    def _new(self, key: tuple[str, ...], label: str, width: int) -> Symbols:
+        """The symbols of the thing `key`. Their `label` is only for display."""
+        symbols = self.system.tracer.symbols(key, width, len(self.system.names))
+        self._label(symbols, label)
         return symbols
+
+    def _label(self, symbols: Symbols, label: str) -> None:
+        for i, symbol in enumerate(symbols):
+            self.system.names[symbol] = label if len(symbols) == 1 else f"{label}[{i}]"
 
     def _name_ports(self) -> None:
         system = self.system
         for name, block in self.netlist.blocks.items():
             for port in port_widths(block.outputs):
                 label, key = port_label(name, block, port), PortName(name, port)
-                system.signals[label] = self.ports[key] = self._new(label, self.netlist.widths[key])
+                symbols = self._new(("output", name, port), label, self.netlist.widths[key])
+                system.signals[label] = self.ports[key] = symbols
             system.units.update({f"{name}.{key}": unit for key, unit in block.units.items()})
         for key, sources in self.netlist.sources.items():
             self.ports[key] = tuple(self.ports[source][element] for source, element in sources)
@@ -95,8 +128,8 @@ class _Flattener:
         inputs = {port: self.ports[PortName(name, port)] for port in port_widths(block.inputs)}
         outputs = {port: self.ports[PortName(name, port)] for port in port_widths(block.outputs)}
         self._add_block(name, block, inputs, outputs)
-        design = block.design_model() if design_models else None
-        if design is None:
+        design = self.system.tracer.design_model(name, block) if design_models else None
+        if design is None or name in self.lines:
             return
         owner = f"The design model of {name!r}"
         if not isinstance(design, DesignModel) or not isinstance(design.block, Block):
@@ -108,7 +141,10 @@ class _Flattener:
         if error < 0:
             raise DiagramError(f"{owner}: error is {design.error!r}. Give a bound of 0 or more.")
         shadow = f"{name}.model"
-        modelled = {port: self._new(f"{shadow}.{port}", len(outputs[port])) for port in outputs}
+        modelled = {
+            port: self._new(("output", shadow, port), f"{shadow}.{port}", len(outputs[port]))
+            for port in outputs
+        }
         used = {port: inputs[port] for port in port_widths(design.block.inputs)}
         self._add_block(shadow, design.block, used, modelled)
         for port, symbols in outputs.items():
@@ -122,7 +158,7 @@ class _Flattener:
         clock = self._clock_of(name, block)
         # An unnamed parameter is named after the argument that it was given as.
         for attribute, value in (*block.arguments.items(), *attributes_of(block).items()):
-            self._add_parameters(parameters_in(value), f"{name}.{attribute}")
+            self._add_parameters(parameters_in(value), name, attribute)
         declared = {**port_widths(block.inputs), **port_widths(block.outputs)}
         wired = {**inputs, **outputs}
         shared = next((len(wired[p]) for p, width in declared.items() if width is None), None)
@@ -134,9 +170,11 @@ class _Flattener:
             if method != "output" and not defines(block, method):
                 return {}
             known = len(system.untraced)
-            found = trace(Method(name, block, method, x, u, widths), system.untraced)
+            found = system.tracer.results(
+                Method(name, block, method, x, u, widths), system.untraced
+            )
             for untraced in system.untraced[known:]:
-                self._add_parameters(untraced.parameters, f"{name}.parameter")
+                self._add_parameters(untraced.parameters, name)
             return found
 
         sizes = {state: len(group.symbols) for state, group in x.items()}
@@ -158,7 +196,7 @@ class _Flattener:
         def finished(found: Mapping[str, list[Expr]], key: str, i: int) -> Expr | None:
             if key not in found:
                 return None
-            self._add_parameters(found[key][i].atoms(Parameter), f"{name}.parameter")
+            self._add_parameters(found[key][i].atoms(Parameter), name)
             return self._expose_clips(found[key][i], name, held, clips)
 
         for port, symbols in outputs.items():
@@ -170,10 +208,22 @@ class _Flattener:
                 sampled = held is not None and update is not None
                 start = initial[state][i]
                 system.states.append(
-                    State(symbol, name, start, rate, update, latch, clock, sampled)
+                    State(
+                        symbol,
+                        name,
+                        start,
+                        derivative=rate,
+                        update=update,
+                        latch=latch,
+                        clock=clock,
+                        sampled=sampled,
+                    )
                 )
             if group.symbols and state not in outputs:
                 self._publish_state(PortName(name, state), group.symbols, held)
+            elif group.symbols and held is not None and held.offset:
+                # Such an output is a state of the loop too, and users set states by name.
+                self._label(outputs[state], f"{name}.{state}{HELD}")
 
     def _clock_of(self, name: str, block: Block) -> Clock | None:
         if block.dt is None:
@@ -186,7 +236,7 @@ class _Flattener:
     def _publish_state(self, state: PortName, symbols: Symbols, held: Clock | None) -> None:
         if held is not None:
             # A sampled state moves on right after its tick; the value in force is a held copy.
-            copies = self._new(f"{state} (held)", len(symbols))
+            copies = self._new(("held", state.block, state.port), f"{state}{HELD}", len(symbols))
             for copy, symbol in zip(copies, symbols, strict=True):
                 self.system.equations[copy] = Equation(symbol, state.block, held)
             symbols = copies
@@ -199,10 +249,10 @@ class _Flattener:
         for state, value in block.states.items():
             label = f"{name}.{state}"
             start = as_array(value, f"The initial value of {label}")
-            self._add_parameters(parameters_in(start), label)
+            self._add_parameters(parameters_in(start), name, state)
             repeats = shared if start.ndim == 0 and shared else 1
             initial[state] = [expression_of(item) for item in elements(start)] * repeats
-            symbols = self._new(label, len(initial[state]))
+            symbols = self._new(("state", name, state), label, len(initial[state]))
             groups[state] = Group(symbols, start.ndim == 0 and shared is None)
             if symbols:
                 self.system.state_groups[label] = symbols
@@ -214,7 +264,8 @@ class _Flattener:
         hidden = {}
         for key, bounds in block.disturbances.items():
             label = name if len(block.disturbances) == 1 else f"{name}.{key}"
-            hidden[key] = Group(self._new(label, bounds.width), bounds.width == 1)
+            drawn = self._new(("disturbance", name, key), label, bounds.width)
+            hidden[key] = Group(drawn, bounds.width == 1)
             self.system.noises.append(
                 DisturbanceInput(label, name, hidden[key].symbols, bounds, clock)
             )
@@ -222,18 +273,42 @@ class _Flattener:
             if port not in inputs:
                 raise unknown_name(f"Block {name!r}", "input", port, inputs)
             source = inputs[port]
-            hidden[key] = Group(self._new(f"{name}.{key}", len(source.symbols)), source.scalar)
+            delayed = self._new(("delay", name, key), f"{name}.{key}", len(source.symbols))
+            hidden[key] = Group(delayed, source.scalar)
             lag = float(duration(seconds, f"Block {name!r}: the delay"))
             what = f"Block {name!r}: the value of {key!r} before t = 0"
             given = as_array(before, what, 1)
             if len(given) not in (1, len(source.symbols)):
                 raise DiagramError(f"{what} has {len(given)} values. Give {len(source.symbols)}.")
             starts = np.broadcast_to(given, len(source.symbols))
-            for symbol, origin, start in zip(
-                hidden[key].symbols, source.symbols, starts, strict=True
-            ):
-                self.system.delays.append(Delay(symbol, name, origin, lag, expression_of(start)))
+            delays = [
+                Delay(symbol, name, origin, lag, expression_of(start))
+                for symbol, origin, start in zip(delayed, source.symbols, starts, strict=True)
+            ]
+            if name in self.lines:
+                self._add_delay_line(f"{name}.model", key, delays)
+            else:
+                self.system.delays += delays
         return hidden
+
+    def _add_delay_line(self, name: str, key: str, delays: list[Delay]) -> None:
+        """Shift registers in place of `delays`, whose sources change only on a clock."""
+        system, lines = self.system, self.lines[delays[0].block]
+        lengths = [lines[delay.symbol].length for delay in delays]
+        label = f"{name}.{key}"
+        cells = system.state_groups[label] = self._new(("state", name, key), label, sum(lengths))
+        system.bookkeeping.add(name)
+        remaining = iter(cells)
+        for delay, length in zip(delays, lengths, strict=True):
+            line, own = lines[delay.symbol], [next(remaining) for _ in range(length)]
+            for cell, previous in zip(own, [delay.source, *own], strict=False):
+                system.states.append(
+                    State(
+                        cell, name, delay.before, update=previous, clock=line.shifts, sampled=True
+                    )
+                )
+            system.equations[delay.symbol] = Equation(own[-1], name, line.emits)
+        self._publish_state(PortName(name, key), cells, lines[delays[0].symbol].shifts)
 
     def _expose_clips(
         self, expr: Expr, name: str, clock: Clock | None, clips: dict[Expr, Symbol]
@@ -243,7 +318,10 @@ class _Flattener:
         def watch(value: Expr, lower: float, upper: float) -> Symbol:
             count = sum(found.saturation == name for found in self.saturations)
             label = name if count == 0 else f"{name}#{count + 1}"
-            (symbol,) = self._new(f"{label} (before its limit)", 1)
+            self._clips[name] += 1
+            (symbol,) = self._new(
+                ("clip", name, str(self._clips[name])), f"{label} (before its limit)", 1
+            )
             self.system.equations[symbol] = Equation(value, name, clock)
             if math.isfinite(lower) or math.isfinite(upper):
                 text = f"what enters the limit in {name}"
@@ -264,9 +342,14 @@ class _Flattener:
 
         return expr.replace(Clip, expose) if expr.has(Clip) else expr
 
-    def _add_parameters(self, found: Iterable[Parameter], fallback: str) -> None:
-        known = self.system.parameters
+    def _add_parameters(
+        self, found: Iterable[Parameter], user: str, role: str = "parameter"
+    ) -> None:
+        known, fallback = self.system.parameters, f"{user}.{role}"
         for parameter in ordered_symbols(*found):
+            users = self.system.users.setdefault(parameter, [])
+            if user.removesuffix(".model") not in users and user not in users:
+                users.append(user)
             if parameter in self.system.names:
                 continue
             name = parameter.name
@@ -295,9 +378,11 @@ class _Flattener:
             ) from None
         unit = limit.unit or self.system.units.get(text.partition("[")[0], "")
         for i, part in enumerate(parts):
-            self._add_parameters(part.atoms(Parameter), f"{name}.parameter")
+            self._add_parameters(part.atoms(Parameter), name)
             whole = Constraint(name, part, float(lower[i]), float(upper[i]), unit, text)
             if len(parts) > 1:
-                whole = dataclasses.replace(whole, name=f"{name}[{i}]", text=f"({text})[{i}]")
+                whole = dataclasses.replace(
+                    whole, name=f"{name}[{i}]", text=f"({text})[{i}]", element=True
+                )
             if math.isfinite(whole.lower) or math.isfinite(whole.upper):
                 self.system.constraints.append(whole)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -31,15 +30,13 @@ def governor_ports(
     graph = _influence(system, owners)
     graph.add_node(name)
     driven = nx.descendants(graph, name)
-    dynamic = {state.block for state in system.states}
     roots = {owners[s] for c in system.constraints for s in c.expr.free_symbols if s in owners}
-    for limit in saturations:
-        source = limit.saturation
-        if (
-            source is not None
-            and source in driven
-            and dynamic & {source, *nx.descendants(graph, source)}
-        ):
+    dynamic = {state.block for state in system.states}
+    feeding = {owners[symbol] for symbol in (*r, *x_hat)}
+    for source in driven & {limit.saturation for limit in saturations}:
+        downstream = {source, *nx.descendants(graph, source)}
+        # One that only shapes r or an estimate is outside the loop: any r is allowed.
+        if dynamic & downstream or (system.reading.strict and not feeding & downstream):
             roots.add(source)
     loop = roots.union(*(nx.ancestors(graph, root) for root in roots))
     if name not in loop:
@@ -47,13 +44,11 @@ def governor_ports(
             f"Governor {name!r} has no constraint that its output can affect. Add one with"
             " diagram.constrain(), and wire the governor's v into the loop."
         )
-    taken = {constraint.name for constraint in system.constraints}
     replaced = system.replaced_blocks
     for limit in saturations:
         # The governor cannot keep a saturation inactive that its output does not reach.
         if limit.saturation in (loop & driven) - replaced:
-            label = f"{limit.name} (saturation)" if limit.name in taken else limit.name
-            system.constraints.append(dataclasses.replace(limit, name=label))
+            system.constraints.append(limit)
     clock = _clock(system, name, loop - replaced, driven - replaced)
     for i, symbol in enumerate(v):
         system.equations[symbol] = Equation(Command(i, *r, *x_hat), name, clock)
@@ -68,11 +63,12 @@ def _owners(system: System) -> dict[Symbol, str]:
 
 def _influence(system: System, owners: Mapping[Symbol, str]) -> Any:
     """An edge from each block to those that read it, with design models in place."""
-    replaced = system.replaced_blocks
+    modelled = {surrogate.actual for surrogate in system.surrogates}
+    limited = {s for c in system.constraints for s in c.expr.free_symbols if s not in modelled}
+    # A design model stands in for outputs only, so a limit on a state needs the real equations.
+    replaced = system.replaced_blocks - {owners[s] for s in limited if s in owners}
     reads: list[tuple[str, Expr]] = [(e.block, e.expr) for e in system.equations.values()]
-    for state in system.states:
-        found = (state.derivative, state.update, state.latch)
-        reads += [(state.block, expr) for expr in found if expr is not None]
+    reads += [(state.block, rule) for state in system.states for rule in state.rules]
     reads += [(delay.block, delay.source) for delay in system.delays]
     reads = [(block, expr) for block, expr in reads if block not in replaced]
     reads += [(surrogate.block, surrogate.model) for surrogate in system.surrogates]
@@ -102,7 +98,8 @@ def sampling_clocks(system: System) -> list[Clock]:
     if governor is None:
         return system.sample_clocks
     own = loop_clocks(system, governor.loop - system.replaced_blocks)
-    return [clock for clock in system.sample_clocks if clock in own.values()]
+    promised = {clock for block, clock in own.items() if block not in system.bookkeeping}
+    return [clock for clock in system.sample_clocks if clock in promised]
 
 
 def _clock(system: System, name: str, loop: set[str], driven: set[str]) -> Clock:

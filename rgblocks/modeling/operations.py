@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -21,6 +22,7 @@ from rgblocks.modeling.expressions import (
     NonNegative,
     Positive,
     Select,
+    ShiftedExp,
 )
 from rgblocks.modeling.interval_arithmetic import Interval, rising
 
@@ -87,6 +89,7 @@ def _flat(*arguments: float) -> list[float]:
     return [0.0] * len(arguments)
 
 
+_EXP = _elementary("exp", math.exp)
 _ALL = (
     _elementary("sin", math.cos, intervals.sine),
     _elementary("cos", lambda a: -math.sin(a), intervals.cosine),
@@ -102,7 +105,8 @@ _ALL = (
     _elementary("sinh", math.cosh),
     _elementary("cosh", math.sinh, intervals.hyperbolic_cosine),
     _elementary("tanh", lambda a: 1 - math.tanh(a) ** 2),
-    _elementary("exp", math.exp),
+    _EXP,
+    dataclasses.replace(_EXP, symbolic=ShiftedExp, ufunc=None),
     _elementary("log", lambda a: 1 / a, intervals.logarithm, domain=(0.0, math.inf)),
     Operation(
         symbolic=sympy.atan2,

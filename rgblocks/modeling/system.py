@@ -3,16 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any
+
+import sympy
 
 from rgblocks.modeling.block import Block
 from rgblocks.modeling.bounds import Bounds
 from rgblocks.modeling.clock import Clock
-from rgblocks.modeling.expressions import Expr, Parameter, Symbol, symbols_behind
+from rgblocks.modeling.expressions import Command, Expr, Parameter, Symbol, symbols_behind
 from rgblocks.modeling.governor import GovernorBlock
 from rgblocks.modeling.methods import UntracedMethod
+from rgblocks.modeling.tracer import Tracer
+
+# Tells the value in force since the last tick from the state of the same name.
+HELD = " (held)"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a diagram is read. Only a saved model of release 0.1 needs either turned off.
+
+    Without `delay_lines` every delay keeps its design model. Unless `strict`, a saturation that
+    feeds nothing, a function's domain and the ticks of an unconstrained path are all ignored.
+    """
+
+    delay_lines: bool = True
+    strict: bool = True
 
 
 @dataclass(frozen=True)
@@ -34,11 +52,16 @@ class State:
     symbol: Symbol
     block: str
     initial: Expr
-    derivative: Expr | None
-    update: Expr | None
-    latch: Expr | None
-    clock: Clock | None
-    sampled: bool
+    _: KW_ONLY
+    derivative: Expr | None = None
+    update: Expr | None = None
+    latch: Expr | None = None
+    clock: Clock | None = None
+    sampled: bool = False
+
+    @property
+    def rules(self) -> list[Expr]:
+        return [rule for rule in (self.derivative, self.update, self.latch) if rule is not None]
 
 
 @dataclass(frozen=True)
@@ -65,7 +88,10 @@ class Delay:
 
 @dataclass(frozen=True)
 class Constraint:
-    """lower <= expr <= upper. `saturation` names the block whose clip it keeps inactive."""
+    """lower <= expr <= upper. `saturation` names the block whose clip it keeps inactive.
+
+    An `element` is one of several that a limit on a vector makes.
+    """
 
     name: str
     expr: Expr
@@ -74,6 +100,7 @@ class Constraint:
     unit: str = ""
     text: str = ""
     saturation: str | None = None
+    element: bool = False
 
 
 @dataclass(frozen=True)
@@ -108,6 +135,8 @@ class System:
     """`equations` are in dependency order. `signals` are what a run logs, by name.
 
     `as_wired` holds the equations as they were before any algebraic loop was solved.
+    `bookkeeping` are blocks of the engine's own making, whose ticks are not samples.
+    `users` lists the blocks and constraints that use each parameter.
     """
 
     name: str
@@ -127,12 +156,17 @@ class System:
     units: dict[str, str] = field(default_factory=dict)
     governor: GovernorPorts | None = None
     as_wired: dict[Symbol, Equation] = field(default_factory=dict)
+    bookkeeping: set[str] = field(default_factory=set)
+    users: dict[Parameter, list[str]] = field(default_factory=dict)
+    tracer: Tracer = field(default_factory=Tracer)
+    reading: Reading = field(default_factory=Reading)
 
     @property
     def sample_clocks(self) -> list[Clock]:
         """The clocks of held signals and sampled states, fastest first."""
-        clocks = {equation.clock for equation in self.equations.values()}
-        clocks |= {state.clock for state in self.states if state.sampled}
+        parts: list[Equation | State] = [*self.equations.values()]
+        parts += [state for state in self.states if state.sampled]
+        clocks = {part.clock for part in parts if part.block not in self.bookkeeping}
         return sorted(clock for clock in clocks if clock is not None)
 
     @property
@@ -148,6 +182,26 @@ class System:
             return equation.expr if equation and (through_holds or not equation.clock) else None
 
         return symbols_behind(expressions, definition)
+
+    def influencing(
+        self, expressions: Iterable[Expr], *, modelled: bool = True, within: str | None = None
+    ) -> set[Symbol]:
+        """Every symbol on which the expressions depend, now or later, up to the governor.
+
+        If `modelled`, design models stand in. `within` keeps the search inside one block.
+        """
+        reads: dict[Symbol, tuple[str, Expr]] = {
+            **{symbol: (e.block, e.expr) for symbol, e in self.equations.items()},
+            **{state.symbol: (state.block, sympy.Tuple(*state.rules)) for state in self.states},
+            **{delay.symbol: (delay.block, delay.source) for delay in self.delays},
+            **{claim.actual: (claim.block, claim.model) for claim in self.surrogates if modelled},
+        }
+        followed = {
+            symbol: expr
+            for symbol, (block, expr) in reads.items()
+            if not isinstance(expr, Command) and within in (None, block)
+        }
+        return symbols_behind(expressions, followed.get)
 
     def calls(self, parameters: Mapping[Parameter, float]) -> list[Callable[..., Any]]:
         """The untraced methods as plain functions, for these parameter values."""

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import numbers
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,13 +21,45 @@ from rgblocks.modeling.expressions import (
     Max,
     NonNegative,
     Positive,
+    ShiftedExp,
     number,
 )
+from rgblocks.modeling.interval_arithmetic import EVERYTHING
 from rgblocks.modeling.operations import OPERATIONS
+
+
+@dataclass
+class Recording:
+    """What happened while code ran on symbols, and does not show in what it returned.
+
+    `refusals` may have been caught by the code. `partial` are the functions that have no value
+    for some arguments, which simplifying may have removed.
+    """
+
+    refusals: list[str] = field(default_factory=list)
+    partial: set[Expr] = field(default_factory=set)
+
+
+_RECORDING: ContextVar[Recording | None] = ContextVar("recording", default=None)
+
+
+@contextlib.contextmanager
+def recording() -> Iterator[Recording]:
+    record = Recording()
+    token = _RECORDING.set(record)
+    try:
+        yield record
+    finally:
+        _RECORDING.reset(token)
 
 
 class UntraceableError(InputError, TypeError):
     """Code asked for the numeric value of a symbol."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
+        if (record := _RECORDING.get()) is not None:
+            record.refusals.append(message)
 
 
 def expression_of(value: Any) -> Expr:
@@ -73,7 +108,20 @@ _RULES: dict[str, Callable[..., Expr]] = {
     "deg2rad": lambda a: a * (np.pi / 180),
     "rad2deg": lambda a: a * (180 / np.pi),
     "sqrt": sympy.sqrt,
+    "exp": lambda a: ShiftedExp(a) if a.is_Add and abs(a.as_coeff_Add()[0]) > 30 else sympy.exp(a),
 }
+
+
+_PARTIAL_RULES = {"sqrt", "power"} | {
+    o.ufunc for o in OPERATIONS.values() if o.domain != EVERYTHING
+}
+
+
+def is_partial(expr: Expr) -> bool:
+    """Whether the outermost function has no value over a whole range of its argument."""
+    if expr.is_Pow:
+        return not expr.exp.is_Integer
+    return type(expr) in OPERATIONS and OPERATIONS[type(expr)].domain != EVERYTHING
 
 
 def _apply(rule: str, *values: Any) -> Any:
@@ -83,7 +131,10 @@ def _apply(rule: str, *values: Any) -> Any:
         return NotImplemented
 
     def one(*items: Any) -> Scalar:
-        return Scalar(_RULES[rule](*map(expression_of, items)))
+        expr = _RULES[rule](*map(expression_of, items))
+        if rule in _PARTIAL_RULES and (record := _RECORDING.get()) is not None:
+            record.partial.update(filter(is_partial, sympy.Mul.make_args(expr)))
+        return Scalar(expr)
 
     if all(isinstance(v, single) for v in values):
         return one(*values)

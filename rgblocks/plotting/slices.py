@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from rgblocks.compiler.compiled import Compiled
 from rgblocks.errors import InputError, unknown_name
+from rgblocks.modeling.system import HELD
 from rgblocks.modeling.uncertain import finite_number
 from rgblocks.plotting.canvas import Picture, colour, literal
 from rgblocks.sets.polynomials import Array
@@ -24,7 +25,7 @@ def slice_figure(
     compiled: Compiled, x: str | None, y: str | None, at: Mapping[str, float], run: RunRecord | None
 ) -> Figure:
     """The slice through the rest point, moved to `at`; and slices through points of the run."""
-    design, loop = compiled.design, compiled.loop
+    design, loop = compiled.certificate.design, compiled.loop
     names = [*loop.states, *loop.inputs]
     x = x or next(name for name in names if name != y)
     y = y or next(name for name in names if name != x)
@@ -53,7 +54,9 @@ def slice_figure(
 
     def draw(through: Array, shade: str, label: str | None, alpha: float) -> bool:
         at_home = np.array_equal(through[-len(target) :], target)
-        region = compiled.sets.main if at_home else compiled.sets.any_reference
+        region = (
+            compiled.certificate.sets.main if at_home else compiled.certificate.sets.any_reference
+        )
         here = coordinates(through)
         return _fill(
             panel, region, through, axes[x], axes[y], (here[x], here[y]), shade, label, alpha
@@ -70,7 +73,8 @@ def slice_figure(
     if len(target) == 2 and x in loop.states and y in loop.states:
         _draw_rest(panel, compiled, [names.index(x), names.index(y)])
     if run is not None:
-        path = np.column_stack([*(run[name] for name in loop.states), run[f"{run.governor}.plan"]])
+        logged = [run[name.replace(HELD, "")] for name in loop.states]
+        path = np.column_stack([*logged, run[f"{run.governor}.plan"]])
         trail = coordinates(path)
         for i, row in enumerate(_spread_along(trail[x], trail[y]) if others else ()):
             draw(path[row], colour(2), None if i else "slices through the marked points", 0.08)
@@ -91,13 +95,21 @@ def slice_figure(
 
 def _draw_rest(panel: Any, compiled: Compiled, axes: list[int]) -> None:
     """Where the loop may come to rest, if two references place it on these two axes."""
-    (gain, origin), target = compiled.design.rest, compiled.sets.target
+    (gain, origin), target = compiled.certificate.design.rest, compiled.certificate.sets.target
     plane = gain[axes]
     if abs(np.linalg.det(plane)) > 1e-9 * np.abs(plane).max() ** 2:
         across, up = np.linalg.inv(plane).T
         x, y = plane @ target + origin[axes]
         _fill(
-            panel, compiled.sets.steady, target, across, up, (x, y), colour(6), "safe at rest", 0.1
+            panel,
+            compiled.certificate.sets.steady,
+            target,
+            across,
+            up,
+            (x, y),
+            colour(6),
+            "safe at rest",
+            0.1,
         )
 
 

@@ -25,10 +25,10 @@ class Enclosure:
         self.narrowed = False
         moves = [np.linalg.matrix_power(problem.step, k) for k in steps]
         self._moves = np.array([*moves, *[problem.settled] * bool(problem.constant)])
-        self._parts: dict[str, Array] = {}
+        self._parts: dict[Limit, Array] = {}
         for limit in problem.limits:
             if not limit.nominal_curved:
-                self._parts[limit.name] = self._rows(limit, 0.0, 0.0)
+                self._parts[limit] = self._rows(limit, 0.0, 0.0)
         self._rebuild()
 
     def relax_curved_limits(self) -> None:
@@ -45,7 +45,7 @@ class Enclosure:
             if np.isfinite([low[used], high[used]]).all():
                 narrowed = self._narrow(limit, used, low, high)
                 rows = self._rows(limit, *_range_of(curved, low, high))
-                self._parts[limit.name] = np.vstack([rows, *narrowed])
+                self._parts[limit] = np.vstack([rows, *narrowed])
         self._rebuild()
 
     def _narrow(self, limit: Limit, used: list[int], low: Array, high: Array) -> list[Array]:
@@ -130,7 +130,7 @@ class Enclosure:
         return np.concatenate([np.zeros(0), *sizes])
 
     def _rebuild(self) -> None:
-        names, parts = list(self._parts), list(self._parts.values())
+        names, parts = [limit.name for limit in self._parts], list(self._parts.values())
         nothing = np.zeros(self._problem.size)
         self._program = self._program_of(parts)
         if self._program.maximise(nothing).bound > -np.inf:

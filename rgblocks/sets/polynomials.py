@@ -55,6 +55,25 @@ def majorant(polynomial: Polynomial, sizes: Array) -> Array:
     return total
 
 
+def value_range(polynomial: Polynomial, low: Array, high: Array) -> tuple[Array, Array]:
+    """Bounds on p for y in a box (last axis), where further variables lie in [-1, 1]."""
+    centre, radius, count = (low + high) / 2, (high - low) / 2, low.shape[-1]
+    middle, spread = np.zeros((2, *low.shape[:-1]))
+    for moved, terms in taylor(polynomial).items():
+        own = (
+            c * centre[..., list(m)].prod(axis=-1)
+            for m, c in terms.items()
+            if not m or m[-1] < count
+        )
+        if moved:
+            spread = spread + np.abs(sum(own)) * radius[..., [i for i in moved if i < count]].prod(
+                axis=-1
+            )
+        else:
+            middle = middle + sum(own)
+    return middle - spread, middle + spread
+
+
 def lifted_dimension(variables: int, top_degree: int) -> int:
     """How many monomials of degree 1 to `top_degree` there are."""
     return math.comb(variables + top_degree, top_degree) - 1

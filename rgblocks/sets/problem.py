@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -69,6 +69,11 @@ class Limit:
         """(sign, bound) for each finite side, which reads sign * value <= bound."""
         both = ((1.0, self.upper), (-1.0, -self.lower))
         return [(sign, bound) for sign, bound in both if math.isfinite(bound)]
+
+    def blurred(self, errors: Array) -> Limit:
+        """The same limit for outputs of which the first few may be off by `errors`."""
+        wider = np.pad(errors, (0, self.outputs - len(errors)))
+        return replace(self, noise_low=self.noise_low - wider, noise_high=self.noise_high + wider)
 
     def scale(self, box: Box) -> float:
         """The unit of margins and tolerances: half the width between two limits.
