@@ -127,7 +127,7 @@ def test_the_bound_on_a_cubic_is_near_the_least_squares_residual():
 @pytest.mark.parametrize(
     ("force", "error", "message"),
     [
-        (lambda x, _: 1 / x, errors.ExtractionError, r"plant.x\[0\].*does not cancel.*from plant"),
+        (lambda x, _: 1 / x, errors.ExtractionError, r"plant.x\[0\].*from plant.*no value"),
         (lambda x, _: -200 * x**2, errors.EmptySetError, r"200\*plant.x\[0\]\*\*2.*from plant"),
         (lambda x, _: math.sin(x), errors.ExtractionError, "'plant'.*cannot be traced"),
         (lambda x, rate: 9 * rate, errors.UnstableLoopError, "pole at .*of size 1.025"),
@@ -230,10 +230,10 @@ def test_several_rates_are_extracted_at_the_governors_period(ready):
 
 
 def test_a_whole_sample_delay_is_exact_and_a_pade_model_is_an_assumption():
-    def delayed(delay):
+    def delayed(delay, before=None):
         inner = rg.Diagram("late")
         plant = inner.add("servo", blocks.StateSpace(*SERVO, [1, 0]))
-        inner.input("u") >> inner.add("delay", delay) >> plant
+        inner.input("u") >> inner.add("before", before or blocks.Gain(1)) >> inner.add("delay", delay) >> plant
         inner.output("y", plant)
         d = governed(inner, reference=2.0)
         d.constrain("travel", d["plant"], -1, 1)
@@ -242,8 +242,8 @@ def test_a_whole_sample_delay_is_exact_and_a_pade_model_is_an_assumption():
     exact = delayed(blocks.TransportDelay(0.15, dt=0.05))
     assert len(exact.states) == 5
     assert not assert_sound(exact).broken_assumptions
-    approximate = delayed(blocks.TransportDelay(0.13))
-    assert "plant.delay.y exactly equals its design model" in str(approximate)
+    approximate = delayed(blocks.TransportDelay(0.13, error=1e-4), blocks.LeadLag(0, 0.05))
+    assert "plant.delay.y is within +-0.0001 of its design model" in str(approximate)
     assert "plant.delay.y" in approximate.simulate(2.0).broken_assumptions[0]
 
 

@@ -126,6 +126,7 @@ def test_a_reference_that_also_feeds_the_loop_is_not_any_reference():
 
 UNDEFINED_BELOW_ZERO = {
     "inside a bounded function": (lambda x: 0.1 * np.tanh(np.sqrt(x)), False),
+    "under a comparison": (lambda x: 0.1 * (x**1.5 > 0.5), False),
     "a real power": (lambda x: 0.1 * np.cos(x**1.5), False),
     "cancelled by the controller": (np.sqrt, True),
     "simplified away": (lambda x: 0.1 * np.sqrt(x) ** 2, False),
@@ -144,7 +145,11 @@ def test_the_governor_stays_where_the_loop_has_a_value(term, cancelled, enforce)
 @pytest.mark.parametrize("cancelled", [False, True])
 @pytest.mark.parametrize(
     "term",
-    [lambda x: np.tanh(np.log(x)), lambda x: np.arctan(1 / x), lambda x: 0.1 * np.sin(np.tan(2 * x))],
+    [
+        lambda x: np.tanh(np.log(x)),
+        lambda x: np.arctan(1 / x),
+        lambda x: 0.1 * np.sin(np.tan(2 * x)),
+    ],
 )
 def test_a_pole_inside_the_limits_is_refused_and_one_outside_is_not(term, cancelled):
     with pytest.raises(

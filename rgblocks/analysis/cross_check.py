@@ -25,6 +25,7 @@ _MOST_FAILED_RUNS = 2
 _INNER_PART = 5
 # The solver's error stays well below this fraction of a quantity's range.
 _TOLERANCE = 1e-6
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +99,7 @@ class _Comparison:
             )
         )
         every = np.vstack([self._start, self._next])[:, 1:]
+        self._magnitudes = np.abs(self._coordinates.matrix) @ np.abs(self._points).max(axis=0)
         self._box = Box(every.min(axis=0), every.max(axis=0))
 
     def _inner(self, points: Array) -> Array:
@@ -109,9 +111,7 @@ class _Comparison:
         missed = (self._next - self._start @ problem.step.T)[:, 1:]
         low, high = problem.noise.extent(np.eye(problem.size))
         moved = np.abs(self._points - coordinates.origin).max(axis=0)
-        sizes = np.abs(coordinates.matrix) @ (
-            _TOLERANCE * moved + 1e-13 * np.abs(coordinates.origin)
-        )
+        sizes = _TOLERANCE * np.abs(coordinates.matrix) @ moved + _ROUNDING * self._magnitudes
         slack = sizes + np.abs(problem.transition) @ sizes + _TOLERANCE * self._box.size
         gaps = np.maximum(low - missed, missed - high)
         for trial, i in np.argwhere(gaps > slack):
@@ -143,7 +143,8 @@ class _Comparison:
             limit.scale(self._box)
             + 0.01 * majorant(limit.polynomial, sizes - np.abs(limit.maps[..., 0]))
         )
-        slack += 1e-13 * majorant(limit.polynomial, sizes)
+        rounded = np.abs(limit.maps) @ np.append(1.0, self._magnitudes) * _ROUNDING
+        slack += majorant(limit.polynomial, sizes + rounded) - majorant(limit.polynomial, sizes)
         return np.array([low - slack, high + slack])
 
     def _require(self, limit: Limit, values: Array, allowed: Array) -> None:

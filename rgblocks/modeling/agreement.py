@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from rgblocks.errors import DiagramError
 from rgblocks.modeling.block import Block
 from rgblocks.modeling.evaluation import enclosure, evaluate_many
-from rgblocks.modeling.expressions import TIME, Defined, Expr, Parameter, Symbol
+from rgblocks.modeling.expressions import TIME, Defined, Expr, Jump, Parameter, Symbol
 from rgblocks.modeling.interval_arithmetic import Bound
 from rgblocks.modeling.methods import Method, with_numbers
 from rgblocks.modeling.randomness import generator_states
@@ -149,8 +149,10 @@ class _Trial:
         ranges = {s: (v - _ROUNDING * np.abs(v), v + _ROUNDING * np.abs(v)) for s, v in at.items()}
         low, high = enclosure(expr, ranges, _ROUNDING)
         slack = _ROUNDING * np.abs(values) + 1e-300
-        # At the origin NumPy gets past a division by zero, as in exp(-1 / x).
+        # NumPy gets past exp(-1 / 0), and compares NaN. There a trace is right to have no value.
         singular = np.isnan(low) & ~self._arguments.any(axis=1)
+        for comparison in expr.atoms(Jump) if np.isnan(low).any() else ():
+            singular |= np.isnan(evaluate_many(comparison, self._values))
         return np.asarray(((low - slack <= values) & (values <= high + slack)) | singular)
 
     def _as_written(self) -> list[Expr]:
