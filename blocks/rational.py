@@ -78,7 +78,7 @@ def condition(roots: Complexes, points: Complexes, least: float = 0.0) -> Reals:
 @functools.lru_cache(maxsize=256)
 def _roots(coefficients: tuple[float, ...]) -> Complexes:
     """The roots of exactly these coefficients. np.roots loses half the digits of a double root."""
-    import mpmath  # type: ignore[import-untyped]
+    import mpmath
     import sympy
 
     exact = sympy.Poly([sympy.Rational(c) for c in coefficients], sympy.Dummy())

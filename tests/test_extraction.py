@@ -233,7 +233,12 @@ def test_a_whole_sample_delay_is_exact_and_a_pade_model_is_an_assumption():
     def delayed(delay, before=None):
         inner = rg.Diagram("late")
         plant = inner.add("servo", blocks.StateSpace(*SERVO, [1, 0]))
-        inner.input("u") >> inner.add("before", before or blocks.Gain(1)) >> inner.add("delay", delay) >> plant
+        (
+            inner.input("u")
+            >> inner.add("before", before or blocks.Gain(1))
+            >> inner.add("delay", delay)
+            >> plant
+        )
         inner.output("y", plant)
         d = governed(inner, reference=2.0)
         d.constrain("travel", d["plant"], -1, 1)

@@ -117,11 +117,16 @@ def _fourth_derivative(
     """For each cell, a bound on |g''''|. `start` maps a box of half-width 1 to the slots."""
     state = grid.moves[:-1] @ start
     inside = np.abs(outputs) @ np.abs(grid.growth - np.eye(len(grid.growth)))
+    swept = np.abs(outputs) @ grid.growth * grid.width
     series = np.empty((len(outputs), 5, grid.count))
     for order, factorial in enumerate((1, 1, 2, 6, 24)):
-        size = np.abs(outputs @ state).sum(axis=2) + np.abs(state).sum(axis=2) @ inside.T
-        series[:, order] = size.T / factorial
-        state = grid.flow @ state
+        rate = grid.flow @ state
+        # The bound by the rate does not grow with the distance from the origin.
+        change = np.minimum(
+            np.abs(state).sum(axis=2) @ inside.T, np.abs(rate).sum(axis=2) @ swept.T
+        )
+        series[:, order] = (np.abs(outputs @ state).sum(axis=2) + change).T / factorial
+        state = rate
     series[:, 0] += np.abs(noise).max(axis=(0, 1))[:, None]
     total = np.zeros(grid.count)
     for monomial, coefficient in polynomial.items():

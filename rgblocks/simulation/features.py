@@ -14,11 +14,11 @@ from dataclasses import dataclass
 import sympy
 
 from rgblocks.modeling.evaluation import enclosure
-from rgblocks.modeling.expressions import Expr, NonNegative
+from rgblocks.modeling.expressions import Expr, NonNegative, ShiftedExp
 from rgblocks.modeling.interval_arithmetic import EVERYTHING
 from rgblocks.modeling.operations import OPERATIONS
 
-_LEVELLING = (sympy.exp, sympy.tanh, sympy.atan, sympy.sinh, sympy.cosh)
+_LEVELLING = (sympy.exp, ShiftedExp, sympy.tanh, sympy.atan, sympy.sinh, sympy.cosh)
 _HIGH_POWER = 12
 # Where in a span things are tried: unevenly, so that no period hides between them.
 LOOKS = (0.22, 0.47, 0.76, 1.0)
@@ -48,7 +48,7 @@ def features_in(expr: Expr) -> Iterator[Feature]:
         elif part.is_Pow and part.exp > 0:
             if part.exp > _HIGH_POWER:
                 yield Feature(part.exp * sympy.log(first**2 + 0.01) / 2)
-        elif not first.has(sympy.exp, sympy.cosh):
+        elif not first.has(sympy.exp, ShiftedExp, sympy.cosh):
             yield Feature(first, stride=0.0)
 
 
