@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from html import escape
 from typing import Any
 
 from rgblocks.analysis.measures import overshoot, set_size, settling_time, tracking_state
@@ -30,14 +31,18 @@ class Comparison:
 
         return delivered(runs_figure(self.runs, ", ".join(self.runs), [self.signal]), path, force)
 
+    def _remarks(self) -> list[str]:
+        return [f"{name}: {text}" for name, run in self.runs.items() for text in remarks(run)]
+
     def __repr__(self) -> str:
-        notes = [f"{name}: {text}" for name, run in self.runs.items() for text in remarks(run)]
-        return "\n".join([f"Response of {self.signal}", repr(self.table), *notes])
+        return "\n".join([f"Response of {self.signal}", repr(self.table), *self._remarks()])
 
     def _repr_html_(self) -> str:
         from rgblocks.plotting.canvas import svg_element
 
-        return self.table._repr_html_() + svg_element(self.plot())
+        title = f"<p>Response of {escape(self.signal)}</p>"
+        notes = "".join(f"<p>{escape(text)}</p>" for text in self._remarks())
+        return title + self.table._repr_html_() + notes + svg_element(self.plot())
 
 
 def compare(

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import numbers
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import Executor
+from html import escape
 from typing import Any
 
 import numpy as np
 
 from rgblocks.api.progress import bar
+from rgblocks.api.resuming import confirm_stored_runs, in_chunks_of, sweep_fingerprint
 from rgblocks.api.run import Run
 from rgblocks.api.running import Runner
 from rgblocks.api.table import Table
@@ -56,7 +58,9 @@ class Sweep:
         from rgblocks.api.pictures import delivered
         from rgblocks.plotting.runs import envelope_figure
 
-        title = f"{self._runner.compiled.system.name}: {len(self.table) - len(self.failed)} runs"
+        title = f"{self._runner.compiled.system.name}: {len(self.table)} runs"
+        title += "".join(f", {count} {what}" for what, count in self._counts().items() if count)
+        title += " (not drawn)" if self.failed else ""
         return delivered(envelope_figure(self.envelope, title), path, force)
 
     def _cells(self) -> Cells:
@@ -67,21 +71,30 @@ class Sweep:
             rows.append([name, *map(number_text, figures)])
         return ["constraint", "min", "max", "least margin", "in run"], rows
 
+    def _counts(self) -> dict[str, int]:
+        return {
+            "violated a limit": int(self.table["violated"].sum()),
+            "broke an assumption": int((self.table["broken assumptions"] != "").sum()),
+            "failed": len(self.failed),
+        }
+
+    def _headline(self) -> str:
+        counts = ", ".join(f"{count} {what}" for what, count in self._counts().items())
+        return f"Sweep of {self._runner.compiled.system.name}: {len(self.table)} runs, {counts}"
+
+    def _first_failure(self) -> list[str]:
+        return [f"Run {i} failed: {self.table['error'][i]}" for i in self.failed[:1]]
+
     def __repr__(self) -> str:
-        table = self.table
-        lines = [
-            f"Sweep of {self._runner.compiled.system.name}: {len(table)} runs,"
-            f" {table['violated'].sum()} violated a limit,"
-            f" {(table['broken assumptions'] != '').sum()} broke an assumption,"
-            f" {len(self.failed)} failed"
-        ]
-        lines += [table_text(*self._cells())] if self.worst else []
-        return "\n".join(lines + [f"Run {i} failed: {table['error'][i]}" for i in self.failed[:1]])
+        table = [table_text(*self._cells())] if self.worst else []
+        return "\n".join([self._headline(), *table, *self._first_failure()])
 
     def _repr_html_(self) -> str:
         from rgblocks.plotting.canvas import svg_element
 
-        return table_html(self._cells()) + svg_element(self.plot())
+        table = table_html(self._cells()) if self.worst else ""
+        failure = "".join(f"<p>{escape(line)}</p>" for line in self._first_failure())
+        return f"<p>{escape(self._headline())}</p>{table}{failure}{svg_element(self.plot())}"
 
 
 def run_sweep(
@@ -100,6 +113,13 @@ def run_sweep(
     runner.simulator.check(cases.base, runner.binding)
     job = Job(runner.simulator, runner.binding, cases, _bands(runner.simulator.system, signals))
     folder = None if out is None else SweepFolder(out, runner.origin.entries(), job, force)
+    if folder is not None:
+        job = in_chunks_of(job, folder.chunk_size)
+
+    def run(indices: list[int]) -> Generator[tuple[int, Chunk], None, None]:
+        with _pool(executor, workers, len(indices)) as pool:
+            yield from run_chunks(job, indices, pool)
+
     low = np.full((len(job.times), len(job.bands)), np.inf)
     high, parts = -low, dict[int, Chunk]()
     with bar("Sweeping") as progress:
@@ -111,12 +131,14 @@ def run_sweep(
             progress(min(len(parts) * len(job.chunks[0]), len(cases)), len(cases))
 
         progress(0, len(cases))
-        for index in range(len(job.chunks)):
-            if folder is not None and (stored := folder.load(index)) is not None:
-                take(index, stored)
+        if folder is not None:
+            confirm_stored_runs(folder, job, sweep_fingerprint(runner, job), run)
+            for index in range(len(job.chunks)):
+                if (stored := folder.load(index)) is not None:
+                    take(index, stored)
         remaining = [index for index in range(len(job.chunks)) if index not in parts]
-        with _pool(executor, workers, len(remaining)) as pool:
-            for index, chunk in run_chunks(job, remaining, pool):
+        with contextlib.closing(run(remaining)) as finished:
+            for index, chunk in finished:
                 if folder is not None:
                     folder.store(index, chunk)
                 take(index, chunk)

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import cloudpickle
 
+from rgblocks.api import siblings
 from rgblocks.errors import FileError, RgblocksError
 from rgblocks.export.files import PathLike
 
@@ -45,9 +46,7 @@ def load_file(file: PathLike) -> types.ModuleType:
     name = f"_rgblocks_file_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
     module = sys.modules[name] = types.ModuleType(name)
     module.__file__ = str(path)
-    if str(path.resolve().parent) not in sys.path:
-        sys.path.append(str(path.resolve().parent))
     with blaming(path):
-        exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
+        siblings.execute(source, module, siblings.new_package(path.resolve().parent))
     cloudpickle.register_pickle_by_value(module)  # workers on other machines lack the file
     return module

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import hashlib
+import json
 import re
 from pathlib import Path
 from typing import Any
 
+import sympy
+
 from rgblocks.errors import FileError
-from rgblocks.export.files import PathLike, require_free, write_file
+from rgblocks.export.files import PathLike, require_free, unused, write_file
 from rgblocks.export.run_folder import scenario_data, versions
 from rgblocks.export.stored import (
     json_text,
@@ -18,43 +21,91 @@ from rgblocks.export.stored import (
     reading,
     require_format,
 )
-from rgblocks.modeling.system import System
+from rgblocks.modeling.expressions import Expr, Max, Opaque
+from rgblocks.modeling.operations import OPERATIONS
 from rgblocks.modeling.uncertain import UNNAMED
 from rgblocks.simulation.sweep import Chunk, Job
 
 FORMAT, VERSION = "rgblocks-sweep", 1
 _MANIFEST = "sweep.json"
+_STORED_MAX = type(OPERATIONS[Max].stored_name, (Opaque,), {})
 
 
 class SweepFolder:
-    """Opens the folder of this same sweep, or starts one. Another sweep's needs `force`."""
+    """Opens the folder of a sweep with these settings, or starts one. Another's needs `force`.
+
+    `chunk_size` and `fingerprint` are the folder's own.
+    """
 
     def __init__(self, path: PathLike, origin: dict[str, Any], job: Job, force: bool) -> None:
-        self.path = Path(path)
+        self.path, self._system = Path(path), job.simulator.system
         cases, manifest = job.cases, self.path / _MANIFEST
-        about: dict[str, Any] = {
+        self._about: dict[str, Any] = {
             **{key: origin[key] for key in ("diagram", "options", "reference")},
             "scenario": scenario_data(cases.base),
             **{key: getattr(cases, key) for key in ("grid", "ranges", "samples", "seeds")},
             "signals": [band.name for band in job.signals],
             "chunk": len(job.chunks[0]),
         }
-        identity = _identity(job.simulator.system, about)
-        if manifest.exists() and not force:
-            with reading(manifest, "sweep folder"):
-                stored = read_json(manifest)
-                require_format(stored, self.path, FORMAT, VERSION)
-                if stored["identity"] != identity:
-                    raise FileError(
-                        f"{self.path} holds another sweep: its diagram or settings differ. Choose"
-                        " another folder, or start afresh with --force (force=True)."
-                    )
-            return
+        self._manifest = (
+            self._open(manifest) if manifest.exists() and not force else self._start(force)
+        )
+        self.chunk_size: int = self._manifest["chunk"]
+        self.fingerprint: str | None = self._manifest.get("fingerprint")
+        self.has_same_versions: bool = self._manifest.get("versions") == versions()
+
+    def _open(self, manifest: Path) -> dict[str, Any]:
+        with reading(manifest, "sweep folder"):
+            stored: dict[str, Any] = read_json(manifest)
+            require_format(stored, self.path, FORMAT, VERSION)
+            if type(stored["chunk"]) is not int or stored["chunk"] < 1:
+                raise ValueError(f"its chunk size is {stored['chunk']!r}")
+            about = json.loads(json_text({**self._about, "chunk": stored["chunk"]}))
+            settings = {key: stored[key] for key in about}
+            self._about = _as_far_as_known(about, settings)
+            if _renumbered(json_text(self._about)) != _renumbered(json_text(settings)):
+                raise FileError(
+                    f"{self.path} holds another sweep: its diagram or settings differ. Choose"
+                    " another folder, or start afresh with --force (force=True)."
+                )
+        return stored
+
+    def _start(self, force: bool) -> dict[str, Any]:
         require_free(self.path, force, folder=True)
         for stale in self.path.glob("chunks/[0-9]*.npz"):
             stale.unlink()
-        header = {"format": FORMAT, "format_version": VERSION, "identity": identity}
-        write_file(manifest, json_text({**header, "versions": versions(), **about}), force=True)
+        header = {"format": FORMAT, "format_version": VERSION, "identity": self._identity()}
+        return {**header, "versions": versions(), **self._about}
+
+    def mark(self, fingerprint: str) -> None:
+        """Record the code for which every stored chunk holds, before any is added."""
+        if fingerprint != self.fingerprint:
+            self._manifest["fingerprint"] = self.fingerprint = fingerprint
+            write_file(self.path / _MANIFEST, json_text(self._manifest), force=True)
+
+    def has_same_equations(self) -> bool:
+        """All that can be told of the code behind a folder that has no fingerprint."""
+        return self._manifest.get("identity") == self._identity()
+
+    def _identity(self) -> str:
+        system = self._system
+        equations = [_as_stored(equation.expr) for equation in system.equations.values()]
+        for state in system.states:
+            equations.append(
+                tuple(map(_as_stored, (state.initial, state.derivative, state.update)))
+            )
+        text = _renumbered(json_text(self._about) + repr(equations))
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def set_aside(self) -> Path:
+        """Move the results into a sweep folder of their own within this one, and start again."""
+        aside = unused(self.path / "earlier")
+        write_file(aside / _MANIFEST, json_text(self._manifest))
+        for name in ("chunks", "table.csv", "envelope.png"):
+            if (self.path / name).exists():
+                (self.path / name).rename(aside / name)
+        self._manifest, self.fingerprint = self._start(force=True), None
+        return aside
 
     def _chunk_path(self, index: int) -> Path:
         return self.path / "chunks" / f"{index:06}.npz"
@@ -71,10 +122,24 @@ class SweepFolder:
         write_file(self._chunk_path(index), npz_bytes(chunk), force=True)
 
 
-def _identity(system: System, about: dict[str, Any]) -> str:
-    """A hash that also covers the traced equations, so that an edited block is noticed."""
-    equations = [equation.expr for equation in system.equations.values()]
-    equations += [(state.initial, state.derivative, state.update) for state in system.states]
-    text, seen = json_text(about) + repr(equations), dict[str, int]()
-    text = re.sub(rf"{UNNAMED}\d+", lambda m: f"#{seen.setdefault(m[0], len(seen))}", text)
-    return hashlib.sha256(text.encode()).hexdigest()
+def _as_far_as_known(current: Any, stored: Any, key: str = "") -> Any:
+    """The settings, less the options and arguments that the folder's release did not have."""
+    if not (isinstance(current, dict) and isinstance(stored, dict)):
+        return current
+    may_grow = key in ("options", "scenario", "arguments")
+    return {
+        name: _as_far_as_known(value, stored.get(name), name)
+        for name, value in current.items()
+        if name in stored or not may_grow
+    }
+
+
+def _as_stored(expr: Expr | None) -> Expr | None:
+    """With Max under its stored name, which also decides the order in which terms print."""
+    return expr.replace(Max, _STORED_MAX) if isinstance(expr, sympy.Basic) else expr
+
+
+def _renumbered(text: str) -> str:
+    """Unnamed parameters numbered as they appear, and not as this process made them."""
+    seen: dict[str, int] = {}
+    return re.sub(rf"{UNNAMED}\d+", lambda m: f"#{seen.setdefault(m[0], len(seen))}", text)
