@@ -192,13 +192,13 @@ def own_disturbance(size):
 
 def other_sets(shrink):
     model = servo(load=False).compile()
-    compiled = model._compiled
-    region = compiled.sets.any_reference
+    proved = model._compiled.certificate
+    region = proved.sets.any_reference
     smaller = dataclasses.replace(region, frame=region.frame * shrink)
-    compiled.built = dataclasses.replace(compiled.sets, any_reference=smaller)
-    for cached in ("design", "_law"):
-        vars(compiled).pop(cached, None)
-    return model, {}
+    proved = dataclasses.replace(
+        proved, sets=dataclasses.replace(proved.sets, any_reference=smaller)
+    )
+    return type(model)(dataclasses.replace(model._compiled, proved=proved)), {}
 
 
 @pytest.mark.parametrize(
@@ -277,6 +277,6 @@ def test_results_that_a_release_corrects_are_set_aside(tmp_path, ready):
         chunk = read_npz(path.read_bytes())
         path.write_bytes(npz_bytes({**chunk, "column violated": ~chunk["column violated"]}))
     old = sorted(contents(folder / "chunks").values())
-    with pytest.warns(UserWarning, match="another release"):
+    with pytest.warns(errors.RgblocksWarning, match="another release"):
         assert not ready("dc_motor").sweep(0.2, seeds=20, workers=1, out=folder).violated
     assert sorted(contents(folder / "earlier/chunks").values()) == old

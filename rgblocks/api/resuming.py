@@ -11,7 +11,7 @@ import numpy as np
 
 from rgblocks.api.fingerprint import Fingerprint, fingerprint
 from rgblocks.api.running import Runner
-from rgblocks.errors import FileError
+from rgblocks.errors import FileError, RgblocksWarning
 from rgblocks.export.description import describe_block
 from rgblocks.export.sweep_folder import SweepFolder
 from rgblocks.modeling.block import defines
@@ -19,8 +19,8 @@ from rgblocks.modeling.governor import GovernorBlock
 from rgblocks.simulation.dense import Array
 from rgblocks.simulation.sweep import Chunk, Job
 
-# Of a column's size: what another solver or release may change, and what only rounding does.
-_SOLVER_ERROR, _ROUNDING = 1e-5, 1e-10
+# Of a column's size: what the sets of release 0.1, another solver, and rounding alone may change.
+_OTHER_SETS, _SOLVER_ERROR, _ROUNDING = 1e-3, 1e-5, 1e-10
 
 
 def sweep_fingerprint(runner: Runner, job: Job) -> Fingerprint:
@@ -28,7 +28,7 @@ def sweep_fingerprint(runner: Runner, job: Job) -> Fingerprint:
     system = job.simulator.system
     equations = [system.equations, system.states, system.noises, system.delays]
     claims = [system.constraints, system.surrogates]
-    law = runner.compiled.governor() if system.governor else None
+    law = runner.compiled.certificate.governor() if system.governor else None
     return fingerprint([job.cases, system.blocks, system.untraced, equations, claims, law])
 
 
@@ -57,8 +57,11 @@ def confirm_stored_runs(
     if not edited and (current.complete or unmarked):
         beyond_doubt = folder.has_same_versions and not (unmarked or current.has_user_code)
         doubted = [] if beyond_doubt else doubted[:1]
-    exact = edited and not unmarked and folder.has_same_versions
-    tolerance = _ROUNDING if exact else _SOLVER_ERROR
+    tolerance = _SOLVER_ERROR
+    if edited and not unmarked:
+        tolerance = _ROUNDING if folder.has_same_versions else _SOLVER_ERROR
+    elif folder.is_adopted and job.simulator.system.governor is not None:
+        tolerance = _OTHER_SETS
     with contextlib.closing(run(doubted)) as again:
         found = (_difference(folder.load(index) or {}, new, tolerance) for index, new in again)
         column = next(filter(None, found), None)
@@ -72,7 +75,8 @@ def confirm_stored_runs(
         warnings.warn(
             f"{folder.path} was written by another release, whose results differ. They are now in"
             f" {folder.set_aside()}, and every run is made again.",
-            stacklevel=2,
+            RgblocksWarning,
+            stacklevel=4,
         )
     folder.mark(current.digest)
 

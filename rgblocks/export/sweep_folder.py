@@ -34,7 +34,8 @@ _STORED_MAX = type(OPERATIONS[Max].stored_name, (Opaque,), {})
 class SweepFolder:
     """Opens the folder of a sweep with these settings, or starts one. Another's needs `force`.
 
-    `chunk_size` and `fingerprint` are the folder's own.
+    `chunk_size` and `fingerprint` are the folder's own. One that `is_adopted` was begun without a
+    fingerprint.
     """
 
     def __init__(self, path: PathLike, origin: dict[str, Any], job: Job, force: bool) -> None:
@@ -52,6 +53,7 @@ class SweepFolder:
         )
         self.chunk_size: int = self._manifest["chunk"]
         self.fingerprint: str | None = self._manifest.get("fingerprint")
+        self.is_adopted = bool(self._manifest.get("adopted"))
         self.has_same_versions: bool = self._manifest.get("versions") == versions()
 
     def _open(self, manifest: Path) -> dict[str, Any]:
@@ -68,7 +70,7 @@ class SweepFolder:
                     f"{self.path} holds another sweep: its diagram or settings differ. Choose"
                     " another folder, or start afresh with --force (force=True)."
                 )
-        return stored
+        return stored if "fingerprint" in stored else {**stored, "adopted": True}
 
     def _start(self, force: bool) -> dict[str, Any]:
         require_free(self.path, force, folder=True)
