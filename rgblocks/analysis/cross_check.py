@@ -23,6 +23,7 @@ from rgblocks.simulation.scenario import Scenario
 _POINTS = 6
 _MOST_FAILED_RUNS = 2
 _INNER_PART = 5
+_STIFF = 500.0
 # The solver's error stays well below this fraction of a quantity's range.
 _TOLERANCE = 1e-6
 _ROUNDING = 1e-12
@@ -62,8 +63,13 @@ def _trials(certificate: Certificate, truth: TruePeriod) -> Iterator[_Trial]:
     states, plans = np.split(points, [len(design.A)], axis=1)
     ranges = np.ptp(states, axis=0)
     atol, failures = 1e-12 * ranges[ranges > 0].min(initial=1.0), 0
+    segments = certificate.loop.segments
+    speed = np.abs(np.linalg.eigvals(segments[0].flow)).max() * sum(s.duration for s in segments)
+    solver = "LSODA" if speed > _STIFF else "DOP853"
     for point, x, plan in zip(points, states, plans, strict=True):
-        scenario: Scenario = truth.scenario(x, design.prediction.command @ plan, atol, generator)
+        scenario: Scenario = truth.scenario(
+            x, design.prediction.command @ plan, atol, solver, generator
+        )
         try:
             outcome = truth.run(scenario)
         except RgblocksError:

@@ -8,6 +8,8 @@ from rgblocks.governors import Design
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.region import Region
 
+_MOST_JUMPS = 1e3
+
 
 def unit_moves(region: Region, free: int) -> Array:
     """Moves of the first `free` entries; each shifts one inner coordinate by half its range."""
@@ -23,12 +25,17 @@ def scattered_points(
 ) -> Array:
     """Rows (x, plan): at rest somewhere, then with another steady command, then moved at random."""
     rest, width, states = design.rest_point(), design.prediction.width, len(design.A)
-    moves, commands = unit_moves(region, len(rest)), unit_moves(design.steady, width)
+    transients, commands = unit_moves(region, len(rest) - width), unit_moves(design.steady, width)
     jump = np.eye(len(rest))[:, -width:]
     resting = np.vstack([design.rest[0], jump[states:]])
+    jumps = jump @ commands
+    for i, move in enumerate(jumps.T):
+        # Steady commands may be all but free. Far out, rounding would hide any other gap.
+        longest = max(region.last_inside(rest, rest + side * move) or 0.0 for side in (-1, 1))
+        commands[:, i] *= min(1.0, _MOST_JUMPS * longest)
     points = np.tile(rest, (count, 1))
     for point in points:
-        for directions in (resting @ commands, jump @ commands, moves):
+        for directions in (resting @ commands, jump @ commands, transients):
             step = 2 * directions @ generator.standard_normal(directions.shape[1])
             reach = region.last_inside(point, point + step) or 0.0
             nearer = point + generator.uniform(0.5, 1.0) * reach * step

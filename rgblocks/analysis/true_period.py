@@ -6,18 +6,20 @@ Nothing of extraction is used: only design models stand in for their blocks, as 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import sympy
 
+from rgblocks.errors import SizeLimitError
 from rgblocks.modeling.bounds import Bounds
-from rgblocks.modeling.evaluation import evaluate
-from rgblocks.modeling.expressions import TIME, Expr, Parameter, Symbol
+from rgblocks.modeling.evaluation import Call, evaluate
+from rgblocks.modeling.expressions import TIME, Expr, External, Parameter, Symbol
 from rgblocks.modeling.governed_loop import sampling_clocks
 from rgblocks.modeling.ordering import in_dependency_order
-from rgblocks.modeling.system import Constraint, Equation, System
+from rgblocks.modeling.system import Constraint, Equation, State, System
 from rgblocks.sets.polynomials import Array
 from rgblocks.simulation.executor import Simulator
 from rgblocks.simulation.run import RunRecord
@@ -25,6 +27,8 @@ from rgblocks.simulation.scenario import Scenario, initial_values, parameter_val
 
 # Rows are logged at these many equal parts of the period. Few clocks tick at sevenths.
 PARTS = 7
+# A compile must not wait for a solver that crawls.
+_MOST_EVALUATIONS = 40_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,21 @@ class Outcome:
     x: Array
     values: Array
     at_samples: Array
+
+
+@dataclass
+class _MeteredSystem(System):
+    """Its last untraced method is a meter, which ends a run that has taken too much work."""
+
+    def calls(self, parameters: Mapping[Parameter, float]) -> list[Call]:
+        used = itertools.count()
+
+        def meter(t: float) -> list[float]:
+            if next(used) > _MOST_EVALUATIONS:
+                raise SizeLimitError("One period takes too many steps.")
+            return [0.0]
+
+        return [*super().calls(parameters), meter]
 
 
 class TruePeriod:
@@ -76,8 +95,9 @@ class TruePeriod:
         quiet = {equation.block for equation in kept.values()} | {s.block for s in system.states}
         for i, clock in enumerate(sampling_clocks(system)):
             kept[sympy.Symbol(f"tick{i}")] = Equation(sympy.S.Zero, "", clock)
-        names = {symbol: symbol.name for symbol in (*needed, *kept)}
-        self._system = System(
+        meter = sympy.Symbol("meter")
+        names = {symbol: symbol.name for symbol in (*needed, *kept, meter)}
+        self._system = _MeteredSystem(
             system.name,
             blocks={},
             equations=in_dependency_order(kept, {**names, **system.names}),
@@ -87,7 +107,8 @@ class TruePeriod:
                 )
                 for s in system.states
                 if s.symbol in needed
-            ],
+            ]
+            + [State(meter, "", sympy.S.Zero, derivative=External(len(system.untraced), 0, TIME))],
             delays=[delay for delay in system.delays if delay.symbol in needed],
             constraints=[Constraint(str(i), fixed(e), -1.0, 1.0) for i, e in enumerate(watched)],
             untraced=system.untraced,
@@ -107,7 +128,9 @@ class TruePeriod:
         self._drawn.append((self._new_knobs(bounds.width), bounds))
         return self._drawn[-1][0]
 
-    def scenario(self, x: Array, v: Array, atol: float, generator: np.random.Generator) -> Scenario:
+    def scenario(
+        self, x: Array, v: Array, atol: float, solver: str, generator: np.random.Generator
+    ) -> Scenario:
         """From a random time, at random parameters, with every disturbance at an extreme."""
         values = dict(zip((knob.name for knob in self._v), v.tolist(), strict=True))
         values[self._start.name] = self._period * int(10 ** generator.uniform(-0.3, 3.5))
@@ -119,7 +142,9 @@ class TruePeriod:
             drawn = far if np.isfinite(far).all() else bounds.centre
             values.update(zip((knob.name for knob in knobs), drawn.tolist(), strict=True))
         x0 = {symbol.name: value for symbol, value in zip(self._states, x.tolist(), strict=True)}
-        return Scenario(self._period, x0, values, dt=self._period / PARTS, rtol=1e-10, atol=atol)
+        return Scenario(
+            self._period, x0, values, dt=self._period / PARTS, solver=solver, rtol=1e-10, atol=atol
+        )
 
     def run(self, scenario: Scenario) -> Outcome:
         run: RunRecord = self._simulator.run(scenario, None)
