@@ -1,4 +1,4 @@
-"""The scalar governor as C99: the fixed law in governor.c, filled in with one design's sets."""
+"""The scalar governor as C99: the fixed law, with one design's sets."""
 
 from __future__ import annotations
 
@@ -13,18 +13,15 @@ from rgblocks.compiler.compiled import Compiled
 from rgblocks.compiler.reference import initial_reference
 from rgblocks.compiler.summary import summarise
 from rgblocks.errors import InputError, RgblocksError, SizeLimitError
-from rgblocks.governors import Design, ScalarGovernor
-from rgblocks.governors.base import STILL_INSIDE
-from rgblocks.sets.redundancy import TOLERANCE
-from rgblocks.sets.region import (
-    AIM_INSIDE,
-    FAR_OUTSIDE,
-    FIRST_RETREAT,
-    LONG_SEGMENT,
-    MAX_CUTS,
-    Region,
+from rgblocks.governors import ScalarGovernor
+from rgblocks.governors.c_law import (
+    Struct,
+    design_struct,
+    is_plain_scalar,
+    law_sizes,
+    law_source,
+    work_size,
 )
-from rgblocks.sets.rows import FactoredRows, MonomialRows, Rows
 from rgblocks.simulation.scenario import initial_values, parameter_values
 
 MAX_NUMBERS = 2_000_000
@@ -35,28 +32,18 @@ def c_files(compiled: Compiled, prefix: str) -> dict[str, str | bytes]:
         raise InputError(f"prefix is {prefix!r}. Give a short lower-case C name, such as 'pitch'.")
     _require_exportable(compiled)
     design, loop, system = compiled.certificate.governor().design, compiled.loop, compiled.system
-    regions = {"any_reference": design.region, "steady": design.steady}
-    if design.home is not None:
-        regions["fixed_set"] = design.home
-    blocks = [block for region in regions.values() for block in region.blocks]
-    _require_size(compiled, blocks)
-    tables = [(b.basis.degree + 2) * _padded(len(b)) for b in blocks if isinstance(b, MonomialRows)]
+    sets = design_struct(design)
+    _require_size(compiled, sets)
     sizes = {
         "RG_STATES": len(loop.states),
         "RG_PERIOD": loop.period,
         "RG_PLAN": len(design.prediction.shift),
-        "RG_WORK": max(tables, default=1),
+        "RG_WORK": work_size(design),
     }
     names = ", ".join(map(_string, loop.states))
-    fixed_set = "0" if design.home is None else "&fixed_set"
     data = [
-        _defines(_constants(design, blocks)),
         f"const char *const {prefix}_state_names[{prefix.upper()}_STATES] = {{{names}}};",
-        _array("plan_shift", design.prediction.shift),
-        _array("plan_command", design.prediction.command),
-        _array("way_points", design.way_points),
-        *(_region(name, region) for name, region in regions.items()),
-        f"static const region *const fixed_reference = {fixed_set};",
+        *_definitions("sets", [sets]),
     ]
     start = initial_values(system, {}, parameter_values(system, {}))
     example = {
@@ -77,7 +64,9 @@ def c_files(compiled: Compiled, prefix: str) -> dict[str, str | bytes]:
 
     return {
         "governor.h": filled("governor.h", ABOUT=_about(compiled), SIZES=prefixed(_defines(sizes))),
-        "governor.c": filled("governor.c", DATA="\n\n".join(data)),
+        "governor.c": filled(
+            "governor.c", LAW=law_source(law_sizes(design)), DATA="\n\n".join(data)
+        ),
         "main.c": filled("main.c", DATA="\n".join(example_data)),
     }
 
@@ -85,7 +74,7 @@ def c_files(compiled: Compiled, prefix: str) -> dict[str, str | bytes]:
 def _require_exportable(compiled: Compiled) -> None:
     ports, law = compiled.ports, compiled.certificate.governor()
     label = f"Governor {ports.name!r} ({type(ports.block).__name__}) cannot be exported to C"
-    if type(law) is not ScalarGovernor or any(hasattr(ScalarGovernor, name) for name in vars(law)):
+    if not is_plain_scalar(law):
         raise RgblocksError(
             f"{label}: only the scalar law can, unchanged, and its law is a {type(law).__name__}"
             f"{' with methods replaced' if type(law) is ScalarGovernor else ''}. Use"
@@ -101,8 +90,15 @@ def _require_exportable(compiled: Compiled) -> None:
         raise RgblocksError(f"{label}: its loop has no states. A plain clamp on r will do.")
 
 
-def _require_size(compiled: Compiled, blocks: list[Rows]) -> None:
-    count = sum(np.size(value) for block in blocks for value in _arrays(block).values())
+def _numbers_in(struct: Struct) -> int:
+    return sum(
+        sum(map(_numbers_in, value)) if isinstance(value, list) else np.size(value)
+        for value in struct.fields.values()
+    )
+
+
+def _require_size(compiled: Compiled, sets: Struct) -> None:
+    count = _numbers_in(sets)
     if count > MAX_NUMBERS:
         raise SizeLimitError(
             f"The sets of {compiled.system.name!r} hold {count} numbers; the limit for C is"
@@ -110,71 +106,31 @@ def _require_size(compiled: Compiled, blocks: list[Rows]) -> None:
         )
 
 
-def _constants(design: Design, blocks: list[Rows]) -> dict[str, Any]:
-    factored = [block for block in blocks if isinstance(block, FactoredRows)]
-    return {
-        "FIXED_TARGET": float(design.home_target[0]),
-        "TARGET_TOLERANCE": float(design.target_tolerance[0]),
-        "WAY_POINTS": len(design.way_points),
-        "ESTIMATED": int(design.estimated),
-        "TOLERANCE": TOLERANCE,
-        "AIM_INSIDE": AIM_INSIDE,
-        "STILL_INSIDE": STILL_INSIDE,
-        "FAR_OUTSIDE": FAR_OUTSIDE,
-        "LONG_SEGMENT": LONG_SEGMENT,
-        "FIRST_RETREAT": FIRST_RETREAT,
-        "MAX_CUTS": MAX_CUTS,
-        "MAX_DEGREE": max(block.basis.degree for block in blocks),
-        "MAX_MONOMIALS": max(max(len(block.basis), block.basis.degree + 1) for block in blocks),
-        "MAX_OUTPUTS": max((len(block.maps) for block in factored), default=1),
-        "MAX_POLYNOMIALS": max((len(block.polynomials) for block in factored), default=1),
-    }
-
-
-def _padded(rows: int) -> int:
-    """The C works on eight rows at a time."""
-    return rows + -rows % 8
-
-
-def _arrays(block: Rows) -> dict[str, Any]:
-    if isinstance(block, MonomialRows):
-        repeated = np.pad(block.matrix, ((0, _padded(len(block)) - len(block)), (0, 0)), "edge")
-        return {"factors": block.basis.factors, "coefficients": repeated.T}
-    rest = {name: getattr(block, name) for name in ("maps", "weights", "signs", "bounds")}
-    return {"factors": block.basis.factors, "coefficients": block.polynomials, **rest}
-
-
-def _region(name: str, region: Region) -> str:
-    lines, entries = [], []
-    for i, block in enumerate(region.blocks):
-        arrays = {key: value for key, value in _arrays(block).items() if value.size}
-        lines += [_array(f"{name}{i}_{key}", value) for key, value in arrays.items()]
-        counts = {
-            "count": _padded(len(block)),
-            "monomials": len(block.basis),
-            "degree": block.basis.degree,
-        }
-        if isinstance(block, FactoredRows):
-            counts["outputs"], counts["count"] = block.maps.shape[:2]
-            counts.update(polynomials=len(block.polynomials), sides=len(block.signs))
-        fields = {**counts, **{key: f"{name}{i}_{key}" for key in arrays}}
+def _definitions(name: str, structs: list[Struct]) -> list[str]:
+    """An array of the structs, after all that they point to."""
+    found, entries = [], []
+    for i, struct in enumerate(structs):
+        fields = []
+        for key, value in struct.fields.items():
+            own = f"{name}{i if len(structs) > 1 else ''}_{key}"
+            if isinstance(value, int | float):
+                fields.append(f".{key} = {value!r}")
+            elif isinstance(value, list) and value:
+                found += _definitions(own, value)
+                fields.append(f".{key} = {own}")
+            elif np.size(value):  # type: ignore[arg-type]
+                found.append(_array(own, value))
+                fields.append(f".{key} = {own}")
         entries.append(
-            f"    {{{', '.join(f'.{key} = {value}' for key, value in fields.items())}}},"
+            textwrap.fill(
+                f"{{{', '.join(fields)}}},",
+                100,
+                initial_indent="    ",
+                subsequent_indent="     ",
+                break_on_hyphens=False,
+            )
         )
-    if entries:
-        lines += [f"static const block {name}_blocks[] = {{", *entries, "};"]
-    own = {
-        "frame": region.frame,
-        "origin": region.origin,
-        "lower": region.box.lower,
-        "upper": region.box.upper,
-        "widths": region.widths,
-        "rounding": region.rounding,
-    }
-    lines += [_array(f"{name}_{key}", value) for key, value in own.items()]
-    sizes = [*region.frame.shape[::-1], len(entries), f"{name}_blocks" if entries else 0]
-    parts = ", ".join([*map(str, sizes), *(f"{name}_{key}" for key in own)])
-    return "\n".join([*lines, f"static const region {name} = {{{parts}}};"])
+    return [*found, "\n".join([f"static const {structs[0].kind} {name}[] = {{", *entries, "};"])]
 
 
 def _array(name: str, values: Any) -> str:
