@@ -29,6 +29,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--t-end": {"type": float, "metavar": "SECONDS", "help": "default: the file's T_END, or 10"},
     "--dt": {"type": float, "metavar": "SECONDS", "help": "log this often"},
     "--max-step": {"type": float, "metavar": "SECONDS", "help": "the solver's longest step"},
+    "--engine": {
+        "choices": ("auto", "native", "python"),
+        "default": "auto",
+        "help": "what runs it",
+    },
     "--x0": {"action": "append", "metavar": "STATE=VALUE", "help": "set an initial state"},
     "--seed": {"type": int, "default": 0, "help": "for the disturbances (default: 0)"},
     "--disturbances": {"choices": ("random", "adversarial", "none"), "help": "how to draw them"},
@@ -42,6 +47,7 @@ _RUNNING = (
     "--t-end",
     "--dt",
     "--max-step",
+    "--engine",
     "--x0",
     "--seed",
     "--disturbances",
@@ -79,7 +85,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--out", metavar="DIR", help="write a run folder")
     add("--export", action="append", metavar="FILE", help="write .csv, .npz, .mat or .html")
 
-    add = command("verify", "try to break the guarantee", *_COMPILING, "--seed", "--json")
+    add = command(
+        "verify", "try to break the guarantee", *_COMPILING, "--seed", "--engine", "--json"
+    )
     add("--points", type=int, default=48, help="states on the set's edge (default: 48)")
     add("--loosen", type=float, default=0.0, metavar="FRACTION", help="try a set this much larger")
 

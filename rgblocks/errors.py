@@ -60,6 +60,10 @@ class SimulationError(RgblocksError):
     run: Any = None
 
 
+class NativeEngineError(RgblocksError):
+    """The native engine was asked for, and cannot be built here."""
+
+
 class FileError(RgblocksError):
     """A file cannot be read, or would be overwritten."""
 

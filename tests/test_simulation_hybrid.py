@@ -10,6 +10,8 @@ import rgblocks as rg
 from rgblocks import blocks
 from rgblocks.errors import SimulationError, SizeLimitError
 
+pytestmark = pytest.mark.usefixtures("in_both_engines")
+
 SOLVERS = ["auto", "Radau", "BDF", "LSODA"]
 
 

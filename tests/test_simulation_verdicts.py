@@ -12,6 +12,8 @@ import rgblocks as rg
 from rgblocks import blocks
 from rgblocks.errors import SimulationError, SizeLimitError
 
+pytestmark = pytest.mark.usefixtures("in_both_engines")
+
 CENTRE, WIDTH = 5.337, 0.01
 # Each shape of u = (t - CENTRE) / WIDTH, with its integral from -inf to u far to the right.
 PULSES = {

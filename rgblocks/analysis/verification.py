@@ -7,7 +7,6 @@ the blocks' running equations, with no prediction, lifting or bound involved.
 from __future__ import annotations
 
 import dataclasses
-import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -18,11 +17,11 @@ import numpy as np
 
 from rgblocks.analysis.boundary import boundary_points
 from rgblocks.compiler.compiled import Compiled
-from rgblocks.errors import RgblocksError
+from rgblocks.errors import NativeEngineError, RgblocksError, require_choice
 from rgblocks.export.text import number_text, table_text
 from rgblocks.governors import Design, Governor
 from rgblocks.sets.polynomials import Array
-from rgblocks.simulation.executor import Simulator
+from rgblocks.simulation.executor import ENGINES, Simulator
 from rgblocks.simulation.governing import GovernorBinding
 from rgblocks.simulation.run import VIOLATION_TOLERANCE, RunRecord
 from rgblocks.simulation.scenario import Scenario
@@ -31,7 +30,6 @@ _MAX_CORNERS = 16
 _MAX_STEPS = 300
 _STEPS_CHECKED_INSIDE = 5
 _GOVERNED_RUNS = 16
-_BATCH = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,16 +105,18 @@ class _Follower(Governor):
         self._checks = checks
 
     def step(self, x: Any, r: Any) -> Array:
-        self.plan, self._checks = self._shift @ self.plan, self._checks - 1
+        self.plan, self._checks = self._shift.dot(self.plan), self._checks - 1
         self.fallback = self._checks >= 0 and not self.holds(np.asarray(x), self.plan)
-        return self._command @ self.plan
+        return self._command.dot(self.plan)  # type: ignore[no-any-return]
 
 
 class Verifier:
     def __init__(
-        self, compiled: Compiled, simulator: Simulator, binding: GovernorBinding | None
+        self, compiled: Compiled, simulator: Simulator, binding: GovernorBinding | None, engine: str
     ) -> None:
-        self._sets = compiled.sets
+        require_choice("engine", engine, ENGINES)
+        self._engine = engine
+        self._sets = compiled.certificate.sets
         assert binding is not None
         self._compiled, self._simulator, self._binding = compiled, simulator, binding
         self._result = Verification(compiled.system.name, compiled.options.enforce)
@@ -129,15 +129,17 @@ class Verifier:
     ) -> Verification:
         generator = np.random.default_rng(seed)
         # Neither a loosened start nor an estimate is expected to lie in the governor's set.
-        in_the_set = not loosen and not self._compiled.design.estimated
+        in_the_set = not loosen and not self._compiled.certificate.design.estimated
         self._checks = _STEPS_CHECKED_INSIDE * in_the_set
         trials = list(self._trials(points, loosen, generator))
         if in_the_set:
             chosen = generator.permutation(len(trials))[:_GOVERNED_RUNS]
             trials += [dataclasses.replace(trials[i], governed=True) for i in chosen]
-        for start in range(0, len(trials), _BATCH):
-            progress(start, len(trials))
-            self._try(trials[start : start + _BATCH])
+        if trials:
+            self._engine = self._simulator.engine_for(self._engine, trials[0].scenario, len(trials))
+        for done, trial in enumerate(trials):
+            progress(done, len(trials))
+            self._try(trial)
         if 2 ** len(self._compiled.system.parameters) > _MAX_CORNERS:
             self._climb_corners()
         return self._result
@@ -145,14 +147,14 @@ class Verifier:
     def _trials(
         self, points: int, loosen: float, generator: np.random.Generator
     ) -> Iterator[_Trial]:
-        sets, loop, design = self._sets, self._compiled.loop, self._compiled.design
+        sets, loop, design = self._sets, self._compiled.loop, self._compiled.certificate.design
         rest = design.rest_point()
         regions = [(sets.any_reference, len(rest))]
         if sets.fixed_reference is not None:
             regions.insert(0, (sets.fixed_reference, len(rest) - len(sets.target)))
         assert loop.period is not None
         t_end = loop.period * min(sets.main.horizon + 10, _MAX_STEPS)
-        sides = self._compiled.adversary.sides
+        sides = self._compiled.certificate.adversary.sides
         for region, free in regions:
             count = math.ceil(points / len(regions))
             for point, name in boundary_points(region, rest, free, count, generator):
@@ -190,28 +192,24 @@ class Verifier:
                 key: p.upper if corner[key] == p.lower else p.lower
                 for key, p in self._compiled.system.parameters.items()
             }
-            margins = self._try([moved({**corner, key: value}) for key, value in flips.items()])
+            margins = [self._try(moved({**corner, key: value})) for key, value in flips.items()]
             hurts = {
                 k: flips[k] for k, m in zip(flips, margins, strict=True) if m.get(name, 0) < margin
             }
-            self._try([moved({**corner, **hurts})])
+            self._try(moved({**corner, **hurts}))
 
-    def _governor(self, trial: _Trial) -> Governor:
-        compiled = self._compiled
-        governor = (
-            compiled.governor() if trial.governed else _Follower(compiled.design, self._checks)
-        )
-        governor.reset = functools.partial(governor.reset, plan=trial.plan)  # type: ignore[method-assign]
-        return governor
+    def _follower(self) -> Governor:
+        return _Follower(self._compiled.certificate.design, self._checks)
 
-    def _try(self, trials: list[_Trial]) -> list[dict[str, float]]:
-        binding = dataclasses.replace(
-            self._binding, governor=lambda lane: self._governor(trials[lane])
-        )
-        outcomes = self._simulator.run_many([trial.scenario for trial in trials], binding)
-        return [
-            self._judge(trial, outcome) for trial, outcome in zip(trials, outcomes, strict=True)
-        ]
+    def _try(self, trial: _Trial) -> dict[str, float]:
+        governor = self._binding.governor if trial.governed else self._follower
+        binding = dataclasses.replace(self._binding, governor=governor, plan=trial.plan)
+        try:
+            return self._judge(trial, self._simulator.run(trial.scenario, binding, self._engine))
+        except NativeEngineError:
+            raise
+        except RgblocksError as error:
+            return self._judge(trial, error)
 
     def _judge(self, trial: _Trial, run: RunRecord | RgblocksError) -> dict[str, float]:
         result, margins = self._result, dict[str, float]()

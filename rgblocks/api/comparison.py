@@ -63,7 +63,9 @@ def compare(
         raise InputError("compare() takes a dict of name: diagram. Give at least one.")
     if not 0 < finite_number(band, "band") < 1:
         raise InputError(f"band is {band!r}. Give a fraction between 0 and 1.")
-    Scenario.of(t_end, {key: value for key, value in settings.items() if key != "reference"})
+    Scenario.of(
+        t_end, {key: value for key, value in settings.items() if key not in ("reference", "engine")}
+    )
     models, runs = {}, {}
     for name, variant in zip(map(str, variants), variants.values(), strict=True):
         if not isinstance(variant, Diagram | Model):

@@ -108,6 +108,7 @@ class Model:
         rtol: float = 1e-9,
         atol: float = 1e-14,
         max_step: float | None = None,
+        engine: str = "auto",
     ) -> Run:
         """Run the blocks' true equations for `t_end` seconds, logging every `dt`.
 
@@ -115,25 +116,29 @@ class Model:
         `disturbances` is "random", "adversarial" or "none", or a dict by name of those, of values
         or of functions of time. `solver` is "auto", "DOP853", "Radau", "BDF" or "LSODA".
         `max_step` caps the solver's steps, in seconds, for narrow features in untraced code.
+        `engine` is "python", "native" (compiled C), or "auto", which goes native when that pays.
         """
         start, values = ({} if given is None else given for given in (x0, parameters))
         scenario = Scenario(
             t_end, start, values, seed, dt, disturbances, solver, rtol, atol, max_step
         )
-        return self._runner_for(reference).run(scenario)
+        return self._runner_for(reference).run(scenario, engine)
 
     def _runner_for(self, reference: Any) -> Runner:
         return self._runner if reference is None else Runner(self._compiled, reference)
 
-    def verify(self, points: int = 48, seed: int = 0, loosen: float = 0.0) -> Verification:
+    def verify(
+        self, points: int = 48, seed: int = 0, loosen: float = 0.0, *, engine: str = "auto"
+    ) -> Verification:
         """Try to break the guarantee from `points` states on the set's edge, at the parameter
-        corners and with adversarial disturbances. `loosen=0.02` tries a set 2 % too large."""
+        corners and with adversarial disturbances. `loosen=0.02` tries a set 2 % too large.
+        `engine` is as in simulate()."""
         from rgblocks.analysis.verification import Verifier
 
         if not isinstance(points, numbers.Integral) or not 1 <= points <= 100_000:
             raise InputError(f"points is {points!r}. Give a whole number from 1 to 100,000.")
         checked = Scenario(1.0, seed=seed)
-        verifier = Verifier(self._compiled, self._runner.simulator, self._runner.binding)
+        verifier = Verifier(self._compiled, self._runner.simulator, self._runner.binding, engine)
         with bar("Verifying") as progress:
             found = verifier.verify(points, checked.seed, finite_number(loosen, "loosen"), progress)
         if (example := found.counterexample) is not None and example.run is not None:
@@ -155,6 +160,7 @@ class Model:
         executor: Executor | None = None,
         out: PathLike | None = None,
         force: bool = False,
+        engine: str = "auto",
         **settings: Any,
     ) -> Sweep:
         """Many runs: every combination of the parameter `corners`, the `grid`, `samples` random
@@ -162,8 +168,8 @@ class Model:
 
         `grid` lists values, and `ranges` (lower, upper), by parameter or scalar state. Draws cover
         the `ranges` and each parameter not set otherwise. `signals` join the envelope. With `out`,
-        finished runs are kept in that folder and an interrupted sweep resumes. Other `settings`
-        are simulate()'s.
+        finished runs are kept in that folder and an interrupted sweep resumes. `engine` and other
+        `settings` are simulate()'s.
         """
         from rgblocks.api.sweep import run_sweep
 
@@ -173,7 +179,7 @@ class Model:
         cases = plan_cases(
             runner.simulator.system, base, corners, grid or {}, ranges or {}, samples, seeds
         )
-        return run_sweep(runner, cases, signals, workers, executor, out, force)
+        return run_sweep(runner, cases, signals, workers, executor, out, force, engine)
 
     def initial_commands(self, grid: Mapping[str, Any], r: Any = None) -> Table:
         """The table of v(0) over a grid of initial states; NaN where none is admissible."""

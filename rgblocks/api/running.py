@@ -18,7 +18,9 @@ from rgblocks.modeling.block import Block, port_widths
 from rgblocks.modeling.diagram import BlockGraph, Wire
 from rgblocks.modeling.flatten import flatten
 from rgblocks.modeling.signals import PortName, ports_in
+from rgblocks.modeling.system import DisturbanceInput
 from rgblocks.modeling.uncertain import as_array
+from rgblocks.simulation.disturbances import Attack
 from rgblocks.simulation.executor import Simulator
 from rgblocks.simulation.governing import GovernorBinding
 from rgblocks.simulation.scenario import Scenario
@@ -43,17 +45,27 @@ class Runner:
         compiled, system = self.compiled, self.simulator.system
         if system.governor is None:
             return None
-        return GovernorBinding(self._governor, compiled.loop.symbols, self._adversary)
+        return GovernorBinding(self._governor, compiled.loop.symbols, self._attack)
 
-    def _governor(self, lane: int) -> Governor:
+    def _governor(self) -> Governor:
         return self.compiled.certificate.governor()
 
-    def _adversary(self, *arguments: Any) -> Any:
-        return self.compiled.certificate.adversary(*arguments)
+    def _attack(self, noise: DisturbanceInput, seed: int) -> Attack:
+        """The adversary's choices as tables, which either engine can search."""
+        adversary = self.compiled.certificate.adversary
+        side, columns = seed % len(adversary.sides), adversary._columns.get(noise.name)
+        effect = adversary._effect[side]
+        directions = effect[:, columns] if columns else np.ones((len(effect), noise.bounds.width))
+        return Attack(
+            rows=noise.bounds.extreme(directions),
+            rest=adversary._gain,
+            response=adversary._response[side],
+            reach=adversary._reach[side],
+        )
 
-    def run(self, scenario: Scenario) -> Run:
+    def run(self, scenario: Scenario, engine: str) -> Run:
         try:
-            run = Run(self.simulator.run(scenario, self.binding), self.origin)
+            run = Run(self.simulator.run(scenario, self.binding, engine), self.origin)
         except SimulationError as error:
             error.run = error.run and Run(error.run, self.origin)
             raise

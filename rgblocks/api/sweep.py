@@ -23,7 +23,7 @@ from rgblocks.export.sweep_folder import SweepFolder
 from rgblocks.export.text import Cells, number_text, table_text
 from rgblocks.modeling.system import System
 from rgblocks.simulation.cases import Cases
-from rgblocks.simulation.logbook import signal_units
+from rgblocks.simulation.recording import signal_units
 from rgblocks.simulation.scenario import Scenario
 from rgblocks.simulation.sweep import Band, Chunk, Envelope, Job, run_chunks
 
@@ -31,8 +31,11 @@ from rgblocks.simulation.sweep import Band, Chunk, Envelope, Job, run_chunks
 class Sweep:
     """`table` has a row a run. `worst` maps each constraint to the run with its least margin."""
 
-    def __init__(self, runner: Runner, cases: Cases, table: Table, envelope: Envelope) -> None:
+    def __init__(
+        self, runner: Runner, cases: Cases, table: Table, envelope: Envelope, engine: str
+    ) -> None:
         self._runner, self._cases = runner, cases
+        self.engine = engine
         self.table, self.envelope = table, envelope
         self.failed: list[int] = np.flatnonzero(table["error"] != "").tolist()
         self.violated = bool(table["violated"].any())
@@ -51,7 +54,7 @@ class Sweep:
 
     def replay(self, run: int | str) -> Run:
         """That run again, alone and in full."""
-        return self._runner.run(self.scenario(run))
+        return self._runner.run(self.scenario(run), self.engine)
 
     def plot(self, path: PathLike | None = None, *, force: bool = False) -> Any:
         """A Matplotlib figure of the envelope; saved to `path` if given."""
@@ -105,13 +108,17 @@ def run_sweep(
     executor: Executor | None,
     out: PathLike | None,
     force: bool,
+    engine: str,
 ) -> Sweep:
     if workers is not None and (not isinstance(workers, numbers.Integral) or workers < 1):
         raise InputError(f"workers is {workers!r}. Give a whole number above 0.")
     if executor is not None and not isinstance(executor, Executor):
         raise InputError(f"executor is {executor!r}. Give a concurrent.futures.Executor.")
     runner.simulator.check(cases.base, runner.binding)
-    job = Job(runner.simulator, runner.binding, cases, _bands(runner.simulator.system, signals))
+    job = Job(
+        runner.simulator, runner.binding, cases, _bands(runner.simulator.system, signals), engine
+    )
+    engine = job.chosen_engine  # built here, once, for the workers to find
     folder = None if out is None else SweepFolder(out, runner.origin.entries(), job, force)
     if folder is not None:
         job = in_chunks_of(job, folder.chunk_size)
@@ -152,7 +159,7 @@ def run_sweep(
         table.to_csv(folder.path / "table.csv", force=True)
     unreached = low > high
     low[unreached] = high[unreached] = np.nan
-    return Sweep(runner, cases, table, Envelope(job.bands, job.times, low, high))
+    return Sweep(runner, cases, table, Envelope(job.bands, job.times, low, high), engine)
 
 
 def _bands(system: System, signals: Sequence[str] | None) -> list[Band]:

@@ -37,7 +37,7 @@ def main(arguments: Namespace) -> int:
         if error.run is not None and len(error.run.t) and (kept := keep(error.run)):
             error.args = (f"{error} It is saved in {', '.join(map(str, kept))}.",)
         raise
-    data = {"name": result.name, "summary": summarise(model._compiled)}
+    data = {"name": result.name, "engine": result.engine, "summary": summarise(model._compiled)}
     data.update(scenario=scenario_data(result.scenario), **results_data(result))
     show(arguments, str(result), data, keep(result))
     return int(arguments.strict and result.violated)

@@ -113,6 +113,7 @@ class Source:
             "parameters": self.parameters,
             "seed": given.seed,
             "dt": given.dt,
+            "engine": given.engine,
             "max_step": given.max_step,
             "disturbances": given.disturbances or "random",
         }

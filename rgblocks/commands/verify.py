@@ -11,7 +11,9 @@ from rgblocks.export.run_folder import scenario_data
 
 def main(arguments: Namespace) -> int:
     model = Source(arguments.diagram, arguments).model()
-    found = model.verify(arguments.points, arguments.seed, arguments.loosen)
+    found = model.verify(
+        arguments.points, arguments.seed, arguments.loosen, engine=arguments.engine
+    )
     data, example = {**vars(found), "ok": found.ok}, found.counterexample
     if example is not None:
         scenario = scenario_data(example.scenario)

@@ -61,6 +61,7 @@ def report_html(
         "Start": [f"{k} = {v}" for k, v in scenario.x0.items()] or ["the blocks' own"],
         "Seed": [str(scenario.seed)],
         "Solver": [f"{scenario.solver}, rtol {scenario.rtol:g}"],
+        "Engine": [run.engine],
         **({"Longest step": [f"{scenario.max_step:g} s"]} if scenario.max_step else {}),
         "Versions": [", ".join(footer)],
     }

@@ -105,6 +105,7 @@ def save_run(run: RunRecord, origin: Origin, path: PathLike, force: bool) -> Pat
         "name": run.name,
         **origin.entries(),
         "scenario": scenario_data(run.scenario),
+        "engine": run.engine,
         "signals": list(run.signals),
         "constraints": list(run.constraints),
         "units": run.units,
@@ -163,6 +164,8 @@ def _run(
         raise ValueError("it does not list what signals.npz holds")
     if not manifest["name"] or not isinstance(manifest["name"], str):
         raise ValueError(f"its name is {manifest['name']!r}")
+    if (engine := manifest.get("engine", "python")) not in ("python", "native"):
+        raise ValueError(f"its engine is {engine!r}")
     return RunRecord(
         manifest["name"],
         Scenario(**settings),
@@ -176,6 +179,7 @@ def _run(
         manifest["governor"],
         {name: [(s, i) for s, i in pairs] for name, pairs in manifest["inputs"].items()},
         list(manifest["held"]),
+        engine,
     )
 
 

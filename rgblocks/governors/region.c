@@ -84,14 +84,12 @@ static void combine(double *restrict sum, const double *rows, const double *fact
     for (int m = 0; m < count; m++)
         if (factors[m] != 0) used[terms++] = m;
     for (int i = 0; i < columns; i += 8) {
-        double a = 0, b = 0, c = 0, d = 0, e = 0, f = 0, g = 0, h = 0;
+        double low[4] = {0}, high[4] = {0};
         for (int j = 0; j < terms; j++) {
             const double *row = rows + used[j] * columns + i, factor = factors[used[j]];
-            a += factor * row[0], b += factor * row[1], c += factor * row[2], d += factor * row[3];
-            e += factor * row[4], f += factor * row[5], g += factor * row[6], h += factor * row[7];
+            for (int k = 0; k < 4; k++) low[k] += factor * row[k], high[k] += factor * row[4 + k];
         }
-        sum[i] = a, sum[i + 1] = b, sum[i + 2] = c, sum[i + 3] = d;
-        sum[i + 4] = e, sum[i + 5] = f, sum[i + 6] = g, sum[i + 7] = h;
+        for (int k = 0; k < 4; k++) sum[i + k] = low[k], sum[i + 4 + k] = high[k];
     }
 }
 
@@ -123,10 +121,10 @@ static void tabulate_rest(const block *b, int width, const segment *line, double
 /* Without branches, so that it is done several rows at a time. */
 static int all_within(const double *values, int count, double tolerance)
 {
-    long long above = 0;
-    for (int i = 0; i < count; i += 8)
-        for (int j = 0; j < 8; j++) above |= values[i + j] <= tolerance ? 0 : -1;
-    return !above;
+    double above[4] = {0};
+    for (int i = 0; i < count; i += 4)
+        for (int k = 0; k < 4; k++) above[k] = values[i + k] <= tolerance ? above[k] : 1;
+    return above[0] + above[1] + above[2] + above[3] == 0;
 }
 
 /* These two return whether a row is above `tolerance` at s, and then its polynomial in s. */

@@ -32,8 +32,8 @@ class Operation:
     """`symbolic` is its SymPy class, and `ufunc` the NumPy function that traces to it.
 
     `python` is its source, with {0}, {1}, ... for the arguments or, if it is `variadic`, the sign
-    between them. `numpy` is the source for arrays, where that differs. `domain` is the closed
-    range of its argument outside of which it has no value.
+    between them. `c` is the same in C, and `numpy` for arrays, where that differs. `domain` is the
+    closed range of its argument outside of which it has no value.
     """
 
     symbolic: type[Expr]
@@ -41,6 +41,7 @@ class Operation:
     partials: Callable[..., Sequence[float]]
     enclosure: Callable[..., Interval]
     python: str
+    c: str
     numpy: str | None = None
     ufunc: str | None = None
     variadic: bool = False
@@ -80,6 +81,7 @@ def _elementary(
         partials=lambda a: [slope(a)],
         enclosure=enclosure or rising(ufunc),
         python=f"{name}({{0}})",
+        c=f"{name}({{0}})",
         ufunc=ufunc.__name__,
         domain=domain,
     )
@@ -114,6 +116,7 @@ _ALL = (
         partials=lambda y, x: [x / (x * x + y * y), -y / (x * x + y * y)],
         enclosure=intervals.angle,
         python="atan2({0}, {1})",
+        c="atan2({0}, {1})",
         ufunc="arctan2",
     ),
     Operation(
@@ -122,6 +125,7 @@ _ALL = (
         partials=lambda *terms: [1.0] * len(terms),
         enclosure=lambda *terms: functools.reduce(intervals.plus, terms),
         python=" + ",
+        c=" + ",
         variadic=True,
     ),
     Operation(
@@ -130,6 +134,7 @@ _ALL = (
         partials=lambda *parts: [math.prod(parts[:i] + parts[i + 1 :]) for i in range(len(parts))],
         enclosure=lambda *parts: functools.reduce(intervals.times, parts),
         python="*",
+        c="*",
         variadic=True,
     ),
     Operation(
@@ -141,6 +146,7 @@ _ALL = (
         ],
         enclosure=intervals.general_power,
         python="pow({0}, {1})",
+        c="pow({0}, {1})",
     ),
     Operation(
         symbolic=Positive,
@@ -148,6 +154,7 @@ _ALL = (
         partials=_flat,
         enclosure=rising(lambda a: np.where(a > 0, 1.0, 0.0)),
         python="above_zero({0})",
+        c="above_zero({0})",
     ),
     Operation(
         symbolic=NonNegative,
@@ -155,6 +162,7 @@ _ALL = (
         partials=_flat,
         enclosure=rising(lambda a: np.where(a >= 0, 1.0, 0.0)),
         python="at_least_zero({0})",
+        c="at_least_zero({0})",
     ),
     Operation(
         symbolic=Floor,
@@ -162,6 +170,7 @@ _ALL = (
         partials=_flat,
         enclosure=rising(np.floor),
         python="floor({0})",
+        c="floor({0})",
         ufunc="floor",
     ),
     Operation(
@@ -170,6 +179,7 @@ _ALL = (
         partials=lambda a, b: [0.5, 0.5] if a == b else [float(a > b), float(b > a)],
         enclosure=intervals.larger,
         python="maximum({0}, {1})",
+        c="maximum({0}, {1})",
         ufunc="maximum",
         stored_as="Larger",
     ),
@@ -179,6 +189,7 @@ _ALL = (
         partials=lambda a, lower, upper: [lower <= a <= upper, a < lower, a > upper],
         enclosure=intervals.clipped,
         python="minimum(maximum({0}, {1}), {2})",
+        c="minimum(maximum({0}, {1}), {2})",
         ufunc="clip",
     ),
     Operation(
@@ -187,6 +198,7 @@ _ALL = (
         partials=lambda condition, a, b: [0.0, 1.0, 0.0] if condition else [0.0, 0.0, 1.0],
         enclosure=intervals.select,
         python="(nan if (w := {0}) != w else {1} if w else {2})",
+        c="choose({0}, {1}, {2})",
         numpy="where({0}, {1}, {2})",
         ufunc="where",
     ),
@@ -196,6 +208,7 @@ _ALL = (
         partials=_flat,
         enclosure=lambda a: (0.0, 0.0),
         python="(0.0*{0})",
+        c="(0.0*{0})",
     ),
     Operation(
         symbolic=FractionalPart,
@@ -203,6 +216,7 @@ _ALL = (
         partials=lambda a: [1.0],
         enclosure=lambda a: (0.0, 1.0),
         python="({0} - floor({0}))",
+        c="({0} - floor({0}))",
     ),
 )
 OPERATIONS = {operation.symbolic: operation for operation in _ALL}

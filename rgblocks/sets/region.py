@@ -113,7 +113,7 @@ class Region:
 
     def contains(self, point: Array, tolerance: float = TOLERANCE) -> bool:
         inner = self.inner(point)
-        return all(block.values(inner).max() <= tolerance for block in self.blocks)
+        return all(block.within(inner, tolerance) for block in self.blocks)
 
     def last_inside(self, start: Any, end: Any) -> float | None:
         """The largest s in [0, 1] for which start + s (end - start) is inside, or None.

@@ -15,11 +15,13 @@ from numpy.typing import NDArray
 
 from rgblocks.sets.polynomials import Array, Basis
 from rgblocks.sets.redundancy import TOLERANCE
+from rgblocks.sets.screen import Screen
 
 # Given s, None if every row holds at ends[0] + s (ends[1] - ends[0]). Otherwise a polynomial in s
 # that equals the largest row there, and is nowhere above that row.
 Cutter: TypeAlias = Callable[[float], list[float] | None]
 
+_SCREENED_FROM = 1500
 _TO_LINE = np.array([[1.0, 0.0], [-1.0, 1.0]])
 
 
@@ -44,6 +46,9 @@ class MonomialRows:
     def values(self, points: Array) -> Array:
         return self.matrix @ (points if self.basis.degree == 1 else self.basis(points))
 
+    def within(self, point: Array, tolerance: float) -> bool:
+        return bool(self.values(point).max() <= tolerance)
+
     def gradients(self, point: Array, chosen: Any) -> Array:
         if self.basis.degree == 1:
             return np.asarray(self.matrix[chosen])
@@ -63,13 +68,6 @@ class MonomialRows:
             return None if values[row] <= TOLERANCE else table[:, row].tolist()
 
         return cut
-
-    def along_each(self, starts: Array, ends: Array) -> Array:
-        """Every row as a polynomial on each of many segments: an array (segment, power, row)."""
-        blend, fit = _interpolation(self.basis.degree)
-        monomials = self.basis(np.stack([starts, ends], axis=2) @ blend) @ fit
-        table = monomials.reshape(len(self.basis), -1).T @ self._transposed
-        return np.asarray(table.reshape(starts.shape[1], len(fit), len(self)))
 
     @functools.cached_property
     def _transposed(self) -> Array:
@@ -101,12 +99,43 @@ class FactoredRows:
         return np.full(len(self), self.owner)
 
     def values(self, points: Array) -> Array:
+        if points.ndim == 1:
+            y = (points @ self._by_input).reshape(len(self.maps), -1)
+            return self._values_of(y, slice(None)).ravel()
         outputs, instants, width = self.maps.shape
         y = (self.maps.reshape(-1, width) @ points).reshape(outputs, -1)
         g = (self.polynomials @ self.basis(y)).reshape(len(self.polynomials), instants, -1)
         spread = np.einsum("ti,tip->ip", self.weights, np.abs(g[1:]))
         sides = self.signs[:, None, None] * g[0] + spread - self.bounds[:, :, None]
         return np.asarray(sides.reshape(len(self), *points.shape[1:]))
+
+    def within(self, point: Array, tolerance: float) -> bool:
+        """Of many instants, only those that the screen leaves in doubt are tried."""
+        if self.maps.shape[1] >= _SCREENED_FROM and tolerance >= 0:
+            doubted = self._screen.doubted(point)
+            if not len(doubted):
+                return True
+            if 4 * len(doubted) < self.maps.shape[1]:
+                return bool(
+                    self._values_of(self.maps[:, doubted] @ point, doubted).max() <= tolerance
+                )
+        return bool(self.values(point).max() <= tolerance)
+
+    def _values_of(self, y: Array, instants: slice | NDArray[np.intp]) -> Array:
+        """The rows as an array (side, instant), from the outputs at those instants."""
+        g = self.polynomials @ self.basis(y)
+        spread = np.einsum("ti,ti->i", self.weights[:, instants], np.abs(g[1:], out=g[1:]))
+        return np.asarray(self.signs[:, None] * g[0] + spread - self.bounds[:, instants])
+
+    @functools.cached_property
+    def _by_input(self) -> Array:
+        return np.ascontiguousarray(self.maps.reshape(-1, self.maps.shape[2]).T)
+
+    @functools.cached_property
+    def _screen(self) -> Screen:
+        return Screen(
+            self.basis, self.polynomials, self.maps, self.weights, self.signs, self.bounds
+        )
 
     def gradients(self, point: Array, chosen: Any) -> Array:
         sides, instants = np.divmod(chosen, self.maps.shape[1])

@@ -50,9 +50,10 @@ class Cases:
             found.update({name: generator.uniform(*span) for name, span in self.ranges.items()})
         return found
 
-    def scenario(self, run: int) -> Scenario:
+    def scenario(self, run: int, varied: Mapping[str, float] | None = None) -> Scenario:
+        """`varied` are the run's values, if they are at hand."""
         x0, parameters = dict(self.base.x0), dict(self.base.parameters)
-        for name, value in self.values(run).items():
+        for name, value in (self.values(run) if varied is None else varied).items():
             (parameters if name in self.parameters else x0)[name] = value
         seed = self.base.seed + run % (self.samples * self.seeds)
         return dataclasses.replace(self.base, x0=x0, parameters=parameters, seed=seed)

@@ -6,15 +6,20 @@ Eight coefficients c stand for c0 + s (c1 + (1 - s) (c2 + s (c3 + ...))), with s
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Polynomials = Sequence[Sequence[float]]
 
 
-def value_at(coefficients: Sequence[Any], s: float) -> Any:
+def time_slack(t: float) -> float:
+    """How far apart two computed times may be and still mean the same instant."""
+    return 1e-14 * t + 1e-18
+
+
+def value_at(coefficients: Sequence[float], s: float) -> float:
     c0, c1, c2, c3, c4, c5, c6, c7 = coefficients
     r = 1.0 - s
     return c0 + s * (c1 + r * (c2 + s * (c3 + r * (c4 + s * (c5 + r * (c6 + s * c7))))))
@@ -31,12 +36,12 @@ def chebyshev_nodes(count: int) -> Array:
 
 
 NODES = chebyshev_nodes(8)
-_FIT = np.linalg.inv(basis(NODES))
+FIT = np.linalg.inv(basis(NODES))
 
 
 def fit(values: Array) -> Array:
     """Coefficients from the values at NODES. Both run along the first axis."""
     # Fitting the change keeps a large constant from rounding into the other coefficients.
-    coefficients = (_FIT @ (values - values[0]).reshape(8, -1)).reshape(values.shape)
+    coefficients = (FIT @ (values - values[0]).reshape(8, -1)).reshape(values.shape)
     coefficients[0] = values[0]
     return np.asarray(coefficients)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import zlib
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,43 +21,69 @@ from rgblocks.simulation.scenario import DRAWS, Scenario
 _DRAWN_AT_ONCE = 256
 
 
-class DisturbanceDraws:
-    """One disturbance, in each lane. Its random stream depends only on the seed and its name.
+@dataclass(frozen=True, eq=False)
+class Attack:
+    """The most harmful values of a disturbance, for the loop's state x and command v.
 
-    `push` gives the direction, lane by lane, in which the disturbance does the most harm.
+    It is the one of `rows` for which response[k] (x - rest (1, v)) + reach[k] is greatest.
+    """
+
+    rows: Array
+    rest: Array
+    response: Array
+    reach: Array
+
+    def value(self, readings: Sequence[float]) -> list[float]:
+        """`readings` begin with x and end with v."""
+        x, v = readings[: len(self.rest)], readings[1 - self.rest.shape[1] :]
+        transient = x - self.rest[:, 0] - self.rest[:, 1:] @ v
+        found: list[float] = self.rows[(self.response @ transient + self.reach).argmax()].tolist()
+        return found
+
+
+class DisturbanceDraws:
+    """One disturbance in one run. Its random stream depends only on the seed and its name.
+
+    With an `attack`, that gives its values instead.
     """
 
     def __init__(
         self,
         noise: DisturbanceInput,
-        scenarios: Sequence[Scenario],
-        push: Callable[[DisturbanceInput], Array] | None,
+        scenario: Scenario,
+        attack: Callable[[DisturbanceInput, int], Attack] | None,
     ) -> None:
-        self.noise, self._push = noise, push
-        how = scenarios[0].disturbances
+        self.noise, self._seed, how = noise, scenario.seed, scenario.disturbances
         self._how = how.get(noise.name, "random") if isinstance(how, Mapping) else how
+        self._adversarial = False
         if isinstance(self._how, str):
             require_choice(f"disturbances[{noise.name!r}]", self._how, DRAWS)
-        key = [zlib.crc32(noise.name.encode()), noise.bounds.seed]
-        self._generators = [np.random.default_rng([s.seed, *key]) for s in scenarios]
-        self._drawn: list[Array] = []
+            self._adversarial = self._how == "adversarial" and noise.bounds.std is None
+        self.attack = attack(noise, scenario.seed) if attack and self._adversarial else None
         self.broken: str | None = None
+        self._drawn: list[list[float]] = []
 
-    def at(self, t: float) -> Array:
-        """The next value, as an array (element, lane)."""
-        bounds, lanes = self.noise.bounds, len(self._generators)
+    @functools.cached_property
+    def _generator(self) -> np.random.Generator:
+        name = zlib.crc32(self.noise.name.encode())
+        return np.random.default_rng([self._seed, name, self.noise.bounds.seed])
+
+    def rows_from(self, t: float) -> Array:
+        """The values for the tick at `t`, and for as many more as are known."""
+        bounds = self.noise.bounds
+        if callable(self._how):
+            return self._prescribed(t)[None]
         if not isinstance(self._how, str):
-            return np.tile(self._prescribed(t)[:, None], lanes)
+            return np.tile(self._prescribed(t), (_DRAWN_AT_ONCE, 1))
         if self._how == "none":
-            return np.tile(bounds.centre[:, None], lanes)
-        adversarial = self._how == "adversarial" and bounds.std is None
-        if adversarial and self._push is not None:
-            return bounds.extreme(self._push(self.noise)).T
+            return np.tile(bounds.centre, (_DRAWN_AT_ONCE, 1))
+        rows = bounds.draw(self._generator, _DRAWN_AT_ONCE)
+        return bounds.extreme(rows - bounds.centre) if self._adversarial else rows
+
+    def at(self, t: float) -> list[float]:
+        """The next value."""
         if not self._drawn:
-            draws = [bounds.draw(generator, _DRAWN_AT_ONCE) for generator in self._generators]
-            if adversarial:
-                draws = [bounds.extreme(draw - bounds.centre) for draw in draws]
-            self._drawn = list(np.stack(draws, axis=2))[::-1]
+            self._drawn = self.rows_from(t).tolist()[::-1]
         return self._drawn.pop()
 
     def _prescribed(self, t: float) -> Array:

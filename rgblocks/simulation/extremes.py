@@ -2,138 +2,137 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
 
-from rgblocks.simulation.dense import Array, basis, chebyshev_nodes
-from rgblocks.simulation.lanes import stack_rows
-from rgblocks.simulation.motion import FAR
+from rgblocks.simulation.dense import Array, Polynomials, basis, chebyshev_nodes
+from rgblocks.simulation.motion import extent
 from rgblocks.simulation.python_emitter import Functions
 from rgblocks.simulation.schedule import Schedule
 
-_NODES = chebyshev_nodes(9)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, 8))
-_FINE = np.linspace(0, 1, 129)
-_TO_FINE = chebyshev.chebvander(2 * _FINE - 1, 8) @ _TO_SERIES
-_MAX_SPLITS = 10
+WATCH_NODES = chebyshev_nodes(9)
+TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * WATCH_NODES - 1, 8))
+FINE_POINTS = 129
+MAX_SPLITS = 10
+# What no splitting resolves, in more places of one step than this, is rounding noise.
+MAX_ROUGH_PLACES = 16
+_FINE = np.linspace(0, 1, FINE_POINTS)
+_TO_FINE = chebyshev.chebvander(2 * _FINE - 1, 8) @ TO_SERIES
+_AT_ONCE = 1024
 
 
 class Peaks:
-    """Running maxima of -value and +value, and their times: arrays (side, expression, lane).
+    """`table` is laid out as an Outcome's peaks, and the other arrays are views of it."""
 
-    `undefined` is the first time at which an expression had no finite value.
-    """
-
-    def __init__(self, count: int, lanes: int) -> None:
-        self.size = np.full((2, count, lanes), -np.inf)
-        self.time = np.zeros((2, count, lanes))
-        self.undefined = np.full((count, lanes), np.inf)
+    def __init__(self, count: int) -> None:
+        self.table = np.tile([-np.inf, -np.inf, 0.0, 0.0, np.inf], (count, 1))
+        self.size, self.time, self.undefined = (
+            self.table[:, :2],
+            self.table[:, 2:4],
+            self.table[:, 4],
+        )
 
     def add_rows(self, times: Array, values: Array) -> None:
-        """Take in values of shape (time, expression, lane)."""
+        """Take in values of shape (time, expression)."""
         missing = ~np.isfinite(values)
-        first = np.where(missing, times[:, None, None], np.inf).min(axis=0)
+        first = np.where(missing, times[:, None], np.inf).min(axis=0)
         np.minimum(self.undefined, first, out=self.undefined)
         for side, signed in enumerate((-values, values)):
             signed = np.where(missing, -np.inf, signed)
             best, where = signed.max(axis=0), signed.argmax(axis=0)
-            better = best > self.size[side]
-            self.size[side][better], self.time[side][better] = best[better], times[where][better]
+            better = best > self.size[:, side]
+            self.size[better, side], self.time[better, side] = best[better], times[where][better]
 
-    def add_points(self, side: int, index: int, lanes: Any, sizes: Array, times: Array) -> None:
-        best = self.size[side, index]
-        np.fmax.at(best, lanes, sizes)
-        reached = sizes == best[lanes]
-        self.time[side, index, lanes[reached]] = times[reached]
+    def add_points(self, index: int, side: int, sizes: Array, times: Array) -> None:
+        if sizes.size and sizes.flat[best := sizes.argmax()] > self.size[index, side]:
+            self.size[index, side], self.time[index, side] = sizes.flat[best], times.flat[best]
 
 
 class FlowMonitor:
     """Collects the integrator's steps and searches them in bulk.
 
-    A step is sampled at nine nodes. One that could hold an extreme is interpolated, or split
-    if nine nodes do not resolve it.
+    A step is sampled at nine nodes. One that could hold an extreme is interpolated, or split in
+    four if nine nodes do not resolve it.
     """
 
     def __init__(self, schedule: Schedule, functions: Functions, peaks: Peaks) -> None:
-        self._schedule, self._functions, self._peaks = schedule, functions, peaks
+        self._functions, self._peaks = functions, peaks
         self._states = schedule.states_read_by(schedule.watch)
         read = {*schedule.watch.loads, *schedule.modes}
         self._slot_numbers = [i for slot, i in schedule.d_index.items() if slot in read]
-        self._lanes = peaks.size.shape[2]
+        self._noise = [0.0] * len(schedule.watched)
         self._times: list[tuple[float, float, float]] = []
-        self._polynomials: list[Any] = []
-        self._slots: list[list[Any]] = []
-        self._room = max(8, min(1024, 40_000 // self._lanes))
+        self._polynomials: list[Polynomials] = []
+        self._slots: list[list[float]] = []
 
-    def add(self, start: float, length: float, end: float, polynomials: Any, d: list[Any]) -> bool:
+    def add(
+        self, start: float, length: float, end: float, polynomials: Polynomials, d: list[float]
+    ) -> bool:
         """Keep a step that is valid from `start` to `end`. True if it is time to flush."""
         self._times.append((start, length, end))
         self._polynomials.append([polynomials[i] for i in self._states])
         self._slots.append([d[i] for i in self._slot_numbers])
-        return len(self._times) >= self._room
+        return len(self._times) >= _AT_ONCE
 
     def flush(self) -> None:
         if not self._times:
             return
-        count, lanes = len(self._times), self._lanes
+        count = len(self._times)
         start, length, end = np.array(self._times).T
-        states = len(self._states)
-        polynomials = np.array(self._polynomials).reshape(count, states, 8, lanes)
-        slots = stack_rows(self._slots, lanes, self._schedule.lanes)
+        polynomials = np.array(self._polynomials).reshape(count, len(self._states), 8)
+        slots = np.array(self._slots)
         self._times, self._polynomials, self._slots = [], [], []
-        steps, low, high = np.arange(count), np.zeros(count), (end - start) / length
-        for splits in range(_MAX_SPLITS + 1):
-            s = low[:, None] + (high - low)[:, None] * _NODES
+        parts = [(0, np.arange(count), np.zeros(count), (end - start) / length)]
+        while parts:
+            splits, steps, low, width = parts.pop()
+            s = low[:, None] + width[:, None] * WATCH_NODES
             times = start[steps, None] + length[steps, None] * s
             times[:, -1] *= 1 - 4e-14  # the end of a step lies before any jump there
-            x = basis(s)[:, None] @ (polynomials[steps] if splits else polynomials)
-            point = (
-                times[:, :, None],
-                dict(
-                    zip(
-                        self._slot_numbers,
-                        slots[steps].swapaxes(0, 1)[:, :, None],
-                        strict=True,
-                    )
-                ),
-                dict(zip(self._states, x.swapaxes(0, 1), strict=True)),
-            )
+            x = (polynomials[steps] @ basis(s).swapaxes(1, 2)).swapaxes(0, 1)
             rough = np.zeros(len(steps), dtype=bool)
-            for index, value in enumerate(self._functions.watch(*point)):
-                if not np.isfinite(value).all():
-                    # A frozen branch may be taken a little past its domain.
-                    live = self._functions.live_watch(*point)[index]
-                    value = np.where(np.isfinite(value), value, live)
-                self._search(index, np.broadcast_to(value, (*s.shape, lanes)), times, rough)
-            if not rough.any() or rough.sum() > 100 * self._room:
-                return
-            edges = np.linspace(low[rough], high[rough], 5, axis=1)
-            steps, low, high = steps[rough].repeat(4), edges[:, :-1].ravel(), edges[:, 1:].ravel()
+            for index, values in enumerate(self._watch(times, x, slots[steps].T[:, :, None])):
+                tails = self._search(index, values, times)
+                own = tails > self._noise[index]
+                rough |= own
+                if splits == MAX_SPLITS and np.bincount(steps, own).max() > MAX_ROUGH_PLACES:
+                    self._noise[index] = 4 * np.median(tails[own])
+            if splits < MAX_SPLITS and rough.any():
+                low = (low[rough, None] + width[rough, None] * np.arange(4) / 4).ravel()
+                steps, width = steps[rough].repeat(4), width[rough].repeat(4) / 4
+                batches = (slice(i, i + _AT_ONCE) for i in range(0, len(low), _AT_ONCE))
+                parts += [(splits + 1, steps[b], low[b], width[b]) for b in batches]
 
-    def _search(self, index: int, values: Array, times: Array, rough: Any) -> None:
-        missing = ~np.isfinite(values)
-        if missing.any():
-            first = np.where(missing, times[:, :, None], np.inf).min(axis=(0, 1))
-            np.minimum(self._peaks.undefined[index], first, out=self._peaks.undefined[index])
-            values = np.where(missing, np.nan, values)
-        least, most = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
-        tail = np.abs(_TO_SERIES[7:] @ (values - values[:, :1])).sum(axis=1)
+    def _watch(self, times: Array, x: Array, slots: Array) -> list[Array]:
+        d = dict(zip(self._slot_numbers, slots, strict=True))
+        states = dict(zip(self._states, x, strict=True))
+        found = [np.broadcast_to(v, times.shape) for v in self._functions.watch(times, d, states)]
+        if all(np.isfinite(values).all() for values in found):
+            return found
+        # A frozen branch may be taken a little past its domain.
+        both = zip(found, self._functions.live_watch(times, d, states), strict=True)
+        return [np.where(np.isfinite(frozen), frozen, live) for frozen, live in both]
+
+    def _search(self, index: int, values: Array, times: Array) -> Array:
+        """For each part, how far the nodes are from resolving it if that matters, or 0."""
+        peaks, missing = self._peaks, ~np.isfinite(values)
+        peaks.undefined[index] = times.min(initial=peaks.undefined[index], where=missing)
+        signed = np.where(missing, -np.inf, [-values, values])
+        for side in range(2):
+            peaks.add_points(index, side, signed[side], times)
+        tops = signed.max(axis=2)
+        moved = tops.sum(axis=0)
+        tail = np.abs((values - values[:, :1]) @ TO_SERIES[7:].T).sum(axis=1)
         # Nodes that do not follow the curve say little of how far it goes.
-        reach = np.where(tail <= 1e-3 * (most - least), 0.1, 2.0) * (most - least)
-        tops = np.array([-least, most])
-        bests = np.fmax(self._peaks.size[:, index], np.fmax.reduce(tops, axis=1))
-        size = bests.max(axis=0)
-        scale = np.minimum(size, np.maximum(FAR * bests.sum(axis=0), 1e-7 * size))
-        for side, (sign, top, best) in enumerate(zip((-1, 1), tops, bests, strict=True)):
-            steps, lanes = np.nonzero((top == best) | (top + reach > best + 1e-12 * scale))
-            unresolved = ~(tail[steps, lanes] <= 1e-7 * scale[lanes])
-            rough[steps[unresolved]] = True
-            size, place = _interpolated_peak(np.nan_to_num(sign * values[steps, :, lanes]))
-            size[unresolved] = top[steps, lanes][unresolved]
-            when = times[steps, 0] + place * (times[steps, -1] - times[steps, 0])
-            self._peaks.add_points(side, index, lanes, size, when)
+        reach = np.where(tail <= 1e-3 * moved, 0.1, 2.0) * moved
+        scale = extent(-peaks.size[index, 0], peaks.size[index, 1], 1e-7)
+        chosen = tops + reach > peaks.size[index, :, None] + 1e-12 * scale
+        resolved: NDArray[np.bool_] = tail <= 1e-7 * scale
+        for side, parts in enumerate(chosen & resolved):
+            size, place = _interpolated_peak(signed[side, parts])
+            when = times[parts, 0] + place * (times[parts, -1] - times[parts, 0])
+            peaks.add_points(index, side, size, when)
+        return np.where(chosen.any(axis=0) & ~resolved, np.where(np.isfinite(tail), tail, moved), 0)
 
 
 def _interpolated_peak(nodes: Array) -> tuple[Array, Array]:

@@ -20,6 +20,7 @@ from rgblocks.modeling.operations import OPERATIONS
 
 _LEVELLING = (sympy.exp, ShiftedExp, sympy.tanh, sympy.atan, sympy.sinh, sympy.cosh)
 _HIGH_POWER = 12
+SHORTEST_REACH = 4e-12  # of t_end
 # Where in a span things are tried: unevenly, so that no period hides between them.
 LOOKS = (0.22, 0.47, 0.76, 1.0)
 
@@ -84,7 +85,7 @@ class Resolver:
         self.reach = math.inf
         self._strides = [feature.stride for feature in features]
         self._growths = [feature.growth for feature in features]
-        self._shortest = 4e-12 * t_end
+        self._shortest = SHORTEST_REACH * t_end
 
     def accepts(self, length: float, arguments_at: Callable[[float], Sequence[float]]) -> bool:
         """Judge a step by the features' arguments at fractions of it."""

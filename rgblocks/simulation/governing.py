@@ -4,166 +4,158 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
+from dataclasses import dataclass, field
 
 from rgblocks.governors import Governor
-from rgblocks.governors.fleet import Fleet
 from rgblocks.modeling.expressions import Symbol
 from rgblocks.modeling.system import DisturbanceInput
 from rgblocks.simulation.dense import Array
-from rgblocks.simulation.lanes import stack_rows
+from rgblocks.simulation.disturbances import Attack
 from rgblocks.simulation.motion import extent
 from rgblocks.simulation.schedule import Schedule
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class GovernorBinding:
     """What a run needs from the compiler.
 
-    `governor(lane)` makes a fresh law that reads the states `symbols`. `adversary(noise, x, v,
-    seeds)` gives the harmful direction of a disturbance for each row of x and v.
+    `governor()` makes a fresh law that reads the states `symbols`; it starts from `plan`, if
+    there is one. `attack(noise, seed)` says how a disturbance does the most harm.
     """
 
-    governor: Callable[[int], Governor]
+    governor: Callable[[], Governor]
     symbols: Sequence[Symbol]
-    adversary: Callable[[DisturbanceInput, Array, Array, Any], Array]
-
-    def from_lane(self, first: int) -> GovernorBinding:
-        """The same, for a batch that starts at lane `first`."""
-        return GovernorBinding(
-            lambda lane: self.governor(first + lane), self.symbols, self.adversary
-        )
+    attack: Callable[[DisturbanceInput, int], Attack]
+    plan: Array | None = None
 
 
-class GovernorDriver:
-    """One run's governors, one to a lane."""
+class Sensing:
+    """Where a governor's readings are, in x and d joined.
 
-    def __init__(self, schedule: Schedule, binding: GovernorBinding, seeds: Sequence[int]) -> None:
-        ports = schedule.system.governor
+    `positions` are of the loop's states, the true values of the `estimated` ones, and v. Estimate
+    i stands for the loop's state `replaces[i]`, or for none at -1.
+    """
+
+    def __init__(self, schedule: Schedule, symbols: Sequence[Symbol]) -> None:
+        ports, groups = schedule.system.governor, schedule.system.state_groups
         assert ports is not None
-        self.ports, self._schedule, self._binding = ports, schedule, binding
-        self._seeds, self._lanes = np.array(seeds), len(seeds)
-        self._governor = binding.governor(0)
-        self._fleet = None
-        if schedule.lanes:
-            self._fleet = Fleet([binding.governor(lane) for lane in range(len(seeds))])
-        self._places = [self._place(symbol) for symbol in binding.symbols]
-        groups = schedule.system.state_groups
-        bounds = ports.block.estimate_bounds
-        self._estimated = [s for name in bounds for s in groups[name]]
-        self._estimate_bounds = [float(b) for name in bounds for b in bounds[name].upper]
-        self._spans = dict.fromkeys(self._estimated, (math.inf, -math.inf))
-        self._state: list[Any] = []
-        self._truth: list[Any] = []
-        self._command: Sequence[Any] | None = None
-        self._t = 0.0
-        self.status: tuple[Any, ...] = ()
-        self.broken: list[dict[Symbol, str]] = [{} for _ in seeds]
-        self._limited: dict[int, tuple[float, Array, Array]] = {}
-        self._fallbacks: dict[int, list[float]] = {}
+        self.ports, self.states, self.clock = (
+            ports,
+            len(symbols),
+            schedule.clocks.index(ports.clock),
+        )
+        bounds, number = ports.block.estimate_bounds, {s: i for i, s in enumerate(symbols)}
+        self.estimated = [symbol for name in bounds for symbol in groups[name]]
+        self.bounds = [float(bound) for name in bounds for bound in bounds[name].upper]
+        self.replaces = [number.get(symbol, -1) for symbol in self.estimated]
+        places = map(schedule.place, (*symbols, *self.estimated, *ports.v))
+        self.positions = [i if array == "x" else len(schedule.x_index) + i for array, i in places]
 
-    def _place(self, symbol: Symbol) -> tuple[bool, int]:
-        continuous = symbol in self._schedule.x_index
-        return continuous, (self._schedule.x_index if continuous else self._schedule.d_index)[
-            symbol
-        ]
 
-    def sample(self, t: float, x: list[Any], d: list[Any]) -> None:
-        """Read the loop's state, before this tick's outputs change any of it."""
-        self._state = [x[i] if continuous else d[i] for continuous, i in self._places]
-        if self._estimated:
-            self._truth = [(x if c else d)[i] for c, i in map(self._place, self._estimated)]
-        self._command, self._t = None, t
+@dataclass
+class GovernorJournal:
+    """What a governor met in one run.
 
-    def command(self, element: int, *inputs: Any) -> Any:
-        """One element of v. The law runs once a tick, for the first element asked for."""
-        if self._command is None:
-            width = len(self.ports.r)
-            if self._estimated:
-                self._use_estimates(inputs[width:])
-            if self._fleet is None and not math.isfinite(sum(inputs) + sum(self._state)):
-                # The log then names the block in which this began.
-                self._command = [math.nan] * width
-                self.status = (math.nan,) * (width + 1 + self.ports.plan_size)
-            elif self._fleet is None:
-                governor = self._governor
-                law = governor.step if self._t else governor.reset
-                self._command = law(self._state, inputs[:width]).tolist()
-                self.status = (
-                    *governor.target.tolist(),
-                    float(governor.fallback),
-                    *governor.plan.tolist(),
-                )
-                if governor.limited or governor.fallback:
-                    self._record(0, governor, inputs[:width])
-            else:
-                fleet = self._fleet
-                laws = fleet.step if self._t else fleet.reset
-                references = self._rows(inputs[:width])
-                self._command = list(laws(self._rows(self._state), references).T)
-                self.status = (
-                    *fleet.targets.T.copy(),
-                    fleet.fallbacks.astype(float),
-                    *fleet.plans.T.copy(),
-                )
-                for lane in fleet.noteworthy:
-                    self._record(lane, fleet.governors[lane], references[lane])
-        return self._command[element]
+    `limited` is the first (t, r, target) with r out of reach, and `wrong_estimates` holds the
+    first (t, error, bound) past each state's bound.
+    """
 
-    def notes(self, lane: int) -> list[str]:
+    last_tick: float = 0.0
+    limited: tuple[float, Sequence[float], Sequence[float]] | None = None
+    fallbacks: int = 0
+    first_fallback: float = 0.0
+    last_fallback: float = 0.0
+    wrong_estimates: dict[Symbol, tuple[float, float, float]] = field(default_factory=dict)
+
+    def notes(self) -> list[str]:
         """Where the governor could not follow r, or had to fall back."""
-
-        def shown(values: Array) -> str:
-            return ", ".join(f"{value:.6g}" for value in values)
-
         notes = []
-        if lane in self._limited:
-            t, r, target = self._limited[lane]
+        if self.limited is not None:
+            t, *vectors = self.limited
+            r, target = (", ".join(f"{value:.6g}" for value in vector) for vector in vectors)
             notes.append(
-                f"r = {shown(r)} (from t = {t:g} s) is not a safe steady value; the governor aimed"
-                f" for the nearest one, {shown(target)}"
+                f"r = {r} (from t = {t:g} s) is not a safe steady value; the governor aimed for"
+                f" the nearest one, {target}"
             )
-        if lane in self._fallbacks:
-            times = self._fallbacks[lane]
-            end = "had not recovered by the end" if times[-1] == self._t else "then recovered"
+        if self.fallbacks:
+            recovered = self.last_fallback < self.last_tick
             notes.append(
-                f"the state was outside the admissible set at {len(times)} sample(s) from"
-                f" t = {times[0]:g} s to {times[-1]:g} s; the governor kept to its last safe plan"
-                f" and {end}"
+                f"the state was outside the admissible set at {self.fallbacks} sample(s) from"
+                f" t = {self.first_fallback:g} s to {self.last_fallback:g} s; the governor kept to"
+                f" its last safe plan and"
+                f" {'then recovered' if recovered else 'had not recovered by the end'}"
             )
         return notes
 
-    def _record(self, lane: int, governor: Governor, r: Any) -> None:
-        if governor.limited and lane not in self._limited:
-            self._limited[lane] = (self._t, np.array(r), governor.target)
+
+def decision(
+    governor: Governor, t: float, state: list[float], r: Sequence[float], plan: Array | None
+) -> list[float]:
+    """v, the target, the fallback flag and the plan, at one tick."""
+    if t:
+        v = governor.step(state, r)
+    else:
+        v = governor.reset(state, r) if plan is None else governor.reset(state, r, plan)
+    target, fallback = governor.target.tolist(), float(governor.fallback)
+    return [*v.tolist(), *target, fallback, *governor.plan.tolist()]
+
+
+class GovernorDriver:
+    """One run's governor, in the Python engine. `status` is its last decision but for v."""
+
+    def __init__(self, schedule: Schedule, binding: GovernorBinding) -> None:
+        self.sensing = sensing = Sensing(schedule, binding.symbols)
+        self.journal = GovernorJournal()
+        self.status: tuple[float, ...] = ()
+        self._governor, self._plan, self._width = (
+            binding.governor(),
+            binding.plan,
+            len(sensing.ports.v),
+        )
+        self._spans = [(math.inf, -math.inf)] * len(sensing.estimated)
+        self._observed: list[float] = []
+        self._decision: list[float] | None = None
+
+    def readings(self, x: list[float], d: list[float]) -> list[float]:
+        values = x + d
+        return [values[i] for i in self.sensing.positions]
+
+    def sample(self, t: float, x: list[float], d: list[float]) -> None:
+        """Read the loop's state, before this tick's outputs change any of it."""
+        self._observed, self._decision, self.journal.last_tick = self.readings(x, d), None, t
+
+    def command(self, element: int, *inputs: float) -> float:
+        """One element of v. The law runs once a tick, for the first element asked for."""
+        if self._decision is None:
+            self._decision = self._decide(inputs)
+            self.status = tuple(self._decision[self._width :])
+        return self._decision[element]
+
+    def _decide(self, inputs: Sequence[float]) -> list[float]:
+        governor, journal, width = self._governor, self.journal, self._width
+        t, r, state = journal.last_tick, inputs[:width], self._observed[: self.sensing.states]
+        if self._spans:
+            self._use_estimates(state, inputs[width:])
+        if not all(map(math.isfinite, (*inputs, *state))):
+            # The log then names the block in which this began.
+            return [math.nan] * (2 * width + 1 + self.sensing.ports.plan_size)
+        found = decision(governor, t, state, r, self._plan)
+        if governor.limited and journal.limited is None:
+            journal.limited = (t, r, found[width : 2 * width])
         if governor.fallback:
-            self._fallbacks.setdefault(lane, []).append(self._t)
+            journal.first_fallback = journal.first_fallback if journal.fallbacks else t
+            journal.fallbacks, journal.last_fallback = journal.fallbacks + 1, t
+        return found
 
-    def push(self, noise: DisturbanceInput, x: list[Any], d: list[Any]) -> Array:
-        state = [x[i] if continuous else d[i] for continuous, i in self._places]
-        v = [d[self._schedule.d_index[symbol]] for symbol in self.ports.v]
-        return self._binding.adversary(noise, self._rows(state), self._rows(v), self._seeds)
-
-    def _rows(self, values: Sequence[Any]) -> Array:
-        return np.ascontiguousarray(stack_rows([values], self._lanes)[0].T)
-
-    def _use_estimates(self, estimates: Sequence[Any]) -> None:
-        symbols = list(self._binding.symbols)
-        for symbol, estimate, truth, bound in zip(
-            self._estimated, estimates, self._truth, self._estimate_bounds, strict=True
-        ):
-            if symbol in symbols:
-                self._state[symbols.index(symbol)] = estimate
-            errors = np.broadcast_to(np.abs(estimate - truth), self._lanes)
-            low, high = self._spans[symbol]
-            self._spans[symbol] = min(low, np.min(truth)), max(high, np.max(truth))
-            slack = 1e-9 * (bound + extent(*self._spans[symbol]))
-            for lane in np.flatnonzero(~(errors <= bound + slack)):
-                self.broken[lane].setdefault(
-                    symbol,
-                    f"the estimate of {self._schedule.system.names[symbol]} was off by"
-                    f" {errors[lane]:.4g} at t = {self._t:g} s, past its bound of {bound:g}",
-                )
+    def _use_estimates(self, state: list[float], estimates: Sequence[float]) -> None:
+        sensing, journal = self.sensing, self.journal
+        for i, estimate in enumerate(estimates):
+            truth, bound = self._observed[sensing.states + i], sensing.bounds[i]
+            if sensing.replaces[i] >= 0:
+                state[sensing.replaces[i]] = estimate
+            low, high = self._spans[i]
+            self._spans[i] = min(low, truth), max(high, truth)
+            error = abs(estimate - truth)
+            if not error <= bound + 1e-9 * (bound + extent(*self._spans[i])):
+                wrong = (journal.last_tick, error, bound)
+                journal.wrong_estimates.setdefault(sensing.estimated[i], wrong)

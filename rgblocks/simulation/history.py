@@ -4,34 +4,30 @@ from __future__ import annotations
 
 import bisect
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rgblocks.simulation.dense import Array, value_at
+from rgblocks.simulation.dense import NODES, Polynomials, basis, fit, time_slack, value_at
 from rgblocks.simulation.motion import extent
 
-_PIECES_A_STEP = 3
-
-
-def time_slack(t: float) -> float:
-    """How far apart two computed times may be and still mean the same instant."""
-    return 1e-14 * t + 1e-18
+PIECES_A_STEP = 3
+MAX_PIECES = 4096
+_AT_NODES = basis(NODES)
 
 
 class History:
     """Looks signals up `lags[i]` seconds back. Before t = 0 they were at `before[i]`."""
 
-    def __init__(self, lags: Sequence[float], before: Sequence[Any]) -> None:
+    def __init__(self, lags: Sequence[float], before: Sequence[float]) -> None:
         self.lags, self._before = lags, before
         self._starts: list[float] = []
-        self._steps: list[tuple[float, Any]] = []
-        self._last: Array | None = None
+        self._steps: list[tuple[float, Polynomials]] = []
+        self._last: Sequence[float] | None = None
         self._lows, self._highs = [math.inf] * len(lags), [-math.inf] * len(lags)
         self._noise = [1e-290] * len(lags)
 
-    def past(self, index: int, t: float) -> Any:
+    def past(self, index: int, t: float) -> float:
         then = t - self.lags[index]
         # At a jump the later value is in force.
         position = bisect.bisect_right(self._starts, then + 1e-14 * t) - 1
@@ -44,37 +40,69 @@ class History:
         """How far a step from `t` may go and still see all that comes out of the delays."""
         found = math.inf
         for lag in self.lags:
-            ahead = bisect.bisect_right(self._starts, t - lag + 1e-12 * t) + _PIECES_A_STEP - 1
+            ahead = bisect.bisect_right(self._starts, t - lag + 1e-12 * t) + PIECES_A_STEP - 1
             if ahead < len(self._starts):
                 found = min(found, self._starts[ahead] + lag)
         return found
 
-    def resolves(self, polynomials: Array, lenient: bool) -> bool:
+    def remember(
+        self,
+        start: float,
+        length: float,
+        end: float,
+        polynomials: Polynomials,
+        taps: Callable[[float, Sequence[float]], Sequence[float]],
+    ) -> list[float]:
+        """Record the signals `taps` over a step that is valid up to `end`, in as many pieces as
+        they need. Returns the times at which any jumps in them come out."""
+        early, ends, budget, arrivals = start, [end], MAX_PIECES, list[float]()
+        states = np.array(polynomials).reshape(-1, 8).T
+        while ends:
+            late = ends[-1]
+            times = (early + (late - early) * NODES).tolist()
+            if len(ends) == 1:
+                times[-1] -= 4 * time_slack(late)
+            weights = _AT_NODES
+            if late - early != length:
+                weights = basis((early - start + (late - early) * NODES) / length)
+            values = list(map(taps, times, weights.dot(states).tolist()))
+            fitted = fit(np.array(values)).T.tolist()
+            shortest = late - early < 1e-9 * length + 1000 * time_slack(late)
+            if shortest or self._follows(fitted, lenient=budget <= 0):
+                arrivals += [early + lag for lag in self._jumped(values[0])]
+                self._starts.append(early)
+                self._steps.append((late - early, fitted))
+                self._last, early = values[-1], ends.pop()
+            else:
+                ends.append((early + late) / 2)
+                budget -= 1
+        return arrivals
+
+    def _follows(self, polynomials: Polynomials, lenient: bool) -> bool:
         """Whether each polynomial follows its signal to about 1e-9 of the signal's extent.
 
         With `lenient`, what is left is taken for rounding noise and is let pass from then on.
         """
-        rows = polynomials.reshape(len(polynomials), 8, -1).swapaxes(1, 2).tolist()
-        for i, lanes in enumerate(rows):
-            ends = [end for start, change, *_ in lanes for end in (start, start + change)]
-            self._lows[i], self._highs[i] = min(self._lows[i], *ends), max(self._highs[i], *ends)
-            tail = max(abs(sixth) + abs(seventh) for *_, sixth, seventh in lanes)
-            if tail > 1e-3 * max(extent(self._lows[i], self._highs[i], 1e-8), self._noise[i]):
+        for i, (start, change, *_, sixth, seventh) in enumerate(polynomials):
+            low = self._lows[i] = min(self._lows[i], start, start + change)
+            high = self._highs[i] = max(self._highs[i], start, start + change)
+            tail = abs(sixth) + abs(seventh)
+            if tail > 1e-3 * max(extent(low, high, 1e-8), self._noise[i]):
                 if not lenient:
                     return False
                 self._noise[i] = 1e4 * tail
         return True
 
-    def record(self, start: float, end: float, values: Array, polynomials: Array) -> list[float]:
-        """Store the fit to `values` at the nodes. Returns when any jump at `start` comes out."""
-        self._starts.append(start)
-        self._steps.append((end - start, polynomials.tolist() if values.ndim == 2 else polynomials))
-        last, self._last = self._last, values[-1]
-        if last is None:
-            return [start + lag for lag in self.lags]
-        extents = [extent(*ends, 1e-5) for ends in zip(self._lows, self._highs, strict=True)]
-        jumped = np.abs(values[0] - last) > 1e-9 * np.minimum(np.abs(last).T, extents).T
-        return [start + lag for lag, jump in zip(self.lags, jumped, strict=True) if jump.any()]
+    def _jumped(self, values: Sequence[float]) -> Sequence[float]:
+        """The lags of the signals that do not go on from where they were."""
+        if self._last is None:
+            return self.lags
+        signals = zip(self.lags, values, self._last, self._lows, self._highs, strict=True)
+        return [
+            lag
+            for lag, value, last, low, high in signals
+            if abs(value - last) > 1e-9 * min(abs(last), extent(low, high, 1e-5))
+        ]
 
     def forget_before(self, t: float) -> None:
         keep = max(bisect.bisect_right(self._starts, t - max(self.lags)) - 2, 0)

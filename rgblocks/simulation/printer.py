@@ -18,16 +18,13 @@ class Printer(ABC):
     """
 
     def __init__(self, schedule: Schedule, *, frozen: bool = False, kinks: bool = True) -> None:
-        slot = schedule.d_index
-        self._known = {p: f"p{slot[p]}" for p in schedule.system.parameters.values()}
-        self._known |= {mode: f"d[{slot[mode]}]" for mode in schedule.modes if frozen}
+        self._known: dict[Expr, str] = dict(schedule.variables)
+        self._known |= {mode: f"d[{schedule.d_index[mode]}]" for mode in schedule.modes if frozen}
         self._kinks = frozen and kinks
 
     def __call__(self, expr: Expr) -> str:
         if expr in self._known:
             return self._known[expr]
-        if expr.is_Symbol:
-            return str(expr.name)
         if not expr.args:
             return self.number(float(expr))
         if isinstance(expr, External):

@@ -70,8 +70,7 @@ class PythonProgram:
         def call(method: int, element: int, *arguments: float) -> float:
             return untraced_result(calls, method, element, *arguments)
 
-        names = ARRAY_NAMES if self._schedule.lanes else SCALAR_NAMES
-        scope = {**names, "call": call, "command": command, "past": past}
+        scope = {**SCALAR_NAMES, "call": call, "command": command, "past": past}
         exec(self._code, scope)
         arrays = {**ARRAY_NAMES, "call": np.vectorize(call, otypes=[float])}
         arrays["past"] = past and np.vectorize(past, otypes=[float])
@@ -81,16 +80,15 @@ class PythonProgram:
 
     def _source(self) -> list[str]:
         schedule = self._schedule
-        kind = ArrayPrinter if schedule.lanes else PythonPrinter
-        live, frozen = kind(schedule), kind(schedule, frozen=True)
-        states = "".join(f", {symbol}" for symbol in schedule.x_index)
+        live, frozen = PythonPrinter(schedule), PythonPrinter(schedule, frozen=True)
+        states = "".join(f", {live(symbol)}" for symbol in schedule.x_index)
         lines = []
         for header, routine in (
             (f"rates(t, d{states})", schedule.rates),
             ("taps(t, d, x)", schedule.taps),
         ):
             lines += self._function(header, routine, frozen)
-            if schedule.modes and not schedule.lanes:
+            if schedule.modes:
                 # A frozen branch may be taken a little past its domain, as in sqrt(max(x, 0)).
                 lines[-1] = f"    return found if (w := sum(found)) == w else live_{header}"
                 lines += self._function(f"live_{header}", routine, live)
@@ -111,11 +109,11 @@ class PythonProgram:
 
         for symbol in routine.loads:
             if symbol in schedule.delay_index:
-                body.append(f"{symbol} = past({schedule.delay_index[symbol]}, t)")
+                body.append(f"{printer(symbol)} = past({schedule.delay_index[symbol]}, t)")
             elif symbol in schedule.d_index or "rates" not in header:
                 body.append(f"{printer(symbol)} = {place(symbol)}")
         for step in routine.steps:
-            line = f"{step.symbol} = {printer(step.expr)}"
+            line = f"{printer(step.symbol)} = {printer(step.expr)}"
             held = step.clock is not None
             body.append(f"if on[{step.clock}]: {place(step.symbol)} = {line}" if held else line)
         body.append(f"found = ({''.join(f'{printer(result)}, ' for result in routine.results)})")

@@ -83,6 +83,7 @@ class RunRecord:
 
     `broken_assumptions` lists what the guarantee assumed and this run did not meet. `notes` say
     where the governor could not follow r or had to fall back. `governor` is its block's name.
+    `engine` is the one that ran it, "python" or "native".
     """
 
     name: str
@@ -97,6 +98,7 @@ class RunRecord:
     governor: str | None = None
     inputs: dict[str, list[tuple[str, int]]] = field(default_factory=dict)
     held: list[str] = field(default_factory=list)
+    engine: str = "python"
 
     def __getitem__(self, name: str) -> Array:
         """An output, a state or an input, by "block.port". Scalar signals are 1-D."""

@@ -13,13 +13,15 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.integrate import DOP853
 
-from rgblocks.simulation.lanes import stack_rows
+from rgblocks.simulation.dense import Array, Polynomials
 from rgblocks.simulation.motion import FAR, ROUNDING
 
 MAX_UNROLLED_STATES = 40
 
 # (rates, t, h, t at the last stage, x, d, span, rtol, atol, dense) -> (error, x, polynomials)
-Attempt: TypeAlias = Callable[..., tuple[float, Any, Any]]
+Result: TypeAlias = tuple[float, list[float] | None, Polynomials]
+Attempt: TypeAlias = Callable[..., Result]
+Rates: TypeAlias = Callable[..., tuple[float, ...]]
 
 _STAGES = [(DOP853.C[s], DOP853.A[s, :s]) for s in range(12)]
 _DENSE_STAGES = [(1.0, DOP853.B)] + [
@@ -27,8 +29,8 @@ _DENSE_STAGES = [(1.0, DOP853.B)] + [
 ]
 
 
-def attempt_for(count: int, lanes: bool) -> Attempt:
-    return _on_arrays if lanes or count > MAX_UNROLLED_STATES else _unrolled(count)
+def attempt_for(count: int) -> Attempt:
+    return _on_arrays if not 0 < count <= MAX_UNROLLED_STATES else _unrolled(count)
 
 
 @functools.cache
@@ -70,9 +72,9 @@ def _unrolled(count: int) -> Attempt:
             f"part = ({mix(DOP853.E3)})/size; third += part*part",
         ),
         "error = h*fifth/(fifth + 0.01*third)**0.5 if fifth else 0.0",
-        "if not error <= 1.0: return error, None, None",
+        "if not error <= 1.0: return error, None, ()",
         f"span[:] = {listed('low#, high#')}",
-        f"if not dense: return error, [{listed('y#')}], None",
+        f"if not dense: return error, [{listed('y#')}], ()",
         *(stage(s, *row) for s, row in enumerate(_DENSE_STAGES, start=12)),
         f"return error, [{listed('y#')}], ({listed(polynomial)})",
     ]
@@ -83,33 +85,25 @@ def _unrolled(count: int) -> Attempt:
 
 
 def _on_arrays(
-    rates: Callable[..., Any],
+    rates: Rates,
     t: float,
     h: float,
     last: float,
-    x: list[Any],
-    d: list[Any],
-    span: list[Any],
+    x: list[float],
+    d: list[float],
+    span: list[float],
     rtol: float,
     atol: float,
     dense: bool,
-) -> tuple[float, Any, Any]:
-    lanes = isinstance(span[0], np.ndarray)
-    start = stack_rows([x], len(span[0]))[0] if lanes else np.array(x)
-    slopes = np.empty((16, *start.shape))
-    flat = slopes.reshape(16, -1)
+) -> Result:
+    start, slopes = np.array(x), np.empty((16, len(x)))
 
-    def mix(weights: Any) -> Any:
-        return (weights @ flat[: weights.shape[-1]]).reshape(weights.shape[:-1] + start.shape)
+    def mix(weights: Array) -> Array:
+        return weights @ slopes[: weights.shape[-1]]
 
-    def stage(s: int, c: float, weights: Any) -> None:
+    def stage(s: int, c: float, weights: Array) -> None:
         point = start + mix(h * weights) if s else start
-        found = rates(last if c == 1 else t + c * h, d, *(point if lanes else point.tolist()))
-        if lanes:
-            for i, value in enumerate(found):
-                slopes[s, i] = value
-        else:
-            slopes[s] = found
+        slopes[s] = rates(last if c == 1 else t + c * h, d, *point.tolist())
 
     for s, row in enumerate(_STAGES):
         stage(s, *row)
@@ -119,14 +113,14 @@ def _on_arrays(
     size = np.maximum(high, -low)
     size = atol + rtol * np.minimum(size, np.maximum(FAR * (high - low), ROUNDING / rtol * size))
     fifth, third = (np.square(mix(e[:12]) / size).sum(axis=0) for e in (DOP853.E5, DOP853.E3))
-    error = float(np.max(h * fifth / np.sqrt(fifth + 0.01 * third + 1e-300)))
+    error = float(h * fifth / np.sqrt(fifth + 0.01 * third + 1e-300))
     if not error <= 1.0:
-        return error, None, None
-    span[::2], span[1::2] = (list(side) if lanes else side.tolist() for side in (low, high))
-    state = list(end) if lanes else end.tolist()
+        return error, None, ()
+    span[::2], span[1::2] = low.tolist(), high.tolist()
+    state = end.tolist()
     if not dense:
-        return error, state, None
+        return error, state, ()
     for s, row in enumerate(_DENSE_STAGES, start=12):
         stage(s, *row)
     first = [start, change, h * slopes[0] - change, 2 * change - h * (slopes[0] + slopes[12])]
-    return error, state, np.stack([*first, *mix(h * DOP853.D)], axis=1)
+    return error, state, np.stack([*first, *mix(h * DOP853.D)], axis=1).tolist()

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import functools
+import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -18,12 +20,22 @@ from rgblocks.modeling.system import System
 from rgblocks.modeling.uncertain import as_array, finite_number
 from rgblocks.simulation.python_printer import ARITHMETIC_ERRORS
 
-SOLVERS = ("auto", "DOP853", "Radau", "BDF", "LSODA")
+EXPLICIT_SOLVERS = ("auto", "DOP853")
+SOLVERS = (*EXPLICIT_SOLVERS, "Radau", "BDF", "LSODA")
 DRAWS = ("random", "adversarial", "none")
+
+_number = functools.lru_cache(maxsize=4096)(float)  # SymPy's own conversion is slow
+
+
+def _is_plain(value: object) -> bool:
+    """A finite float needs none of the slower checks."""
+    return type(value) is float and math.isfinite(value)
 
 
 def start_values(given: Any, what: str) -> Any:
     """A number or a list of them, for a state or an input to start from."""
+    if _is_plain(given):
+        return given
     values = as_array(given, what)
     if values.dtype == object:
         raise InputError(f"{what} cannot be uncertain. Give numbers, or make it the block's x0.")
@@ -46,10 +58,10 @@ class Scenario:
     max_step: float | None = None
 
     def __post_init__(self) -> None:
-        duration(self.t_end, "t_end")
-        for name in ("dt", "max_step"):
-            if getattr(self, name) is not None:
-                duration(getattr(self, name), name)
+        for name in ("t_end", "dt", "max_step"):
+            time = getattr(self, name)
+            if not (_is_plain(time) and time > 0) and (time is not None or name == "t_end"):
+                duration(time, name)
         require_choice("solver", self.solver, SOLVERS)
         if not isinstance(self.disturbances, Mapping):
             require_choice("disturbances", self.disturbances, DRAWS)
@@ -95,7 +107,10 @@ def initial_values(
     values = {}
     for state in system.states:
         try:
-            values[state.symbol] = evaluate(state.initial, parameters)
+            start = state.initial
+            values[state.symbol] = (
+                _number(start) if start.is_Number else evaluate(start, parameters)
+            )
         except ARITHMETIC_ERRORS as error:
             raise InputError(
                 f"The initial value of {system.names[state.symbol]} cannot be computed ({error})."
@@ -110,7 +125,8 @@ def initial_values(
             if _is_design_state(system, name):
                 continue
             raise unknown_name(f"Diagram {system.name!r}", "state", name, system.state_groups)
-        start, symbols = np.ravel(given).tolist(), groups[name]
+        start = [given] if _is_plain(given) else np.ravel(given).tolist()
+        symbols = groups[name]
         if len(start) != len(symbols):
             raise InputError(f"x0[{name!r}] has {len(start)} value(s). Give {len(symbols)}.")
         values.update(zip(symbols, start, strict=True))

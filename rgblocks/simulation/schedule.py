@@ -64,10 +64,11 @@ class Schedule:
 
     `modes` are the comparisons that can switch while time flows, each with its block. They are
     frozen during a step. `watched` are the constraints, then the design models' gaps.
+    `variables` are the symbols' names in generated code.
     """
 
-    def __init__(self, system: System, lanes: bool = False) -> None:
-        self.system, self.lanes = system, lanes
+    def __init__(self, system: System) -> None:
+        self.system = system
         self.continuous = [state for state in system.states if state.derivative is not None]
         self.latched = [state for state in system.states if state.latch is not None]
         self.x_index = {state.symbol: i for i, state in enumerate(self.continuous)}
@@ -87,6 +88,8 @@ class Schedule:
         ]
         self.d_index = {slot: i for i, slot in enumerate(slots)}
         self.first_mode = len(slots) - len(self.modes)
+        symbols = [*self.x_index, *slots[: self.first_mode], *self.delay_index, *system.equations]
+        self.variables = {TIME: "t", **{s: f"s{i}" for i, s in enumerate(dict.fromkeys(symbols))}}
 
         self.rates = self._between_ticks([state.derivative for state in self.continuous])
         self.taps = self._between_ticks([delay.source for delay in system.delays])
@@ -98,7 +101,12 @@ class Schedule:
         self.watch_varies = bool(
             system.needed_by(self.watched) & {TIME, *self.x_index, *self.delay_index}
         )
-        self.batchable &= not system.untraced and not {*self.watch.loads} & {*self.delay_index}
+        # Whether anything looks inside the steps, which then need their polynomials.
+        self.is_dense = bool(self.watch_varies or self.modes or self.features or system.delays)
+        blocks, governor = system.blocks.values(), system.governor
+        self.breakpoints = sorted({float(t) for block in blocks for t in block.breakpoints})
+        self.row_width = len(self.logged) + len(self.watched)
+        self.row_width += len(governor.v) + 1 + governor.plan_size if governor else 0
 
     def states_read_by(self, routine: Routine) -> list[int]:
         return sorted(self.x_index[symbol] for symbol in routine.loads if symbol in self.x_index)
@@ -124,24 +132,16 @@ class Schedule:
         self.flows_untraced = bool(system.untraced) and any(e.has(External) for _, e in used)
         self.features = self._features([expr for _, expr in used], varying)
         self.modes: dict[Expr, str] = {}
-        self.batchable = not self.latched and not self.features
         for block, expr in used:
             for part in sorted(expr.atoms(Jump, Max, Clip), key=str):
                 for condition in kink_conditions(part) or (part,):
-                    if not condition.free_symbols & varying:
-                        continue
-                    shared = condition.free_symbols == {TIME}
-                    if isinstance(part, Jump) and not shared:
-                        self.batchable = False
-                    # Runs in one batch share their steps, so they cannot stop at each one's kink.
-                    if shared or not self.lanes:
+                    if condition.free_symbols & varying:
                         self.modes.setdefault(condition, block)
         # A stop at the edge of a function's domain shows even a brief lack of a value.
         for block, expr in judged + self._flowing_behind(self.watched):
             for edge in () if expr.has(External) else domain_edges(expr):
                 if edge.free_symbols & varying:
                     self.modes.setdefault(edge, block)
-                    self.batchable = False
         # Only a straight line in time is sure not to cross over and back between two looks.
         self.guarded = [mode for mode in self.modes if not _is_straight(mode.args[0], varying)]
 

@@ -4,23 +4,20 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.integrate
 
-from rgblocks.simulation.dense import NODES, Array, fit
+from rgblocks.simulation.dense import NODES, Array, Polynomials, fit
 from rgblocks.simulation.motion import FAR, ROUNDING, extent
+from rgblocks.simulation.outcome import Cause, StoppedError
 from rgblocks.simulation.python_printer import ARITHMETIC_ERRORS
-from rgblocks.simulation.runge_kutta import attempt_for
+from rgblocks.simulation.runge_kutta import Rates, attempt_for
+from rgblocks.simulation.scenario import Scenario
 
 # The time reached, the states there, and each state's polynomial over the step.
-Step: TypeAlias = tuple[float, list[Any], Any]
-
-
-class StalledError(Exception):
-    """No step, however short, meets the tolerance."""
+Step: TypeAlias = tuple[float, list[float], Polynomials]
 
 
 class Explicit:
@@ -29,15 +26,13 @@ class Explicit:
     `span` holds each state's least and greatest value, in turn.
     """
 
-    def __init__(
-        self, rates: Callable[..., Any], x: list[Any], rtol: float, atol: float, dense: bool
-    ) -> None:
-        self.rates, self.rtol, self.atol, self.dense = rates, rtol, atol, dense
+    def __init__(self, rates: Rates, x: list[float], scenario: Scenario, dense: bool) -> None:
+        self.rates, self.rtol, self.atol, self.dense = rates, scenario.rtol, scenario.atol, dense
         self.span = [value for value in x for _ in range(2)]
         self.h = math.inf
-        self._attempt = attempt_for(len(x), lanes=isinstance(x[0], np.ndarray))
+        self._attempt = attempt_for(len(x))
 
-    def step(self, t: float, stop: float, nudge: float, x: list[Any], d: list[Any]) -> Step:
+    def step(self, t: float, stop: float, nudge: float, x: list[float], d: list[float]) -> Step:
         """One step towards `stop`. Its last stage is `nudge` early, on this side of any jump."""
         while True:
             h = stop - t
@@ -55,7 +50,7 @@ class Explicit:
                 return end, state, polynomials
             self.h = h * (max(0.1, 0.8 * error**-0.125) if error < math.inf else 0.1)
             if t + self.h / 4 <= t or self.h < 1e-30:
-                raise StalledError
+                raise StoppedError(Cause.STALLED)
 
     def extents(self, least: float) -> Array:
         pairs = zip(self.span[::2], self.span[1::2], strict=True)
@@ -86,22 +81,28 @@ class Implicit:
         self._solver: Any = None
         self._state: list[float] | None = None
         self._origin = np.zeros(0)
+        self._outgrown_at: Array | None = None
 
-    def step(self, t: float, stop: float, nudge: float, x: list[Any], d: list[Any]) -> Step:
+    def step(self, t: float, stop: float, nudge: float, x: list[float], d: list[float]) -> Step:
         solver, span = self._solver, self._explicit.span
         try:
-            if x is not self._state or solver.t_bound != stop or solver.status != "running":
+            goes_on = x is self._state and solver.t_bound == stop and solver.status == "running"
+            if not goes_on or self._has_outgrown_its_tolerance():
                 solver = self._solver = self._started(t, stop, nudge, x, d)
             solver.step()
         except ARITHMETIC_ERRORS:
-            raise StalledError from None
+            raise StoppedError(Cause.STALLED) from None
         if solver.status == "failed" or not np.isfinite(solver.y).all():
-            raise StalledError
+            raise StoppedError(Cause.STALLED)
         self._state = state = (solver.y + self._origin).tolist()
         span[::2], span[1::2] = map(min, span[::2], state), map(max, span[1::2], state)
         polynomials = fit(solver.dense_output()(t + (solver.t - t) * NODES).T)
         polynomials[0] += self._origin
         return solver.t, state, polynomials.T.tolist()
+
+    def _has_outgrown_its_tolerance(self) -> bool:
+        limits = self._outgrown_at
+        return limits is not None and bool((self._explicit.extents(0.0) > limits).any())
 
     def _started(self, t: float, stop: float, nudge: float, x: list[float], d: list[float]) -> Any:
         own = self._explicit
@@ -109,7 +110,9 @@ class Implicit:
         size, pace = own.extents(1.0), np.abs(own.rates(t, d, *x))
         far = size > FAR * np.maximum(own.extents(0.0), FAR * pace * (stop - t))
         origin = self._origin = np.where(far, x, 0.0)
-        floor = own.atol + own.rtol * np.where(far, own.extents(10 * ROUNDING / own.rtol), size)
+        size = np.where(far, own.extents(10 * ROUNDING / own.rtol), size)
+        floor = own.atol + own.rtol * size
+        self._outgrown_at = np.where(far, 10 * size, np.inf) if far.any() else None
 
         def rates(time: float, y: Array) -> Array:
             return np.array(own.rates(min(time, stop - nudge), d, *(y + origin).tolist()))

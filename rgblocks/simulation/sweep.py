@@ -15,21 +15,24 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
-from rgblocks.errors import RgblocksError, SimulationError
+from rgblocks.errors import NativeEngineError, RgblocksError, SimulationError
 from rgblocks.simulation.cases import Cases
 from rgblocks.simulation.dense import Array
-from rgblocks.simulation.executor import Simulator, log_grid
+from rgblocks.simulation.executor import Simulator
 from rgblocks.simulation.governing import GovernorBinding
 from rgblocks.simulation.run import RunRecord
+from rgblocks.simulation.timing import log_grid
 
 _LARGEST_CHUNK = 500
 _SMALLEST_CHUNK = 16
-_VALUES_PER_CHUNK = 20_000_000
+_PYTHON_SECONDS_PER_CHUNK = 10.0
 _CHUNKS_IN_FLIGHT = 64
 
 Chunk = dict[str, Any]
+
+_thread_pools = functools.cache(ThreadpoolController)
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,11 @@ class Job:
     binding: GovernorBinding | None
     cases: Cases
     signals: list[Band]
+    engine: str = "auto"
+
+    @property
+    def chosen_engine(self) -> str:
+        return self.simulator.engine_for(self.engine, self.cases.base, len(self.cases))
 
     @property
     def bands(self) -> list[Band]:
@@ -75,41 +83,37 @@ class Job:
     @functools.cached_property
     def chunks(self) -> list[range]:
         count = len(self.cases)
-        per_run = len(self.times) * sum(map(len, self.simulator.system.signals.values()))
-        size = min(math.ceil(count / 4), _LARGEST_CHUNK) if self.simulator.batchable else 0
-        size = max(min(max(size, _SMALLEST_CHUNK), _VALUES_PER_CHUNK // per_run), 1)
+        fitting = int(_PYTHON_SECONDS_PER_CHUNK / self.simulator.python_seconds(self.cases.base))
+        size = max(min(math.ceil(count / 4), fitting, _LARGEST_CHUNK), _SMALLEST_CHUNK)
         return [range(start, min(start + size, count)) for start in range(0, count, size)]
 
     def run_chunk(self, index: int) -> Chunk:
         """The chunk's rows of the table, as "column <name>", and its envelope."""
-        numbers, bands = self.chunks[index], self.bands
-        scenarios = [self.cases.scenario(number) for number in numbers]
+        engine, bands = self.chosen_engine, self.bands
+        low = np.full((len(bands), len(self.times)), np.inf)
+        high, rows = -low, []
         # Threaded linear algebra may round differently, and only slows arrays this small.
-        with threadpool_limits(1):
-            results = self.simulator.run_many(scenarios, self.binding)
-        low = np.full((len(self.times), len(bands)), np.inf)
-        high = -low
-        rows = []
-        for number, scenario, result in zip(numbers, scenarios, results, strict=True):
-            run = result if isinstance(result, RunRecord) else None
-            varied = self.cases.values(number)
-            own = {"run": number, "seed": scenario.seed, **self._outcome(run)}
-            own["error"] = "" if run else str(result)
-            rows.append(
-                {
-                    "run": number,
-                    **{f"{k} (set)" if k in own else k: v for k, v in varied.items()},
-                    **own,
-                }
-            )
-            if run is not None and bands:
-                values = np.array(
-                    [(run.constraint_values if b.is_constraint else run)[b.name] for b in bands]
-                ).T
-                np.minimum(low, values, out=low)
-                np.maximum(high, values, out=high)
+        with _thread_pools().limit(limits=1):
+            for number in self.chunks[index]:
+                varied, run, error = self.cases.values(number), None, ""
+                scenario = self.cases.scenario(number, varied)
+                try:
+                    run = self.simulator.run(scenario, self.binding, engine)
+                except NativeEngineError:
+                    raise
+                except RgblocksError as failure:
+                    error = str(failure)
+                own = {"run": number, "seed": scenario.seed, **self._outcome(run), "error": error}
+                renamed = {f"{k} (set)" if k in own else k: v for k, v in varied.items()}
+                rows.append({"run": number, **renamed, **own})
+                if run is not None and bands:
+                    values = np.array(
+                        [(run.constraint_values if b.is_constraint else run)[b.name] for b in bands]
+                    )
+                    np.minimum(low, values, out=low)
+                    np.maximum(high, values, out=high)
         table = {f"column {name}": np.array([row[name] for row in rows]) for name in rows[0]}
-        return {**table, "low": low, "high": high}
+        return {**table, "low": low.T.copy(), "high": high.T.copy()}
 
     def _outcome(self, run: RunRecord | None) -> dict[str, Any]:
         system, found = self.simulator.system, {}

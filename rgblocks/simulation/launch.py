@@ -1,0 +1,48 @@
+"""One run as an engine receives it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from rgblocks.errors import unknown_name
+from rgblocks.modeling.evaluation import evaluate
+from rgblocks.simulation.disturbances import DisturbanceDraws
+from rgblocks.simulation.governing import GovernorBinding
+from rgblocks.simulation.scenario import Scenario, initial_values, parameter_values
+from rgblocks.simulation.schedule import Schedule
+from rgblocks.simulation.timing import Timing
+
+
+class Launch:
+    """The values at t = 0, with the run's own untraced code and disturbances. It is used once.
+
+    `before` is what each delay gives until its signal comes through.
+    """
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        timing: Timing,
+        scenario: Scenario,
+        binding: GovernorBinding | None,
+    ) -> None:
+        self.schedule, self.timing, self.scenario, self.binding = (
+            schedule,
+            timing,
+            scenario,
+            binding,
+        )
+        system, how = schedule.system, scenario.disturbances
+        self.parameters = parameters = parameter_values(system, scenario.parameters)
+        start = {**parameters, **initial_values(system, scenario.x0, parameters)}
+        self.x = [start[symbol] for symbol in schedule.x_index]
+        self.d = [start.get(slot, 0.0) for slot in schedule.d_index]
+        self.before = [evaluate(delay.before, parameters) for delay in system.delays]
+        self.calls = system.calls(parameters)
+        names = [noise.name for noise in system.noises]
+        for name in how.keys() - names if isinstance(how, Mapping) else ():
+            raise unknown_name(f"Diagram {system.name!r}", "disturbance", name, names)
+        self.sources = [
+            DisturbanceDraws(noise, scenario, binding.attack if binding else None)
+            for noise in system.noises
+        ]

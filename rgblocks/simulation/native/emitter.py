@@ -1,0 +1,155 @@
+"""A schedule as C99: one unit that describes itself to the runtime as an rg_model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+from rgblocks.modeling.expressions import Floor, Symbol
+from rgblocks.modeling.operations import Operation, operation_of
+from rgblocks.simulation.printer import Printer
+from rgblocks.simulation.schedule import Routine, Schedule
+
+_PREAMBLE = """#include "functions.h"
+#include "runtime.h"
+
+#ifdef __GNUC__ /* a frozen comparison does not read what it compares */
+#pragma GCC diagnostic ignored "-Wunused-variable"
+#endif"""
+
+
+class CPrinter(Printer):
+    """Its source needs functions.h, and `run`."""
+
+    def template(self, operation: Operation) -> str:
+        return operation.c
+
+    def number(self, value: float) -> str:
+        return f"({number(value)})"
+
+    def choice(self, test: str, chosen: str, other: str) -> str:
+        return f"{test} ? {chosen} : {other}"
+
+    def call(self, method: int, element: int, arguments: list[str]) -> str:
+        return f"run->call(run, {method}, {element}, {len(arguments)}, {_literal(arguments)})"
+
+    def command(self, element: int, inputs: list[str]) -> str:
+        return f"run->command(run, {element}, {_literal(inputs)})"
+
+
+def number(value: float) -> str:
+    if math.isfinite(value):
+        return repr(float(value))
+    return "NAN" if math.isnan(value) else "INFINITY" if value > 0 else "-INFINITY"
+
+
+def model_source(schedule: Schedule) -> str:
+    live, frozen = CPrinter(schedule), CPrinter(schedule, frozen=True)
+    parts = [_PREAMBLE]
+
+    def add(name: str, routine: Routine, printer: Printer, ending: str = "") -> None:
+        body = [*_statements(schedule, routine, printer), *filter(None, [ending])]
+        parts.append(_function(name, body))
+
+    for name, routine in (("rates", schedule.rates), ("taps", schedule.taps)):
+        ending = ""
+        if schedule.modes:
+            # A frozen branch may be taken a little past its domain, as in sqrt(max(x, 0)).
+            add(f"live_{name}", routine, live)
+            ending = (
+                f"if (any_missing(found, {len(routine.results)})) live_{name}(run, t, x, found);"
+            )
+        add(name, routine, frozen, ending)
+    add("arguments", schedule.arguments, frozen)
+    add("compared", schedule.compared, live)
+    add("watch", schedule.watch, CPrinter(schedule, frozen=True, kinks=False))
+    if schedule.modes:
+        add("live_watch", schedule.watch, live)
+    add("latch", schedule.latch, live)
+    add("tick", schedule.tick, live)
+    decisions = [live.applied(operation_of(m), [f"x[{i}]"]) for i, m in enumerate(schedule.modes)]
+    parts.append(_function("decided", [f"found[{i}] = {d};" for i, d in enumerate(decisions)]))
+    if schedule.x_index:
+        sizes = {"STATES": len(schedule.x_index), "DENSE": schedule.is_dense}
+        parts += [*(f"#define {k} {int(v)}" for k, v in sizes.items()), '#include "runge_kutta.c"']
+    return "\n\n".join([*parts, _description(schedule)]) + "\n"
+
+
+def _function(name: str, body: Iterable[str]) -> str:
+    header = f"static inline void {name}(rg_run *run, double t, const double *x, double *found)"
+    lines = ["double *d = run->d;", "(void)t, (void)x, (void)found;", *body]
+    return "\n".join([header, "{", *(f"    {line}" for line in lines), "}"])
+
+
+def _statements(schedule: Schedule, routine: Routine, printer: Printer) -> list[str]:
+    def place(symbol: Symbol) -> str:
+        return "{}[{}]".format(*schedule.place(symbol))
+
+    lines = []
+    for symbol in routine.loads:
+        delay = schedule.delay_index.get(symbol)
+        value = place(symbol) if delay is None else f"run->past(run, {delay}, t)"
+        lines.append(f"double {printer(symbol)} = {value};")
+    for step in routine.steps:
+        line = f"{printer(step.symbol)} = {printer(step.expr)};"
+        if step.clock is None:
+            lines.append(f"double {line}")
+        else:
+            lines.append(f"if (run->on[{step.clock}]) {place(step.symbol)} = {line}")
+    lines += [f"found[{i}] = {printer(result)};" for i, result in enumerate(routine.results)]
+    for store in routine.stores:
+        line = f"run->{place(store.symbol)} = {printer(store.expr)};"
+        lines.append(line if store.clock is None else f"if (run->on[{store.clock}]) {line}")
+    return lines
+
+
+def _description(schedule: Schedule) -> str:
+    sizes = {
+        "states": len(schedule.x_index),
+        "slots": len(schedule.d_index),
+        "modes": len(schedule.modes),
+        "features": len(schedule.features),
+        "delays": len(schedule.delay_index),
+        "logged": len(schedule.logged),
+        "watched": len(schedule.watched),
+        "watch_varies": int(schedule.watch_varies),
+        "latches": len(schedule.latched),
+    }
+    guarded = set(schedule.guarded)
+    whole = {
+        "tap_states": schedule.states_read_by(schedule.taps),
+        "argument_states": schedule.states_read_by(schedule.arguments),
+        "compared_states": schedule.states_read_by(schedule.compared),
+        "watch_states": schedule.states_read_by(schedule.watch),
+        "guards": [
+            (2 if isinstance(m, Floor) else 1) if m in guarded else 0 for m in schedule.modes
+        ],
+    }
+    real = {
+        "strides": [feature.stride for feature in schedule.features],
+        "growths": [feature.growth for feature in schedule.features],
+        "lags": [delay.seconds for delay in schedule.system.delays],
+    }
+    names = ["rates", "taps", "arguments", "compared", "decided", "watch", "latch", "tick"]
+    names += ["live_watch"] if schedule.modes else []
+    names += ["attempt"] if schedule.x_index else []
+    lines = [f"static const int {k}[] = {_braced(map(str, [*v, -1]))};" for k, v in whole.items()]
+    lines += [
+        f"static const double {k}[] = {_braced(map(number, v or [0]))};" for k, v in real.items()
+    ]
+    fields = {**sizes, **{name: name for name in (*names, *whole, *real)}}
+    lines += [
+        "",
+        "const rg_model rg_diagram = {",
+        *(f"    .{k} = {v}," for k, v in fields.items()),
+        "};",
+    ]
+    return "\n".join(lines)
+
+
+def _braced(items: Iterable[str]) -> str:
+    return f"{{{', '.join(items)}}}"
+
+
+def _literal(items: list[str]) -> str:
+    return f"(const double[]){_braced(items)}"

@@ -1,0 +1,153 @@
+/* The recent past of delayed signals, in pieces.
+ *
+ * A piece is its start, its length and, for each delay, 8 coefficients and whether it jumped there.
+ */
+
+/* For each delay: the piece last read, a copy of one with its times, the next piece that may hold
+ * a jump, the signal's range, the level of its rounding noise, and its last value. */
+typedef struct {
+    double read, from, to, length, coefficients[8], next_jump, low, high, noise, last;
+} track;
+
+static track *track_of(const rg_run *run, int delay) { return (track *)run->tracks + delay; }
+
+static double *piece(const rg_run *run, int index)
+{
+    return run->pieces + (size_t)index * (2 + 9 * run->model->delays);
+}
+
+/* The last piece that starts at or before `then`, or -1. Successive times lie close together. */
+static int piece_at(rg_run *run, int delay, double then)
+{
+    int index = (int)track_of(run, delay)->read;
+    while (index + 1 < run->piece_count && piece(run, index + 1)[0] <= then) index++;
+    while (index >= 0 && piece(run, index)[0] > then) index--;
+    track_of(run, delay)->read = index;
+    return index;
+}
+
+/* Keep at hand the piece that covers `then`: its start, its length and its coefficients. */
+static int fetch(rg_run *run, int delay, double then)
+{
+    int index = piece_at(run, delay, then);
+    track *own = track_of(run, delay);
+    if (index < 0) return 0;
+    own->from = piece(run, index)[0];
+    own->length = piece(run, index)[1];
+    own->to = index + 1 < run->piece_count ? piece(run, index + 1)[0] : own->from;
+    memcpy(own->coefficients, piece(run, index) + 2 + 9 * delay, 8 * sizeof(double));
+    return 1;
+}
+
+double rg_past(rg_run *run, int delay, double t)
+{
+    const track *own = track_of(run, delay);
+    double then = t - run->model->lags[delay], late = then + 1e-14 * t; /* at a jump the later value holds */
+    if (!(own->from <= late && late < own->to) && !fetch(run, delay, late)) return run->before[delay];
+    return value_at(own->coefficients, (then - own->from) / own->length);
+}
+
+/* The end of the longest step that reads only the past, and meets no jump later than `after`. */
+static double next_arrival(rg_run *run, double after)
+{
+    double stop = INFINITY;
+    for (int i = 0; i < run->model->delays; i++) {
+        double lag = run->model->lags[i];
+        int index = (int)track_of(run, i)->next_jump;
+        while (index < run->piece_count && !(piece(run, index)[10 + 9 * i] && piece(run, index)[0] + lag > after))
+            index++;
+        track_of(run, i)->next_jump = index;
+        stop = smaller(stop, index < run->piece_count ? piece(run, index)[0] + lag : INFINITY);
+        stop = smaller(stop, run->t + lag);
+    }
+    return stop;
+}
+
+/* How far a step may go and still see all that comes out of the delays. */
+static double horizon(rg_run *run)
+{
+    double found = INFINITY;
+    for (int i = 0; i < run->model->delays; i++) {
+        double lag = run->model->lags[i];
+        int ahead = piece_at(run, i, run->t - lag + 1e-12 * run->t) + PIECES_A_STEP;
+        if (ahead < run->piece_count) found = smaller(found, piece(run, ahead)[0] + lag);
+    }
+    return found;
+}
+
+static int make_room(rg_run *run)
+{
+    int delays = run->model->delays, old = run->piece_count;
+    if (run->piece_count < run->piece_capacity) return 1;
+    for (int i = 0; i < delays; i++) {
+        int needed = piece_at(run, i, run->start - run->model->lags[i]) - 1;
+        if (needed < old) old = needed;
+    }
+    if (old <= run->piece_capacity / 4) return ask(run, RG_GROW, 0);
+    run->piece_count -= old;
+    memmove(run->pieces, piece(run, old), (piece(run, run->piece_count) - run->pieces) * sizeof(double));
+    for (int i = 0; i < delays; i++) {
+        track_of(run, i)->read -= old;
+        track_of(run, i)->next_jump = larger(track_of(run, i)->next_jump - old, 0);
+    }
+    return 1;
+}
+
+/* With `lenient`, what is left is taken for rounding noise and is let pass from then on. */
+static int follows_signals(rg_run *run, const double *fitted, int lenient)
+{
+    for (int i = 0; i < run->model->delays; i++) {
+        const double *c = fitted + 2 + 9 * i;
+        double tail = fabs(c[6]) + fabs(c[7]);
+        track *own = track_of(run, i);
+        own->low = smaller(smaller(own->low, c[0]), c[0] + c[1]);
+        own->high = larger(larger(own->high, c[0]), c[0] + c[1]);
+        if (tail > 1e-3 * larger(extent(own->low, own->high, 1e-8), own->noise)) {
+            if (!lenient) return 0;
+            own->noise = 1e4 * tail;
+        }
+    }
+    return 1;
+}
+
+static void keep_piece(rg_run *run, double *fitted, const double *values)
+{
+    int delays = run->model->delays;
+    for (int i = 0; i < delays; i++) {
+        track *own = track_of(run, i);
+        double size = smaller(fabs(own->last), extent(own->low, own->high, 1e-5));
+        fitted[10 + 9 * i] = !run->piece_count || fabs(values[i] - own->last) > 1e-9 * size;
+        own->last = values[7 * delays + i];
+    }
+    run->piece_count++;
+}
+
+/* Record the delayed signals over the step, in as many pieces as they need. */
+static void remember(rg_run *run)
+{
+    const rg_model *model = run->model;
+    double early = run->start, ends[64], *values = run->found;
+    int open = 1, budget = MAX_PIECES;
+    ends[0] = run->t;
+    while (open && make_room(run)) {
+        double late = ends[open - 1], span = late - early, *fitted = piece(run, run->piece_count);
+        double s[8], *points = run->slopes;
+        for (int j = 0; j < 8; j++)
+            s[j] = span == run->length ? FIT_NODES[j] : (early - run->start + span * FIT_NODES[j]) / run->length;
+        states_at_each(run, model->tap_states, s, points);
+        for (int j = 0; j < 8; j++) {
+            double t = early + span * FIT_NODES[j] - (j == 7 && open == 1 ? 4 * time_slack(late) : 0);
+            model->taps(run, t, points + j * model->states, values + j * model->delays);
+        }
+        fitted[0] = early;
+        fitted[1] = span;
+        for (int i = 0; i < model->delays; i++) fit(values + i, model->delays, fitted + 2 + 9 * i);
+        if (span < 1e-9 * run->length + 1000 * time_slack(late) || follows_signals(run, fitted, budget <= 0)) {
+            keep_piece(run, fitted, values);
+            early = ends[--open];
+        } else {
+            ends[open++] = (early + late) / 2;
+            budget--;
+        }
+    }
+}

@@ -1,0 +1,109 @@
+"""The Python engine: ticks on an integer clock, with the flow between them.
+
+It is the readable reference. Each part has a twin of the same name in `native`.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from rgblocks.errors import RgblocksError
+from rgblocks.simulation.extremes import FlowMonitor
+from rgblocks.simulation.flow import Flow
+from rgblocks.simulation.governing import GovernorDriver
+from rgblocks.simulation.history import History
+from rgblocks.simulation.launch import Launch
+from rgblocks.simulation.logbook import Logbook
+from rgblocks.simulation.outcome import Cause, Failure, Outcome, StoppedError
+from rgblocks.simulation.python_emitter import PythonProgram
+from rgblocks.simulation.python_printer import ARITHMETIC_ERRORS
+
+
+class PythonRun:
+    """It raises OverBudgetError after `budget` steps that do not end at a tick."""
+
+    def __init__(self, program: PythonProgram, launch: Launch, budget: float = math.inf) -> None:
+        self._launch, schedule = launch, launch.schedule
+        lags = [delay.seconds for delay in schedule.system.delays]
+        self._history = history = History(lags, launch.before) if lags else None
+        self._driver = driver = GovernorDriver(schedule, launch.binding) if launch.binding else None
+        self._functions = functions = program.bind(
+            launch.calls, driver.command if driver else None, history.past if history else None
+        )
+        self._log = Logbook(schedule, launch.timing.rows)
+        self._monitor = None
+        if schedule.watch_varies:
+            self._monitor = FlowMonitor(schedule, functions, self._log.peaks)
+        self.flow = Flow(launch, functions, history, self._monitor, budget)
+        self._row: tuple[float, ...] = ()
+
+    def execute(self) -> Outcome:
+        log, failure = self._log, None
+        with np.errstate(all="ignore"):
+            try:
+                self._tick_through()
+            except StoppedError as stop:
+                failure = self._failure(stop.cause, stop.mode)
+            except RgblocksError:
+                raise
+            except ARITHMETIC_ERRORS as error:
+                failure = self._failure(Cause.RAISED, error=error)
+            log.flush()
+            if self._monitor is not None:
+                self._monitor.flush()
+        return Outcome(
+            engine="python",
+            t=log.t[: log.count],
+            table=log.table[: log.count],
+            peaks=log.peaks.table,
+            sample_peaks=log.sample_peaks.table,
+            journal=self._driver.journal if self._driver else None,
+            failure=failure,
+        )
+
+    def _tick_through(self) -> None:
+        schedule, timing = self._launch.schedule, self._launch.timing
+        flow, driver, tick, add = self.flow, self._driver, self._functions.tick, self._log.add
+        d, samples = flow.d, timing.samples
+        only_clock = samples[0] if len(samples) == 1 else None
+        draws = [
+            (len(schedule.clocks) + i, source, schedule.d_index[source.noise.symbols[0]])
+            for i, source in enumerate(self._launch.sources)
+        ]
+        switches = bool(schedule.modes or schedule.latched)
+        flows = bool(flow.x or switches or self._monitor or self._history)
+        for t, on in timing.ticks():
+            if flows:
+                flow.advance(t)
+            flow.t = t
+            for clock, source, first in draws:
+                if not on[clock]:
+                    continue
+                if source.attack is not None and driver is not None:
+                    value = source.attack.value(driver.readings(flow.x, d))
+                else:
+                    value = source.at(t)
+                d[first : first + len(value)] = value
+            if driver is not None and on[driver.sensing.clock]:
+                driver.sample(t, flow.x, d)
+            self._row = row = tick(t, d, flow.x, on)
+            if switches:
+                flow.settle()
+            sampled = any(on[i] for i in samples) if only_clock is None else on[only_clock]
+            add(t, on[-1], sampled, row + driver.status if driver else row)
+        flow.advance(timing.end)
+
+    def _failure(self, cause: Cause, mode: int = 0, error: Exception | None = None) -> Failure:
+        flow, past = self.flow, self._history.past if self._history else None
+        return Failure(
+            cause=cause,
+            t=flow.t,
+            x=flow.x,
+            d=flow.d,
+            row=self._row,
+            past=past,
+            mode=mode,
+            error=error,
+        )
