@@ -73,5 +73,6 @@ def mat_bytes(t: Any, signals: Mapping[str, Any], model: Mapping[str, Any]) -> b
             place = place.setdefault(parent, {})
         place[leaf] = value.astype(object) if value.dtype.kind == "U" else value
     buffer = io.BytesIO()
-    savemat(buffer, content, long_field_names=True, do_compression=True, oned_as="column")
+    # SciPy's stubs leave out that it writes to an open file too.
+    savemat(buffer, content, long_field_names=True, do_compression=True, oned_as="column")  # type: ignore[arg-type]
     return buffer.getvalue()
