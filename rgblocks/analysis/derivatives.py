@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+import sympy
 
 from rgblocks.modeling.expressions import Expr, External, Select, Symbol
 from rgblocks.modeling.operations import operation_of
@@ -24,7 +25,7 @@ def differentiate(
     expr: Expr, known: Mapping[Symbol, Dual], calls: Sequence[Callable[..., Any]]
 ) -> Dual:
     """Jumps are flat, and code that could not be traced gets central differences."""
-    if expr.is_Symbol:
+    if isinstance(expr, sympy.Symbol):
         return known[expr]
     if not expr.args:
         return float(expr), 0.0

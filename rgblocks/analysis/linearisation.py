@@ -181,11 +181,17 @@ class OpenedDiagram:
 
     def _motions(self) -> list[tuple[Symbol, Equation]]:
         """Each state's rate, then each update with its clock. A state that jumps has both."""
-        flowing = [s for s in self.states if s.derivative is not None]
-        ticking = [s for s in self.states if s.update is not None]
         return [
-            *((s.symbol, Equation(s.derivative, s.block)) for s in flowing),
-            *((s.symbol, Equation(s.update, s.block, s.clock)) for s in ticking),
+            *(
+                (s.symbol, Equation(s.derivative, s.block))
+                for s in self.states
+                if s.derivative is not None
+            ),
+            *(
+                (s.symbol, Equation(s.update, s.block, s.clock))
+                for s in self.states
+                if s.update is not None
+            ),
         ]
 
     def _held(self, wanted: Sequence[Expr]) -> dict[Symbol, Equation]:

@@ -47,7 +47,7 @@ class Outcome:
 class _MeteredSystem(System):
     """Its last untraced method is a meter, which ends a run that has taken too much work."""
 
-    def calls(self, parameters: Mapping[Parameter, float]) -> list[Call]:
+    def calls(self, parameters: Mapping[Symbol, float]) -> list[Call]:
         used = itertools.count()
 
         def meter(t: float) -> list[float]:
@@ -88,7 +88,7 @@ class TruePeriod:
             return None if expr is None else expr.xreplace(constants)
 
         kept = {
-            s: dataclasses.replace(e, expr=fixed(e.expr))
+            s: dataclasses.replace(e, expr=e.expr.xreplace(constants))
             for s, e in equations.items()
             if s in needed
         }
@@ -110,7 +110,9 @@ class TruePeriod:
             ]
             + [State(meter, "", sympy.S.Zero, derivative=External(len(system.untraced), 0, TIME))],
             delays=[delay for delay in system.delays if delay.symbol in needed],
-            constraints=[Constraint(str(i), fixed(e), -1.0, 1.0) for i, e in enumerate(watched)],
+            constraints=[
+                Constraint(str(i), e.xreplace(constants), -1.0, 1.0) for i, e in enumerate(watched)
+            ],
             untraced=system.untraced,
             parameters=self._knobs,
             signals={symbol.name: (symbol,) for symbol in states},
@@ -167,9 +169,11 @@ class TruePeriod:
         calls = system.calls(parameters)
         for symbol, block, expr in work:
             try:
-                values[symbol] = evaluate(expr, values, calls)
+                value = evaluate(expr, values, calls)
             except ValueError:
                 return block
             except ArithmeticError:
                 return None
+            if symbol is not None:
+                values[symbol] = value
         return None

@@ -48,7 +48,8 @@ def _merged(rows: Array, transition: Array) -> tuple[NDArray[np.bool_], Array] |
         ahead = ahead / np.abs(ahead / np.where(columns > 0, columns, 1.0)).max(axis=1)[:, None]
     jump = transition
     for _ in range(size.bit_length()):
-        ahead, jump = qr(np.vstack([ahead, ahead @ jump]), mode="r")[0][:size], jump @ jump
+        stacked: Array = np.vstack([ahead, ahead @ jump])
+        ahead, jump = np.asarray(qr(stacked, mode="r")[0][:size], dtype=np.float64), jump @ jump
     units = np.linalg.norm(ahead, axis=0)
     units[units == 0] = 1.0
     triangle, order = qr(ahead / units, mode="r", pivoting=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rgblocks.modeling.evaluation import evaluate
-from rgblocks.modeling.expressions import TIME
+from rgblocks.modeling.expressions import TIME, Symbol
 from rgblocks.modeling.system import System
 from rgblocks.sets.polynomials import Array
 
@@ -14,7 +14,9 @@ def initial_reference(system: System) -> Array:
     """r at t = 0 for nominal parameters; any state or disturbance that it reads counts as 0."""
     assert system.governor is not None
     needed = system.needed_by(system.governor.r, through_holds=True)
-    parameters = {parameter: parameter.nominal for parameter in system.parameters.values()}
+    parameters: dict[Symbol, float] = {
+        parameter: parameter.nominal for parameter in system.parameters.values()
+    }
     values = dict.fromkeys(needed, 0.0) | parameters | {TIME: 0.0}
     calls = system.calls(parameters)
     try:

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import cast
 
 import sympy
 
@@ -108,7 +109,8 @@ class DesignView:
 
 
 def motion(state: State) -> Expr:
-    return state.update if state.sampled else state.derivative
+    rule = state.update if state.sampled else state.derivative
+    return cast(Expr, rule)
 
 
 def _is_affine(expr: Expr) -> bool:
@@ -173,7 +175,7 @@ class Substitution:
         return self.held(value, state.clock) if on_the_ticks and state.clock else value
 
     def poly(self, expr: Expr) -> Poly:
-        if expr.is_Symbol:
+        if isinstance(expr, sympy.Symbol):
             return self._of_symbol(expr)
         if not expr.args:
             return constant(float(expr))
@@ -207,7 +209,7 @@ class Substitution:
     def _clipped(self, value: Expr, lower: Expr, upper: Expr) -> Poly:
         """A saturation is its input if constraints keep it inactive, and else what it says."""
         system, result = self.view.system, self.poly(value)
-        source = system.equations.get(value)
+        source = system.equations.get(value) if isinstance(value, sympy.Symbol) else None
         if system.governor is None or (source and source.block in self._kept_inactive):
             return result
         for sign, end in ((1.0, lower), (-1.0, upper)):

@@ -91,7 +91,9 @@ class SweepFolder:
 
     def _identity(self) -> str:
         system = self._system
-        equations = [_as_stored(equation.expr) for equation in system.equations.values()]
+        equations: list[object] = [
+            _as_stored(equation.expr) for equation in system.equations.values()
+        ]
         for state in system.states:
             equations.append(
                 tuple(map(_as_stored, (state.initial, state.derivative, state.update)))

@@ -180,7 +180,7 @@ class _Trial:
 
 
 class _Nominal(dict[Symbol, Bound]):
-    def __missing__(self, symbol: Symbol) -> float:
+    def __missing__(self, symbol: Parameter) -> float:
         return float(symbol.nominal)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
+import sympy
 
 from rgblocks.modeling.expressions import Expr, External, Select, Symbol
 from rgblocks.modeling.interval_arithmetic import Bound, Interval
@@ -15,7 +16,7 @@ Call = Callable[..., Sequence[float]]
 
 def evaluate(expr: Expr, values: Mapping[Symbol, float], calls: Sequence[Call] = ()) -> float:
     """The value of `expr`. `calls` are the system's untraced methods, bound to parameters."""
-    if expr.is_Symbol:
+    if isinstance(expr, sympy.Symbol):
         return values[expr]
     if not expr.args:
         return float(expr)
@@ -33,7 +34,7 @@ def enclosure(expr: Expr, ranges: Mapping[Symbol, Interval], rounding: float = 0
 
     Each step's result is widened by the fraction `rounding`.
     """
-    if expr.is_Symbol:
+    if isinstance(expr, sympy.Symbol):
         return ranges[expr]
     if not expr.args:
         return float(expr), float(expr)
@@ -45,7 +46,7 @@ def enclosure(expr: Expr, ranges: Mapping[Symbol, Interval], rounding: float = 0
 
 def evaluate_many(expr: Expr, values: Mapping[Symbol, Bound]) -> Bound:
     """The values of a traced `expr` at many points; NaN where it has none."""
-    if expr.is_Symbol:
+    if isinstance(expr, sympy.Symbol):
         return values[expr]
     if not expr.args:
         return float(expr)

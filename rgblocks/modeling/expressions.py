@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias
+from typing import Self
 
 import sympy
 
-Expr: TypeAlias = Any
-Symbol: TypeAlias = Any
+from rgblocks.modeling.sympy_types import Expr as Expr
+from rgblocks.modeling.sympy_types import Symbol as Symbol
 
-TIME = sympy.Symbol("t")
+TIME: Symbol = sympy.Symbol("t")
 
 
 class Parameter(sympy.Symbol):  # type: ignore[misc]
@@ -21,15 +21,15 @@ class Parameter(sympy.Symbol):  # type: ignore[misc]
     lower: float
     upper: float
 
-    def __new__(cls, name: str, nominal: float, lower: float, upper: float) -> Any:
-        symbol = sympy.Symbol.__xnew__(cls, name)
+    def __new__(cls, name: str, nominal: float, lower: float, upper: float) -> Self:
+        symbol: Self = sympy.Symbol.__xnew__(cls, name)
         symbol.nominal, symbol.lower, symbol.upper = nominal, lower, upper
         return symbol
 
-    def __getnewargs_ex__(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    def __getnewargs_ex__(self) -> tuple[tuple[str, float, float, float], dict[str, object]]:
         return self._hashable_content(), {}
 
-    def _hashable_content(self) -> tuple[Any, ...]:
+    def _hashable_content(self) -> tuple[str, float, float, float]:
         return (self.name, self.nominal, self.lower, self.upper)
 
 
@@ -91,15 +91,19 @@ class Command(Opaque):
 
 def number(value: float) -> Expr:
     """A SymPy number. Whole values stay exact, so that 0 * x vanishes and x ** 2.0 is a power."""
-    if abs(value) < 2**31 and value == int(value):
-        return sympy.Integer(int(value))
-    return sympy.Float(value)
+    is_whole = abs(value) < 2**31 and value == int(value)
+    result: Expr = sympy.Integer(int(value)) if is_whole else sympy.Float(value)
+    return result
 
 
 def ordered_symbols(*expressions: Expr) -> list[Symbol]:
     """The free symbols, in an order that does not depend on hashing."""
     found = set().union(*(expression.free_symbols for expression in expressions))
     return sorted(found, key=lambda symbol: (len(symbol.name), symbol.name))
+
+
+def ordered_parameters(*expressions: Expr) -> list[Parameter]:
+    return [symbol for symbol in ordered_symbols(*expressions) if isinstance(symbol, Parameter)]
 
 
 def symbols_behind(

@@ -7,7 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,7 +18,13 @@ from rgblocks.modeling.constraint_names import with_distinct_names
 from rgblocks.modeling.declarations import check_declarations
 from rgblocks.modeling.delay_lines import DelayLines, held_delays
 from rgblocks.modeling.diagram import BlockGraph, Boundary, StatedConstraint
-from rgblocks.modeling.expressions import Clip, Expr, Parameter, Symbol, ordered_symbols
+from rgblocks.modeling.expressions import (
+    Clip,
+    Expr,
+    Parameter,
+    Symbol,
+    ordered_parameters,
+)
 from rgblocks.modeling.governed_loop import governor_ports
 from rgblocks.modeling.governor import GovernorBlock
 from rgblocks.modeling.methods import Group, Method
@@ -201,7 +207,9 @@ class _Flattener:
 
         for port, symbols in outputs.items():
             for i, symbol in enumerate(symbols):
-                system.equations[symbol] = Equation(finished(values, port, i), name, held)
+                system.equations[symbol] = Equation(
+                    cast(Expr, finished(values, port, i)), name, held
+                )
         for state, group in x.items():
             for i, symbol in enumerate(group.symbols):
                 rate, update, latch = (finished(f, state, i) for f in (rates, updates, latches))
@@ -346,7 +354,7 @@ class _Flattener:
         self, found: Iterable[Parameter], user: str, role: str = "parameter"
     ) -> None:
         known, fallback = self.system.parameters, f"{user}.{role}"
-        for parameter in ordered_symbols(*found):
+        for parameter in ordered_parameters(*found):
             users = self.system.users.setdefault(parameter, [])
             if user.removesuffix(".model") not in users and user not in users:
                 users.append(user)

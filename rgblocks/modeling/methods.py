@@ -128,7 +128,7 @@ class UntracedMethod:
     parameters: frozenset[Parameter]
     repeats: bool
 
-    def bound(self, parameters: Mapping[Parameter, float]) -> Callable[..., list[float]]:
+    def bound(self, parameters: Mapping[Symbol, float]) -> Callable[..., list[float]]:
         method = self.method
         block = with_numbers(method.block, parameters)
         last: list[Any] = [None, None]
@@ -156,7 +156,7 @@ class UntracedMethod:
         return call
 
 
-def with_numbers(block: Block, parameters: Mapping[Parameter, float]) -> Block:
+def with_numbers(block: Block, parameters: Mapping[Symbol, float]) -> Block:
     """A copy of the block with a number for each uncertain parameter."""
     # Lists and dicts are copied too, so that nothing which a method keeps there outlives a run.
     changing = {

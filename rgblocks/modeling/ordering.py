@@ -50,13 +50,14 @@ def in_dependency_order(
                     equations.update(_solved({s: equations[s] for s in loop}, path))
 
 
-def _adjugate_and_determinant(matrix: Expr) -> tuple[Expr, Expr]:
+def _adjugate_and_determinant(matrix: sympy.Matrix) -> tuple[sympy.Matrix, Expr]:
     """By exact polynomial arithmetic: SymPy's general matrices take seconds on nine signals."""
     placeholders: dict[Expr, Symbol] = {}
 
     def polynomial(expr: Expr) -> Expr:
         if expr.is_Number:
-            return sympy.Rational(expr)
+            rational: Expr = sympy.Rational(expr)
+            return rational
         if expr.is_Add or expr.is_Mul:
             return expr.func(*map(polynomial, expr.args))
         return placeholders.setdefault(expr, sympy.Symbol(f"g{len(placeholders)}"))

@@ -203,6 +203,6 @@ class System:
         }
         return symbols_behind(expressions, followed.get)
 
-    def calls(self, parameters: Mapping[Parameter, float]) -> list[Callable[..., Any]]:
+    def calls(self, parameters: Mapping[Symbol, float]) -> list[Callable[..., Any]]:
         """The untraced methods as plain functions, for these parameter values."""
         return [method.bound(parameters) for method in self.untraced]

@@ -72,7 +72,8 @@ def expression_of(value: Any) -> Expr:
 
 
 def _equal(a: Expr, b: Expr) -> Expr:
-    return NonNegative(a - b) * NonNegative(b - a)
+    both: Expr = NonNegative(a - b) * NonNegative(b - a)
+    return both
 
 
 # By NumPy's name: the operations themselves, then the functions that are written in them.

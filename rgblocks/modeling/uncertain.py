@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import sympy
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from rgblocks.errors import InputError
 from rgblocks.modeling.evaluation import evaluate
-from rgblocks.modeling.expressions import Opaque, Parameter, ordered_symbols
+from rgblocks.modeling.expressions import Opaque, Parameter, Symbol, ordered_parameters
 from rgblocks.modeling.tracing import Scalar, Vector, elements
 
 UNNAMED = "unnamed#"
@@ -97,10 +97,11 @@ def as_array(value: Any, what: str, ndim: int | None = None) -> NDArray[Any]:
     return array
 
 
-def substitute(value: Any, parameters: Mapping[Parameter, float]) -> Any:
+def substitute(value: Any, parameters: Mapping[Symbol, float]) -> Any:
     """`value` with numbers for its uncertain parameters; nominal ones where none is given."""
     if isinstance(value, Scalar):
-        values = {p: parameters.get(p, p.nominal) for p in value.expr.free_symbols}
+        found = cast("set[Parameter]", value.expr.free_symbols)
+        values: dict[Symbol, float] = {p: parameters.get(p, p.nominal) for p in found}
         return evaluate(value.expr, values)
     if isinstance(value, np.ndarray) and value.dtype == object:
         return np.array(substitute(value.tolist(), parameters), dtype=float)
@@ -133,7 +134,7 @@ def extreme(value: Any, pick: Callable[[Iterable[float]], float], what: str) -> 
         return value
     if not isinstance(value, Scalar):
         return [extreme(item, pick, what) for item in elements(value)]
-    found = ordered_symbols(value.expr)
+    found = ordered_parameters(value.expr)
     # Only what is linear in each parameter is sure to have its extremes at their corners.
     if value.expr.has(Opaque) or any(sympy.diff(value.expr, p, 2) != 0 for p in found):
         raise InputError(f"{what} is {value!r}, which is not linear. Give its worst value.")

@@ -142,7 +142,7 @@ def require_stable(matrix: Array, names: list[str], owner: str) -> None:
 
     if not len(matrix):
         return
-    poles, left, right = eig(matrix, left=True)
+    poles, left, right = eig(matrix, left=True)  # type: ignore[misc]  # the stubs omit `right`
     worst = int(np.abs(poles).argmax())
     if abs(poles[worst]) >= 1 - 1e-10:
         # The product of left and right eigenvectors does not depend on the states' units.

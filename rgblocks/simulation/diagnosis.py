@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+from typing import cast
 
 from rgblocks.errors import SimulationError
 from rgblocks.modeling.evaluation import evaluate
@@ -78,7 +80,9 @@ class _Suspects:
             return fault
         if not states:
             return self._system.name, "an equation cannot be evaluated"
-        rates = {state.symbol: self._value(state.derivative, here) for state in states}
+        rates = {
+            s.symbol: self._value(s.derivative, here) for s in states if s.derivative is not None
+        }
         # The solver stops just short of the edge of a function's domain.
         moment = 1e-9 * self._launch.timing.end
         ahead = {s: here[s] + moment * rate for s, rate in {TIME: 1.0, **rates}.items()}
@@ -98,19 +102,25 @@ class _Suspects:
     def _failing_equation(self, values: dict[Symbol, float]) -> tuple[str, str] | None:
         """Add every signal to the time and states in `values`, up to the first that fails."""
         system, past = self._system, self._failure.past
-        values.update(zip(self._schedule.d_index, self._failure.d, strict=True))
+        values.update(
+            zip(cast("Iterable[Symbol]", self._schedule.d_index), self._failure.d, strict=True)
+        )
         for i, delay in enumerate(system.delays):
             values[delay.symbol] = past(i, values[TIME]) if past else 0.0
         governed = system.governor.v if system.governor else ()
-        work = [(s, e.block, e.expr) for s, e in system.equations.items() if s not in governed]
+        work: list[tuple[Symbol | None, str, Expr]] = [
+            (s, e.block, e.expr) for s, e in system.equations.items() if s not in governed
+        ]
         for state in system.states:
             rules = (state.derivative, state.update, state.latch)
             work += [(None, state.block, expr) for expr in rules if expr is not None]
         for symbol, block, expr in work:
             try:
-                values[symbol] = self._value(expr, values)
+                value = self._value(expr, values)
             except ARITHMETIC_ERRORS as error:
                 return block, f"its equations cannot be evaluated ({error})"
-            if not math.isfinite(values[symbol]):
+            if symbol is not None:
+                values[symbol] = value
+            if not math.isfinite(value):
                 return block, "its equations are no longer finite"
         return None

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from rgblocks.errors import unknown_name
 from rgblocks.modeling.evaluation import evaluate
+from rgblocks.modeling.expressions import Expr
 from rgblocks.simulation.disturbances import DisturbanceDraws
 from rgblocks.simulation.governing import GovernorBinding
 from rgblocks.simulation.scenario import Scenario, initial_values, parameter_values
@@ -34,7 +35,9 @@ class Launch:
         )
         system, how = schedule.system, scenario.disturbances
         self.parameters = parameters = parameter_values(system, scenario.parameters)
-        start = {**parameters, **initial_values(system, scenario.x0, parameters)}
+        start: dict[Expr, float] = dict(
+            (parameters | initial_values(system, scenario.x0, parameters)).items()
+        )
         self.x = [start[symbol] for symbol in schedule.x_index]
         self.d = [start.get(slot, 0.0) for slot in schedule.d_index]
         self.before = [evaluate(delay.before, parameters) for delay in system.delays]

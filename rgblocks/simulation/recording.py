@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+import sympy
+
 from rgblocks.modeling.system import System
 from rgblocks.simulation.launch import Launch
 from rgblocks.simulation.motion import extent
@@ -129,7 +131,7 @@ def signal_units(system: System) -> dict[str, str]:
     """Declared units, also passed along wires and through blocks that only copy or hold."""
     groups = {**system.signals, **system.input_signals}
     by_symbol = {s: unit for name, unit in system.units.items() for s in groups.get(name, ())}
-    copies = [(s, e.expr) for s, e in system.equations.items() if e.expr.is_Symbol]
+    copies = [(s, e.expr) for s, e in system.equations.items() if isinstance(e.expr, sympy.Symbol)]
     if system.governor is not None:
         copies += zip(system.governor.v, system.governor.r, strict=True)
     for pair in [*copies, *reversed(copies), *reversed(copies)]:

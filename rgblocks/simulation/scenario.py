@@ -15,7 +15,7 @@ import numpy as np
 from rgblocks.errors import InputError, require_choice, unknown_name
 from rgblocks.modeling.clock import duration
 from rgblocks.modeling.evaluation import evaluate
-from rgblocks.modeling.expressions import Parameter, Symbol, ordered_symbols
+from rgblocks.modeling.expressions import Symbol, ordered_symbols
 from rgblocks.modeling.system import System
 from rgblocks.modeling.uncertain import as_array, finite_number
 from rgblocks.simulation.python_printer import ARITHMETIC_ERRORS
@@ -91,7 +91,7 @@ class Scenario:
         return cls(t_end, **{name: value for name, value in settings.items() if value is not None})
 
 
-def parameter_values(system: System, given: Mapping[str, float]) -> dict[Parameter, float]:
+def parameter_values(system: System, given: Mapping[str, float]) -> dict[Symbol, float]:
     for name in given.keys() - system.parameters.keys():
         raise unknown_name(f"Diagram {system.name!r}", "parameter", name, system.parameters)
     return {
@@ -101,15 +101,15 @@ def parameter_values(system: System, given: Mapping[str, float]) -> dict[Paramet
 
 
 def initial_values(
-    system: System, x0: Mapping[str, Any], parameters: Mapping[Parameter, float]
+    system: System, x0: Mapping[str, Any], parameters: Mapping[Symbol, float]
 ) -> dict[Symbol, float]:
     """Every state at t = 0, and what each held signal shows before its first tick."""
     values = {}
     for state in system.states:
         try:
-            start = state.initial
+            initial = state.initial
             values[state.symbol] = (
-                _number(start) if start.is_Number else evaluate(start, parameters)
+                _number(initial) if initial.is_Number else evaluate(initial, parameters)
             )
         except ARITHMETIC_ERRORS as error:
             raise InputError(
@@ -118,7 +118,9 @@ def initial_values(
             ) from None
     held = {s: equation for s, equation in system.equations.items() if equation.clock}
     late = {s: equation for s, equation in held.items() if equation.clock and equation.clock.offset}
-    groups = {system.names[symbol]: (symbol,) for symbol in (*values, *late)} if x0 else {}
+    groups: dict[str, tuple[Symbol, ...]] = (
+        {system.names[symbol]: (symbol,) for symbol in (*values, *late)} if x0 else {}
+    )
     groups.update(system.state_groups)
     for name, given in x0.items():
         if name not in groups:

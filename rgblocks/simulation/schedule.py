@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import sympy
 
@@ -91,12 +92,15 @@ class Schedule:
         symbols = [*self.x_index, *slots[: self.first_mode], *self.delay_index, *system.equations]
         self.variables = {TIME: "t", **{s: f"s{i}" for i, s in enumerate(dict.fromkeys(symbols))}}
 
-        self.rates = self._between_ticks([state.derivative for state in self.continuous])
+        self.rates = self._between_ticks(
+            [s.derivative for s in self.continuous if s.derivative is not None]
+        )
         self.taps = self._between_ticks([delay.source for delay in system.delays])
         self.arguments = self._between_ticks([feature.argument for feature in self.features])
         self.compared = self._between_ticks([mode.args[0] for mode in self.modes])
         self.watch = self._between_ticks(self.watched)
-        self.latch = self._between_ticks([], [Assignment(s.symbol, s.latch) for s in self.latched])
+        latches = [Assignment(s.symbol, s.latch) for s in self.latched if s.latch is not None]
+        self.latch = self._between_ticks([], latches)
         self.tick = self._tick()
         self.watch_varies = bool(
             system.needed_by(self.watched) & {TIME, *self.x_index, *self.delay_index}
@@ -121,8 +125,8 @@ class Schedule:
         system = self.system
         owners = [limit.name for limit in system.constraints] + [s.block for s in system.surrogates]
         judged = list(zip(owners, self.watched, strict=True))
-        used: list[tuple[str, Expr]] = [(s.block, s.derivative) for s in self.continuous]
-        used += [(state.block, state.latch) for state in self.latched]
+        used = [(s.block, s.derivative) for s in self.continuous if s.derivative is not None]
+        used += [(s.block, s.latch) for s in self.latched if s.latch is not None]
         used += [(delay.block, delay.source) for delay in system.delays]
         used += self._flowing_behind([*(expr for _, expr in used), *self.watched]) + judged
         varying = {TIME, *self.x_index, *self.delay_index}
@@ -157,7 +161,8 @@ class Schedule:
         return [f for f in dict.fromkeys(found) if f.argument.free_symbols & varying]
 
     def _loads(self, needs: set[Symbol]) -> list[Symbol]:
-        return [s for s in (*self.x_index, *self.d_index, *self.delay_index) if s in needs]
+        held = cast("Iterable[Symbol]", self.d_index)  # a mode is never among the needs
+        return [s for s in (*self.x_index, *held, *self.delay_index) if s in needs]
 
     def _between_ticks(self, results: list[Expr], stores: Sequence[Assignment] = ()) -> Routine:
         needs = self.system.needed_by([*results, *(store.expr for store in stores)])

@@ -42,7 +42,7 @@ def _constants() -> str:
     # Stage 12 is the step's end, and those after it serve the polynomials.
     weights = np.zeros((16, 16))
     weights[:12, :12], weights[12, :12], weights[13:] = DOP853.A, DOP853.B, DOP853.A_EXTRA
-    tables = {
+    tables: dict[str, ArrayLike] = {
         "STAGE_TIMES": [*DOP853.C, 1.0, *DOP853.C_EXTRA],
         "STAGE_WEIGHTS": weights,
         "ERROR_WEIGHTS": [DOP853.E5, DOP853.E3],
