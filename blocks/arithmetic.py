@@ -10,6 +10,7 @@ import numpy as np
 from rgblocks import Block, as_array
 from rgblocks.blocks.checks import array, certain, common_width, count, elementwise
 from rgblocks.errors import InputError
+from rgblocks.hints import Equations, Values
 
 
 def _numbered_ports(block: Block, name: str, allowed: str) -> None:
@@ -35,7 +36,7 @@ class Gain(Block):
             rows, columns = array(self, "k", None, None).shape
             self.inputs, self.outputs = {"u": columns}, {"y": rows}
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": self.k @ u.u if self.k.ndim == 2 else self.k * u.u}
 
 
@@ -47,7 +48,7 @@ class Sum(Block):
     def __post_init__(self) -> None:
         _numbered_ports(self, "signs", "+-")
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         pairs = zip(self.signs, self.inputs, strict=True)
         return {"y": sum(u[port] if sign == "+" else -u[port] for sign, port in pairs)}
 
@@ -60,7 +61,7 @@ class Product(Block):
     def __post_init__(self) -> None:
         _numbered_ports(self, "operations", "*/")
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         result = 1.0
         for operation, port in zip(self.operations, self.inputs, strict=True):
             result = result * u[port] if operation == "*" else result / u[port]
@@ -76,7 +77,7 @@ class Polynomial(Block):
         common_width(self, "coefficients")
         elementwise(self)
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         rising = enumerate(self.coefficients.tolist()[::-1])
         return {"y": sum((c * u.u**power for power, c in rising), 0 * u.u)}
 
@@ -94,7 +95,7 @@ class Function(Block):
         self.inputs = {"u": count(self, "input_width", 10**6)}
         self.outputs = {"y": count(self, "output_width", 10**6)}
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": self.function(u.u[0] if self.input_width == 1 else u.u)}
 
 
@@ -112,7 +113,7 @@ class LookupTable(Block):
             raise InputError("LookupTable: give two or more points, in rising order.")
         elementwise(self)
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         if len(self.points) > 64 and self.values.dtype != object:
             return {"y": np.interp(u.u, self.points, self.values)}
         # A short table is a sum of hinges, which can be traced, located and bounded.

@@ -6,12 +6,13 @@ import numbers
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rgblocks import Block, as_array, nominal
 from rgblocks.errors import InputError
 
 
-def array(block: Block, name: str, *shape: int | None) -> Any:
+def array(block: Block, name: str, *shape: int | None) -> NDArray[Any]:
     """Keep an argument as a checked array of this shape (None for any length), and return it."""
     label = f"{type(block).__name__}: {name}"
     value = as_array(getattr(block, name), label, ndim=len(shape))
@@ -80,7 +81,7 @@ def elementwise(block: Block, *names: str) -> int | None:
     return shared
 
 
-def initial_state(block: Block, size: int) -> Any:
+def initial_state(block: Block, size: int) -> NDArray[Any]:
     """The block's x0 as `size` values; zeros if it is None."""
     given = as_array(0.0 if block.x0 is None else block.x0, f"{type(block).__name__}: x0").ravel()
     if len(given) not in (1, size):

@@ -8,11 +8,15 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import NDArray
 
 from rgblocks import Block, as_array, nominal
 from rgblocks.blocks.checks import array, closed_sides, positive, scalar
 from rgblocks.blocks.linear import Dynamics
 from rgblocks.errors import InputError
+from rgblocks.hints import Equations, Number, Numbers, Values
+
+Matrix = NDArray[np.floating[Any]]
 
 
 class PID(Dynamics):
@@ -23,13 +27,13 @@ class PID(Dynamics):
     `dt` if longer. With `dt` the integral takes forward Euler steps and the filter backward ones.
     """
 
-    kp: Any
-    ki: Any = 0.0
-    kd: Any = 0.0
+    kp: Number
+    ki: Number = 0.0
+    kd: Number = 0.0
     _: KW_ONLY
-    lag: Any = 0.01
-    lower: Any = None
-    upper: Any = None
+    lag: Number = 0.01
+    lower: Number | None = None
+    upper: Number | None = None
     tracking: Any = None
     dt: float | None = None
     offset: float = 0.0
@@ -50,14 +54,15 @@ class PID(Dynamics):
         gains = {"integral": self.ki, "filter": self.kd}
         self.states = {name: 0.0 for name, k in gains.items() if not isinstance(k, float) or k}
 
-    def _errors(self, u: Any) -> tuple[Any, Any, Any]:
+    def _errors(self, u: Values) -> tuple[Number, Number, Number]:
         """What the proportional, integral and derivative terms act on."""
         return u.u, u.u, u.u
 
-    def _slope(self, x: Any, u: Any) -> Any:
-        return (self._errors(u)[2] - x.filter) / (self.lag + (self.dt or 0.0))
+    def _slope(self, x: Values, u: Values) -> Number:
+        filtered: Number = x.filter
+        return (self._errors(u)[2] - filtered) / (self.lag + (self.dt or 0.0))
 
-    def _effort(self, x: Any, u: Any) -> tuple[Any, Any]:
+    def _effort(self, x: Values, u: Values) -> tuple[Number, Number]:
         """The output before and after its limits."""
         free = self.kp * self._errors(u)[0] + (x.integral if "integral" in self.states else 0.0)
         if "filter" in self.states:
@@ -65,23 +70,23 @@ class PID(Dynamics):
         unlimited = self.lower is None and self.upper is None
         return free, free if unlimited else np.clip(free, self.lower, self.upper)
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return dict.fromkeys(self.outputs, self._effort(x, u)[1])
 
-    def motion(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
-        rates = {"filter": self._slope(x, u)} if "filter" in self.states else {}
+    def motion(self, t: float, x: Values, u: Values) -> dict[str, Numbers]:
+        rates: dict[str, Number] = {"filter": self._slope(x, u)} if "filter" in self.states else {}
         if "integral" in self.states:
             free, limited = self._effort(x, u)
             rates["integral"] = self.ki * self._errors(u)[1] + (limited - free) / self.tracking
-        return rates if self.dt is None else {n: x[n] + self.dt * r for n, r in rates.items()}
+        return dict(rates) if self.dt is None else {n: x[n] + self.dt * r for n, r in rates.items()}
 
 
 class SetpointPID(PID):
     """A PID from r and y to u: P acts on b r - y, I on r - y, and D on c r - y."""
 
     _: KW_ONLY
-    b: Any = 1.0
-    c: Any = 0.0
+    b: Number = 1.0
+    c: Number = 0.0
 
     inputs = ("r", "y")  # type: ignore[assignment]
     outputs = ("u",)
@@ -90,7 +95,7 @@ class SetpointPID(PID):
         super().__post_init__()
         scalar(self, "b", "c")
 
-    def _errors(self, u: Any) -> tuple[Any, Any, Any]:
+    def _errors(self, u: Values) -> tuple[Number, Number, Number]:
         return self.b * u.r - u.y, u.r - u.y, self.c * u.r - u.y
 
 
@@ -118,7 +123,7 @@ class StateFeedback(Block):
         if self.feedforward is not None:
             self.inputs = {"r": array(self, "feedforward", rows, None).shape[1], **self._measured}
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         effort = self.bias - self.K @ np.concatenate([u[port] for port in self._measured])
         return {"u": effort if self.feedforward is None else effort + self.feedforward @ u.r}
 
@@ -126,9 +131,9 @@ class StateFeedback(Block):
 class DynamicInversion(Block):
     """u = -kp (y - r) - kd y_dot + gain * estimate: a PD that cancels an estimated term."""
 
-    kp: Any
-    kd: Any
-    gain: Any = 1.0
+    kp: Number
+    kd: Number
+    gain: Number = 1.0
 
     inputs = ("r", "y", "y_dot", "estimate")
     outputs = ("u",)
@@ -136,26 +141,26 @@ class DynamicInversion(Block):
     def __post_init__(self) -> None:
         scalar(self, "kp", "kd", "gain")
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"u": -self.kp * (u.y - u.r) - self.kd * u.y_dot + self.gain * u.estimate}
 
 
-def lqr(A: Any, B: Any, Q: Any, R: Any, discrete: bool = False) -> Any:
+def lqr(A: Numbers, B: Numbers, Q: Numbers, R: Numbers, discrete: bool = False) -> Matrix:
     """The K for which u = -K x minimises the integral (or sum) of x'Qx + u'Ru."""
-    A, Q, R = (
+    a, q, r = (
         nominal(as_array(m, f"lqr: {n}", ndim=2)) for n, m in zip("AQR", (A, Q, R), strict=True)
     )
-    B = nominal(as_array(B, "lqr: B"))
-    B = B[:, None] if B.ndim == 1 and len(A) > 1 else np.atleast_2d(B)
-    n, m = len(A), B.shape[-1]
+    b = nominal(as_array(B, "lqr: B"))
+    b = b[:, None] if b.ndim == 1 and len(a) > 1 else np.atleast_2d(b)
+    n, m = len(a), b.shape[-1]
     shapes = {"A": (n, n), "B": (n, m), "Q": (n, n), "R": (m, m)}
-    for matrix, (name, shape) in zip((A, B, Q, R), shapes.items(), strict=True):
+    for matrix, (name, shape) in zip((a, b, q, r), shapes.items(), strict=True):
         if matrix.shape != shape:
             raise InputError(f"lqr: {name} has shape {matrix.shape}. Give {shape[0]} x {shape[1]}.")
-    return optimal_gain("lqr", A, B, Q, R, discrete)
+    return optimal_gain("lqr", a, b, q, r, discrete)
 
 
-def optimal_gain(owner: str, A: Any, B: Any, Q: Any, R: Any, discrete: bool) -> Any:
+def optimal_gain(owner: str, A: Matrix, B: Matrix, Q: Matrix, R: Matrix, discrete: bool) -> Matrix:
     """What `lqr` gives, for matrices of numbers whose shapes fit. Errors name `owner`."""
     if np.linalg.eigvalsh(R + R.T).min() <= 0:
         raise InputError(f"{owner}: R is not positive definite. Give it a positive diagonal.")

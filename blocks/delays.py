@@ -9,6 +9,7 @@ from rgblocks import Block, DesignModel
 from rgblocks.blocks.checks import certain, clocked, count, elementwise, positive, scalar
 from rgblocks.blocks.linear import TransferFunction
 from rgblocks.errors import InputError
+from rgblocks.hints import Equations, Number, Values
 
 MAX_DELAY_SAMPLES = 2000
 
@@ -23,7 +24,7 @@ class ZeroOrderHold(Block):
         clocked(self)
         elementwise(self)
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": u.u}
 
 
@@ -38,10 +39,10 @@ class UnitDelay(Block):
         clocked(self)
         self.states = {"x": self.x0 if elementwise(self, "x0") else self.x0[0]}
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": x.x}
 
-    def update(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def update(self, t: float, x: Values, u: Values) -> Equations:
         return {"x": u.u}
 
 
@@ -53,7 +54,7 @@ class TransportDelay(Block):
     """
 
     delay: float
-    initial: Any = 0.0
+    initial: Number = 0.0
     dt: float | None = None
     order: int = 2
     error: float = 0.0
@@ -78,10 +79,10 @@ class TransportDelay(Block):
             )
         self.states = {"x": [self.initial] * samples}
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": u.past if self.dt is None else x.x[0]}
 
-    def update(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def update(self, t: float, x: Values, u: Values) -> Equations:
         return {} if self.dt is None else {"x": [*x.x[1:], u.u]}
 
     def design_model(self) -> DesignModel | None:

@@ -7,21 +7,22 @@ from typing import Any
 from rgblocks import Block, Bounds, Polyhedron
 from rgblocks.blocks.checks import array, certain, clocked, count
 from rgblocks.errors import InputError
+from rgblocks.hints import Equations, Numbers, Values
 
 
 class _Drawn(Block):
     def _declare(self, bounds: Bounds) -> None:
         self.disturbances, self.outputs = {"w": bounds}, {"y": bounds.width}
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": u.w}
 
 
 class Disturbance(_Drawn):
     """Any y with lower <= y <= upper. With `dt` it is held; without, it may change at any time."""
 
-    lower: Any
-    upper: Any
+    lower: Numbers
+    upper: Numbers
     dt: float | None = None
 
     def __post_init__(self) -> None:
@@ -31,7 +32,7 @@ class Disturbance(_Drawn):
 class PolytopeDisturbance(_Drawn):
     """Any y in a polytope, given by its vertices (one to a row) or as an rg.Polyhedron."""
 
-    vertices: Any
+    vertices: Numbers | Polyhedron
     dt: float | None = None
 
     def __post_init__(self) -> None:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import NDArray
 
 from rgblocks import Block, Bounds, DesignModel, nominal
 from rgblocks.blocks.checks import certain, positive, scalar
 from rgblocks.errors import InputError
+from rgblocks.hints import Equations, Number, Values
 
 # Derivatives 0 to 4 of the weight 30 s^2 (1 - s)^2 where a value enters the window and leaves it.
 _ENTERING = np.array([0.0, 0.0, 60.0, -360.0, 720.0])
@@ -28,7 +28,7 @@ class IdealEstimator(Block):
         if not isinstance(self.error, float) or self.error:
             self.disturbances = {"w": Bounds.box(-self.error, self.error, "IdealEstimator")}
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"estimate": u.truth + (u.w if self.disturbances else 0.0)}
 
 
@@ -46,9 +46,9 @@ class WindowEstimator(Block):
     trim before t = 0, so the estimate is q(0) until the first window is full.
     """
 
-    b: Any
+    b: Number
     window: float
-    scale: Any = 1.0
+    scale: Number = 1.0
     error: float = 0.0
 
     inputs = ("y", "u", "truth")
@@ -65,23 +65,24 @@ class WindowEstimator(Block):
         self.dt = self.window
         self.delays = {"old_y": ("y", self.window, 0.0), "old_u": ("u", self.window, 0.0)}
 
-    def _feed(self, weights: Any, y: Any, u: Any) -> Any:
+    def _feed(self, weights: NDArray[np.float64], y: Number, u: Number) -> NDArray[np.float64]:
         return np.append(weights[2:], [0.0, 0.0]) * y / self.window**2 - weights * (self.b * u)
 
-    def _trim(self, x: Any, u: Any) -> Any:
-        return x.started * x.trim + (1 - x.started) * u.truth
+    def _trim(self, x: Values, u: Values) -> Number:
+        trim: Number = x.started * x.trim + (1 - x.started) * u.truth
+        return trim
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"estimate": x.full * x.chain[0] / self.scale + (1 - x.full) * self._trim(x, u)}
 
-    def derivative(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def derivative(self, t: float, x: Values, u: Values) -> Equations:
         entering, leaving = self._feed(_ENTERING, u.y, u.u), self._feed(_LEAVING, u.old_y, u.old_u)
         return {
             "chain": (np.append(x.chain[1:], 0.0) + entering - leaving) / self.window,
             "fresh": (np.append(x.fresh[1:], 0.0) + entering) / self.window,
         }
 
-    def update(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def update(self, t: float, x: Values, u: Values) -> Equations:
         first_window = {"trim": self._trim(x, u), "started": 1.0, "full": x.started}
         return {"chain": x.fresh, "fresh": np.zeros(5), **first_window}
 

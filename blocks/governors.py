@@ -9,18 +9,22 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from rgblocks import GovernorBlock, governors
 from rgblocks.blocks.checks import array, count, positive
 from rgblocks.errors import InputError
 
 
-def _weights(block: GovernorBlock, design: governors.Design) -> Any:
+def _weights(block: GovernorBlock, design: governors.Design) -> NDArray[np.float64] | None:
     if block.weights is not None and len(block.weights) != design.prediction.width:
         raise InputError(
             f"{type(block).__name__} has {len(block.weights)} weights for"
             f" {design.prediction.width} reference(s). Give one for each."
         )
-    return block.weights
+    weights: NDArray[np.float64] | None = block.weights
+    return weights
 
 
 def _check_weights(block: GovernorBlock) -> None:

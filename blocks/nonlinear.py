@@ -10,6 +10,7 @@ import numpy as np
 from rgblocks.blocks.checks import array, clocked, count
 from rgblocks.blocks.linear import Dynamics
 from rgblocks.errors import InputError
+from rgblocks.hints import Equations, Numbers, Values
 
 
 class _FromFunction(Dynamics):
@@ -21,10 +22,10 @@ class _FromFunction(Dynamics):
         self.inputs = {"u": self.input_width} if count(self, "input_width", 10**6, least=0) else {}
         self.outputs = {"y": len(self.x0)}
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": x.x}
 
-    def motion(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def motion(self, t: float, x: Values, u: Values) -> dict[str, Numbers]:
         return {"x": self.function(t, x.x, u.u if self.inputs else np.zeros(0))}
 
 

@@ -8,6 +8,7 @@ from rgblocks import nominal
 from rgblocks.blocks.checks import array, initial_state
 from rgblocks.blocks.controllers import optimal_gain
 from rgblocks.blocks.linear import Dynamics, check_matrices
+from rgblocks.hints import Equations, Numbers, Values
 
 
 class _Observer(Dynamics):
@@ -17,10 +18,10 @@ class _Observer(Dynamics):
         self.states = {"x": initial_state(self, states)}
         return states, outputs
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"x_hat": x.x}
 
-    def motion(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def motion(self, t: float, x: Values, u: Values) -> dict[str, Numbers]:
         surprise = u.y - self.C @ x.x - self.D @ u.u
         return {"x": self.A @ x.x + self.B @ u.u + self.L @ surprise}
 

@@ -13,6 +13,7 @@ from rgblocks.blocks.checks import array
 from rgblocks.blocks.csv_reader import read_series
 from rgblocks.blocks.sources import Constant
 from rgblocks.errors import InputError
+from rgblocks.hints import Equations, Values
 
 
 class Recorded(Block):
@@ -59,7 +60,7 @@ class Recorded(Block):
         )
         return cls(np.array(times), np.array(values), hold=hold)
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         row = max(int(np.searchsorted(self.times, float(t) * (1 + 1e-14), side="right")) - 1, 0)
         if self.hold or row + 1 == len(self.times):
             return {"y": self.values[row]}

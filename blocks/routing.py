@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import itertools
 import numbers
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rgblocks import Block
 from rgblocks.blocks.checks import count
 from rgblocks.errors import InputError
+from rgblocks.hints import Equations, Values
 
 MAX_PORTS = 10_000
 
@@ -32,25 +33,25 @@ def _ports(block: Block, prefix: str) -> dict[str, int]:
 class Mux(Block):
     """y = (u1, u2, ...). `widths` is the number of scalar inputs, or a list of their widths."""
 
-    widths: Any = 2
+    widths: ArrayLike = 2
 
     def __post_init__(self) -> None:
         self.inputs = ports = _ports(self, "u")
         self.outputs = {"y": sum(ports.values())}
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": [u[port] for port in self.inputs]}
 
 
 class Demux(Block):
     """(y1, y2, ...) = u. `widths` is the number of scalar outputs, or a list of their widths."""
 
-    widths: Any = 2
+    widths: ArrayLike = 2
 
     def __post_init__(self) -> None:
         self.outputs = self._parts = _ports(self, "y")
         self.inputs = {"u": sum(self._parts.values())}
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         edges = itertools.pairwise([0, *itertools.accumulate(self._parts.values())])
         return {port: u.u[a:b] for port, (a, b) in zip(self._parts, edges, strict=True)}

@@ -10,6 +10,7 @@ import numpy as np
 from rgblocks import Block, nominal
 from rgblocks.blocks.checks import common_width, count, positive, scalar
 from rgblocks.errors import InputError
+from rgblocks.hints import Equations, Number, Values
 
 # Makes an edge that falls on a tick count as reached there, whichever way t was rounded.
 _ON_TIME = 1 + 1e-14
@@ -23,14 +24,14 @@ class Constant(Block):
     def __post_init__(self) -> None:
         self.outputs = {"y": common_width(self, "value")}
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": self.value}
 
 
 class Step(Block):
     """y = before until `time`, and after from then on."""
 
-    time: Any
+    time: Number
     before: Any = 0.0
     after: Any = 1.0
 
@@ -38,7 +39,7 @@ class Step(Block):
         scalar(self, "time")
         self.outputs = {"y": common_width(self, "before", "after")}
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": np.where(t * _ON_TIME >= self.time, self.after, self.before)}
 
 
@@ -52,7 +53,7 @@ class Ramp(Block):
     def __post_init__(self) -> None:
         self.outputs = {"y": common_width(self, "slope", "start", "initial")}
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": self.initial + self.slope * np.maximum(t - self.start, 0.0)}
 
 
@@ -67,7 +68,7 @@ class Sine(Block):
     def __post_init__(self) -> None:
         self.outputs = {"y": common_width(self, "amplitude", "frequency", "phase", "bias")}
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         angle = 2 * np.pi * self.frequency * t + self.phase
         return {"y": self.bias + self.amplitude * np.sin(angle)}
 
@@ -75,10 +76,10 @@ class Sine(Block):
 class Pulse(Block):
     """y = amplitude for the first `duty` of each period from `start` on, and 0 otherwise."""
 
-    period: Any
-    duty: Any = 0.5
+    period: Number
+    duty: Number = 0.5
     amplitude: Any = 1.0
-    start: Any = 0.0
+    start: Number = 0.0
 
     def __post_init__(self) -> None:
         positive(self, "period", "duty")
@@ -87,7 +88,7 @@ class Pulse(Block):
             raise InputError(f"Pulse: duty is {self.duty}. Give a fraction between 0 and 1.")
         self.outputs = {"y": common_width(self, "amplitude")}
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         # Counting both kinds of edge lets the solver find even a very short pulse.
         cycles = (t * _ON_TIME - self.start) / self.period
         high = (np.floor(cycles) - np.floor(cycles - self.duty)) * (t * _ON_TIME >= self.start)
@@ -99,14 +100,14 @@ class Chirp(Block):
 
     f0: Any
     f1: Any
-    duration: Any
+    duration: Number
     amplitude: Any = 1.0
 
     def __post_init__(self) -> None:
         positive(self, "duration")
         self.outputs = {"y": common_width(self, "f0", "f1", "amplitude")}
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         cycles = self.f0 * t + (self.f1 - self.f0) * t**2 / (2 * self.duration)
         return {"y": self.amplitude * np.sin(2 * np.pi * cycles)}
 
@@ -122,5 +123,5 @@ class TimeFunction(Block):
             raise InputError(f"TimeFunction: {self.function!r} is not callable. Give f(t).")
         self.outputs = {"y": count(self, "width", 10**6)}
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": self.function(t)}

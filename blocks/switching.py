@@ -5,10 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rgblocks import Block, nominal
 from rgblocks.blocks.checks import closed_sides, elementwise, positive, scalar
 from rgblocks.errors import InputError
+from rgblocks.hints import Equations, Number, Values
 
 
 def _require_order(block: Block, low: str, high: str) -> None:
@@ -28,7 +30,7 @@ class Saturation(Block):
         if len(closed) == 2:
             _require_order(self, *closed)
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": np.clip(u.u, self.lower, self.upper)}
 
 
@@ -42,7 +44,7 @@ class DeadZone(Block):
         elementwise(self, "lower", "upper")
         _require_order(self, "lower", "upper")
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": np.maximum(u.u - self.upper, 0.0) + np.minimum(u.u - self.lower, 0.0)}
 
 
@@ -53,10 +55,10 @@ class RateLimiter(Block):
     A governor keeps it inactive.
     """
 
-    rate: Any
+    rate: Number
     falling: Any = None
     x0: Any = 0.0
-    lag: Any = 1e-3
+    lag: Number = 1e-3
     dt: float | None = None
     offset: float = 0.0
 
@@ -66,26 +68,26 @@ class RateLimiter(Block):
         width = elementwise(self, "x0")
         self.states = {"x": self.x0 if width else self.x0[0]}
 
-    def _slope(self, x: Any, u: Any) -> Any:
+    def _slope(self, x: Values, u: Values) -> Any:
         return np.clip((u.u - x.x) / (self.dt or self.lag), -self.falling, self.rate)
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": x.x + self.dt * self._slope(x, u) if self.dt else x.x}
 
-    def derivative(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def derivative(self, t: float, x: Values, u: Values) -> Equations:
         return {} if self.dt else {"x": self._slope(x, u)}
 
-    def update(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def update(self, t: float, x: Values, u: Values) -> Equations:
         return {"x": self.output(t, x, u)["y"]} if self.dt else {}
 
 
 class Relay(Block):
     """y = high once u rises above `on`, until it falls below `off`; then y = low."""
 
-    on: Any = 0.0
-    off: Any = 0.0
-    high: Any = 1.0
-    low: Any = -1.0
+    on: Number = 0.0
+    off: Number = 0.0
+    high: Number = 1.0
+    low: Number = -1.0
     initially_on: bool = False
 
     def __post_init__(self) -> None:
@@ -94,30 +96,30 @@ class Relay(Block):
         elementwise(self)
         self.states = {"x": float(self.initially_on)}
 
-    def latch(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def latch(self, t: float, x: Values, u: Values) -> dict[str, NDArray[np.float64]]:
         return {"x": np.where(u.u > self.on, 1.0, np.where(u.u < self.off, 0.0, x.x))}
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": np.where(self.latch(t, x, u)["x"], self.high, self.low)}
 
 
 class Quantiser(Block):
     """y = the multiple of `step` nearest to u; halves round up."""
 
-    step: Any
+    step: Number
 
     def __post_init__(self) -> None:
         positive(self, "step")
         elementwise(self)
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": self.step * np.floor(u.u / self.step + 0.5)}
 
 
 class Switch(Block):
     """y = u1 while control >= threshold, else u2."""
 
-    threshold: Any = 0.0
+    threshold: Number = 0.0
 
     inputs = {"u1": None, "control": 1, "u2": None}
     outputs = {"y": None}
@@ -125,5 +127,5 @@ class Switch(Block):
     def __post_init__(self) -> None:
         scalar(self, "threshold")
 
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": np.where(u.control >= self.threshold, u.u1, u.u2)}

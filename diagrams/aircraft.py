@@ -34,7 +34,7 @@ def build(
         command >>= d.add("gov", blocks.ReferenceGovernor(decay, enforce="samples"))
     hold = d.add("hold", blocks.ZeroOrderHold(0.01))
     ctrl = d.add("ctrl", blocks.DynamicInversion(kp=5.2e7, kd=7.6e6, gain=D1 / D2))
-    plant = d.add("plant", blocks.Aircraft(l0, l1, l3, D1, D2, J, alpha0))
+    plant = d.add("plant", blocks.Aircraft(l0=l0, l1=l1, l3=l3, d1=D1, d2=D2, J=J, alpha0=alpha0))
     if estimator == "window":
         est = d.add("est", blocks.WindowEstimator(D2 / J, window, scale=-D1 / J, error=error))
         plant.alpha >> est.y

@@ -33,7 +33,7 @@ from rgblocks.plotting.drawing import search
 from rgblocks.plotting.drawing.figure import MAX_SIDE_PIXELS, diagram_figure
 from rgblocks.plotting.drawing.layout import MAX_BLOCKS, diagram_scene
 from rgblocks.plotting.drawing.pins import Pin, pin_sources
-from rgblocks.plotting.drawing.scene import Box
+from rgblocks.plotting.drawing.scene import Rectangle
 
 AWKWARD = ["<b>x</b>", "=1+1", "*/", "$x$", 'a"b', "end", "\u03b1", "{a|b}", "\\N\\", "&lt;", "#9;"]
 MINUS = "\N{MINUS SIGN}"
@@ -139,7 +139,7 @@ def overlap(a, b):
 
 def box_of(segment):
     (left, right), (top, bottom) = map(sorted, zip(segment.start, segment.end, strict=True))
-    return Box(left, top, right, bottom)
+    return Rectangle(left, top, right, bottom)
 
 
 def touch(a, b):
@@ -147,7 +147,7 @@ def touch(a, b):
 
 
 def lies_on(point, segment):
-    return overlap(Box(*point, *point).grown(0.01), box_of(segment))
+    return overlap(Rectangle(*point, *point).grown(0.01), box_of(segment))
 
 
 def outlines(scene):
@@ -162,7 +162,9 @@ def crossings(scene):
 def check_nothing_overlaps(scene):
     bodies = list(outlines(scene).values())
     words = [label.box for label in scene.labels]
-    heads = [Box(*tip.moved(-4 * dx, -4 * dy) * 2).grown(2.8) for tip, (dx, dy) in scene.arrows]
+    heads = [
+        Rectangle(*tip.moved(-4 * dx, -4 * dy) * 2).grown(2.8) for tip, (dx, dy) in scene.arrows
+    ]
     for boxes in (bodies, words + heads):
         assert not any(itertools.starmap(overlap, itertools.combinations(boxes, 2)))
     for word, body in itertools.product(words, bodies):

@@ -5,25 +5,25 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import sympy
+from numpy.typing import NDArray
 
+from rgblocks.modeling.evaluation import Call
 from rgblocks.modeling.expressions import Expr, External, Select, Symbol
 from rgblocks.modeling.operations import operation_of
 from rgblocks.sets.polynomials import Array
 
 # A value and its gradient. A gradient of 0.0 stands for all zeros.
-Dual: TypeAlias = tuple[float, Any]
+Dual: TypeAlias = tuple[float, Array | float]
 
 # Not a round number, so that two steps do not agree by being rounded alike.
 _RUNG = 2 * math.pi
 
 
-def differentiate(
-    expr: Expr, known: Mapping[Symbol, Dual], calls: Sequence[Callable[..., Any]]
-) -> Dual:
+def differentiate(expr: Expr, known: Mapping[Symbol, Dual], calls: Sequence[Call]) -> Dual:
     """Jumps are flat, and code that could not be traced gets central differences."""
     if isinstance(expr, sympy.Symbol):
         return known[expr]
@@ -112,7 +112,7 @@ def find_root(
     return point, int(excess.argmax()) if excess.max() > 0 else None
 
 
-def _inverse(matrix: Array) -> Any:
+def _inverse(matrix: Array) -> NDArray[np.floating]:
     """The inverse if some choice of units makes it well conditioned; else the pseudo-inverse."""
     with contextlib.suppress(np.linalg.LinAlgError):
         inverse = np.linalg.inv(matrix)

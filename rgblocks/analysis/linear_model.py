@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 from rgblocks.export.formats import optional
 from rgblocks.sets.polynomials import Array
+
+if TYPE_CHECKING:
+    import control
+    import scipy.signal
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +26,7 @@ class LinearModel:
     inputs: list[str]
     outputs: list[str]
 
-    def to_control(self) -> Any:
+    def to_control(self) -> control.StateSpace:
         """As a python-control StateSpace. It forbids dots in names, so they become underscores."""
         names = {}
         for kind in ("states", "inputs", "outputs"):
@@ -32,8 +36,10 @@ class LinearModel:
             self.A, self.B, self.C, self.D, self.dt or 0, **names
         )
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> scipy.signal.StateSpace:
         """As a scipy.signal.StateSpace."""
         from scipy.signal import StateSpace
 
-        return StateSpace(self.A, self.B, self.C, self.D, **({"dt": self.dt} if self.dt else {}))
+        if self.dt:
+            return StateSpace(self.A, self.B, self.C, self.D, dt=self.dt)
+        return StateSpace(self.A, self.B, self.C, self.D)

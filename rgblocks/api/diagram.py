@@ -16,6 +16,8 @@ from rgblocks.export.files import PathLike, write_file
 from rgblocks.modeling.diagram import BlockGraph
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from rgblocks.analysis.linear_model import LinearModel
     from rgblocks.analysis.linearisation import OperatingPoint
 
@@ -44,11 +46,11 @@ class Diagram(BlockGraph):
 
     def trim(
         self,
-        targets: Mapping[str, Any] | None = None,
+        targets: Mapping[str, object] | None = None,
         *,
         inputs: Sequence[str] | None = None,
-        x0: Mapping[str, Any] | None = None,
-        u0: Mapping[str, Any] | None = None,
+        x0: Mapping[str, object] | None = None,
+        u0: Mapping[str, object] | None = None,
         parameters: Mapping[str, float] | None = None,
     ) -> OperatingPoint:
         """A steady state, searched from x0 and u0. To meet `targets` (signal values by name) the
@@ -63,8 +65,8 @@ class Diagram(BlockGraph):
         *,
         inputs: Sequence[str] | None = None,
         outputs: Sequence[str] | None = None,
-        x0: Mapping[str, Any] | None = None,
-        u0: Mapping[str, Any] | None = None,
+        x0: Mapping[str, object] | None = None,
+        u0: Mapping[str, object] | None = None,
         parameters: Mapping[str, float] | None = None,
     ) -> LinearModel:
         """The linear model from `inputs` to `outputs` (by default, sources to states) about a point
@@ -79,10 +81,10 @@ class Diagram(BlockGraph):
         values = {**(point.parameters if point else {}), **(parameters or {})}
         return OpenedDiagram(self, inputs, x, u, values).linearise(outputs)
 
-    def draw(self, path: PathLike | None = None, *, force: bool = False) -> Any:
+    def draw(self, path: PathLike | None = None, *, force: bool = False) -> Figure | Any:
         """A Matplotlib figure of the diagram; saved to `path` (.svg, .png or .pdf) if given.
 
-        A path that ends in .dot or .mmd gets the graph as DOT or Mermaid text instead.
+        A path that ends in .dot or .mmd gets the graph as DOT or Mermaid text, and gives None.
         """
         text = {".dot": self.to_dot, ".mmd": self.to_mermaid}.get(Path(path or "").suffix.lower())
         if path is not None and text is not None:

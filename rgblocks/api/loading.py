@@ -28,7 +28,7 @@ from rgblocks.simulation.run import ConstraintReport
 
 
 def _rebuilder(code: PathLike | None = None) -> Rebuilder:
-    found: Mapping[str, Any] = {name: getattr(blocks, name) for name in blocks.__all__}
+    found: Mapping[str, object] = {name: getattr(blocks, name) for name in blocks.__all__}
     library = {
         n: kind for n, kind in found.items() if isinstance(kind, type) and issubclass(kind, Block)
     }

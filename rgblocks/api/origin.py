@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from typing import Any
 
 from rgblocks.compiler.compiled import Compiled
 from rgblocks.compiler.summary import summarise
@@ -27,7 +26,7 @@ class ModelOrigin:
     shown: BlockGraph
     reference: Block | None
 
-    def entries(self) -> dict[str, Any]:
+    def entries(self) -> dict[str, object]:
         ranges = {
             name: {"nominal": p.nominal, "lower": p.lower, "upper": p.upper}
             for name, p in self.compiled.system.parameters.items()

@@ -6,7 +6,10 @@ import contextlib
 import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.status import Status
 
 _QUIET_SECONDS = 1.0
 
@@ -19,7 +22,7 @@ def _on_terminal() -> bool:
 def status(title: str) -> Iterator[Callable[[str], None]]:
     """A spinner with the latest stage, once the work has taken long enough to wonder about."""
     started, watched = time.monotonic(), _on_terminal()
-    spinner: Any = None
+    spinner: Status | None = None
     with contextlib.ExitStack() as stack:
 
         def report(stage: str) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from rgblocks.errors import InputError
 from rgblocks.export.files import PathLike, require_free, write_file
@@ -14,6 +14,10 @@ from rgblocks.export.run_folder import Origin, save_run
 from rgblocks.export.stored import npz_bytes, read_npz
 from rgblocks.export.text import run_text
 from rgblocks.simulation.run import RunRecord
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
 def require_exportable(path: PathLike, force: bool) -> Path:
@@ -39,7 +43,7 @@ class Run(RunRecord):
         signals: Sequence[str] | None = None,
         *,
         force: bool = False,
-    ) -> Any:
+    ) -> Figure:
         """A Matplotlib figure of r, v, `signals` and the constraints; saved to `path` if given."""
         from rgblocks.api.pictures import delivered
         from rgblocks.plotting.runs import runs_figure
@@ -65,7 +69,7 @@ class Run(RunRecord):
                 content = self._origin.report(self)
         return write_file(path, content, force)
 
-    def to_dataframe(self) -> Any:
+    def to_dataframe(self) -> DataFrame:
         """A pandas DataFrame indexed by time, with a column for each element of each signal."""
         pandas = optional("pandas", "pandas")
         return pandas.DataFrame(self.columns(), index=pandas.Index(self.t, name="t"))

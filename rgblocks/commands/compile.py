@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from typing import Any
 
 from rgblocks.commands.output import show
 from rgblocks.commands.source import Source
@@ -16,7 +15,7 @@ def main(arguments: Namespace) -> int:
         require_free(arguments.out, arguments.force)
     model = Source(arguments.diagram, arguments).model()
     written = [model.save(arguments.out, force=arguments.force)] if arguments.out else []
-    data: dict[str, Any] = {"name": model.name, "summary": summarise(model._compiled)}
+    data: dict[str, object] = {"name": model.name, "summary": summarise(model._compiled)}
     if model._compiled.proved is not None:
         data.update(
             {key: getattr(model, key) for key in ("states", "dt", "A", "B", "Bw", "offset")}

@@ -5,7 +5,6 @@ from __future__ import annotations
 from argparse import Namespace
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -27,14 +26,15 @@ def default_path(name: str, force: bool) -> Path:
     return Path(name) if force else unused(Path(name))
 
 
-def show(arguments: Namespace, text: str, data: Mapping[str, Any], written: list[Path]) -> None:
+def show(arguments: Namespace, text: str, data: Mapping[str, object], written: list[Path]) -> None:
     if getattr(arguments, "json", False):
         print(json_text(_plain({**data, "written": list(map(str, written))})), end="")
     else:
-        print("\n".join([*[text] * bool(text), *(f"Wrote {path}" for path in written)]))
+        lines = [text] if text else []
+        print("\n".join([*lines, *(f"Wrote {path}" for path in written)]))
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -8,7 +8,6 @@ from argparse import Namespace
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -64,7 +63,7 @@ def main(arguments: Namespace) -> int:
     )
 
 
-def _initial_commands(source: Source, grid: dict[str, Any]) -> int:
+def _initial_commands(source: Source, grid: dict[str, object]) -> int:
     arguments = source.arguments
     if not grid:
         raise InputError("--v0 needs states to tabulate. Add --grid STATE=FIRST:LAST:COUNT.")
@@ -78,7 +77,7 @@ def _initial_commands(source: Source, grid: dict[str, Any]) -> int:
     return 0
 
 
-def _axis(name: str, value: Any) -> Any:
+def _axis(name: str, value: object) -> object:
     if not isinstance(value, str):
         return value
     try:

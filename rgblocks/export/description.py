@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -19,12 +19,14 @@ from rgblocks.modeling.tracing import Scalar
 from rgblocks.modeling.uncertain import Uncertain, as_array
 from rgblocks.sets.polyhedron import Polyhedron
 
+Json: TypeAlias = "bool | int | float | str | Sequence[Json] | Mapping[str, Json] | None"
+
 LIBRARY = "rgblocks.blocks"
 _STORED_OPERATIONS = {operation.stored_name: operation for operation in OPERATIONS.values()}
 _STRUCTURAL = {kind.__name__: kind for kind in (Formula, Inport, Outport, Subsystem)}
 
 
-def describe(diagram: BlockGraph) -> dict[str, Any]:
+def describe(diagram: BlockGraph) -> dict[str, Json]:
     return {
         "name": diagram.name,
         "blocks": {name: describe_block(block) for name, block in diagram.blocks.items()},
@@ -42,14 +44,14 @@ def describe(diagram: BlockGraph) -> dict[str, Any]:
     }
 
 
-def describe_block(block: Block) -> dict[str, Any]:
+def describe_block(block: Block) -> dict[str, Json]:
     kind = type(block)
     ours = kind.__module__.startswith(f"{LIBRARY}.") or kind in _STRUCTURAL.values()
     arguments = {name: encode(value) for name, value in block.arguments.items()}
     return {"class": kind.__name__, "library": ours, "arguments": arguments}
 
 
-def encode(value: Any) -> Any:
+def encode(value: object) -> Json:
     """Plain values stand as they are; anything else is a one-key object that says what it is."""
     if value is None or isinstance(value, bool | str):
         return value
@@ -81,7 +83,7 @@ def encode(value: Any) -> Any:
     return {"code": getattr(value, "__name__", type(value).__name__)}
 
 
-def _encode_expression(expr: Expr) -> Any:
+def _encode_expression(expr: Expr) -> Json:
     if isinstance(expr, Parameter):
         return {"uncertain": [expr.name, expr.nominal, expr.lower, expr.upper]}
     if not expr.args:
@@ -100,7 +102,7 @@ class Rebuilder:
         self,
         diagram_class: type[BlockGraph],
         library: Mapping[str, type[Block]],
-        code: Mapping[str, Any] | None = None,
+        code: Mapping[str, object] | None = None,
     ) -> None:
         self._diagram_class, self._code = diagram_class, code
         self._library = {**library, **_STRUCTURAL}
@@ -136,7 +138,7 @@ class Rebuilder:
             return kind(**arguments)
         return self._from_build(name, data["class"]).with_arguments(**arguments)
 
-    def decode(self, value: Any, prefix: str = "") -> Any:
+    def decode(self, value: object, prefix: str = "") -> Any:
         if isinstance(value, list):
             return [self.decode(item) for item in value]
         if not isinstance(value, dict):
@@ -174,7 +176,7 @@ class Rebuilder:
                 return Scalar(_STORED_OPERATIONS[parts[0]].symbolic(*operands))
         raise ValueError(f"it holds an unknown kind of value, {tag!r}")
 
-    def _named(self, name: str) -> Any:
+    def _named(self, name: str) -> object:
         """A class or function that the user's file defines or imports, but none of a library's."""
         found = (self._code or {}).get(name)
         return found if getattr(found, "__name__", None) == name else None

@@ -7,16 +7,18 @@ import importlib
 import io
 import re
 from collections.abc import Mapping
+from types import ModuleType
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from rgblocks.errors import RgblocksError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
-def optional(module: str, extra: str) -> Any:
+def optional(module: str, extra: str) -> ModuleType:
     """A package that only one feature needs."""
     try:
         return importlib.import_module(module)
@@ -26,7 +28,7 @@ def optional(module: str, extra: str) -> Any:
         ) from None
 
 
-def csv_bytes(columns: Mapping[str, Any]) -> bytes:
+def csv_bytes(columns: Mapping[str, ArrayLike]) -> bytes:
     """Numbers in full. Text that a spreadsheet would run as a formula gets an apostrophe."""
 
     def guarded(text: str) -> str:
@@ -50,7 +52,9 @@ def csv_bytes(columns: Mapping[str, Any]) -> bytes:
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
 
 
-def mat_bytes(t: Any, signals: Mapping[str, Any], model: Mapping[str, Any]) -> bytes:
+def mat_bytes(
+    t: ArrayLike, signals: Mapping[str, ArrayLike], model: Mapping[str, NDArray[np.generic]]
+) -> bytes:
     """`signals` become a struct with legal field names; `signal_names` pairs them with ours."""
     from scipy.io import savemat
 

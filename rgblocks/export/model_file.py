@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rgblocks.compiler.caveats import inexact_claims
 from rgblocks.compiler.certificate import Certificate
@@ -48,7 +49,7 @@ class StaleSetsError(FileError):
     """Stored sets are not those of the diagram's loop."""
 
 
-def model_arrays(compiled: Compiled) -> dict[str, Any]:
+def model_arrays(compiled: Compiled) -> dict[str, ArrayLike]:
     header: dict[str, Any] = {
         "format": FORMAT,
         "format_version": VERSION,
@@ -80,7 +81,7 @@ def model_arrays(compiled: Compiled) -> dict[str, Any]:
     return {"header": np.frombuffer(json_text(header).encode(), dtype=np.uint8), **arrays}
 
 
-def _matrices(compiled: Compiled) -> dict[str, Any]:
+def _matrices(compiled: Compiled) -> dict[str, ArrayLike]:
     """A, B and Bw. A diagram without a governor has them only if it is linear and small."""
     loop = compiled.loop_or_reason
     if isinstance(loop, str):
@@ -96,8 +97,8 @@ def _matrices(compiled: Compiled) -> dict[str, Any]:
     }
 
 
-def _region_arrays(region: Region) -> dict[str, Any]:
-    arrays = {"frame": region.frame, "origin": region.origin}
+def _region_arrays(region: Region) -> dict[str, ArrayLike]:
+    arrays: dict[str, ArrayLike] = {"frame": region.frame, "origin": region.origin}
     arrays["box"] = np.array([region.box.lower, region.box.upper])
     for i, block in enumerate(region.blocks):
         fields = {field.name: getattr(block, field.name) for field in dataclasses.fields(block)}
@@ -190,7 +191,13 @@ def _region(name: str, about: Mapping[str, Any], arrays: Mapping[str, Any]) -> R
         blocks.append((MonomialRows if "matrix" in fields else FactoredRows)(basis, **fields))
     frame, origin, box = (arrays[f"{name}/{key}"] for key in ("frame", "origin", "box"))
     region = Region(
-        tuple(blocks), frame, origin, Box(*box), about["names"], about["method"], about["horizon"]
+        tuple(blocks),
+        frame=frame,
+        origin=origin,
+        box=Box(*box),
+        names=about["names"],
+        method=about["method"],
+        horizon=about["horizon"],
     )
     if not np.isfinite(region.values(origin)).all():
         raise ValueError(f"the set {name!r} holds numbers that are not finite")

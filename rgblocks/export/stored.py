@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from rgblocks.errors import FileError, RgblocksError
 
@@ -24,11 +25,11 @@ def plain_number(value: float) -> float | str:
     return float(value) if math.isfinite(value) else str(float(value))
 
 
-def json_text(content: Any) -> str:
+def json_text(content: object) -> str:
     return json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
 
 
-def npz_bytes(arrays: Mapping[str, Any]) -> bytes:
+def npz_bytes(arrays: Mapping[str, ArrayLike]) -> bytes:
     """Like np.savez_compressed, for any names, and the same bytes for the same arrays."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
@@ -42,7 +43,7 @@ def npz_bytes(arrays: Mapping[str, Any]) -> bytes:
     return buffer.getvalue()
 
 
-def read_npz(content: bytes) -> dict[str, Any]:
+def read_npz(content: bytes) -> dict[str, NDArray[Any]]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise ValueError(f"it would unpack to over {MAX_UNPACKED_BYTES // 10**9} GB")
@@ -57,7 +58,7 @@ def read_npz(content: bytes) -> dict[str, Any]:
 def read_json(path: Path) -> Any:
     """JSON in UTF-8, -16 or -32, with or without a byte-order mark."""
 
-    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    def without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
         if len(dict(pairs)) < len(pairs):
             raise ValueError("a key is given twice")
         return dict(pairs)
@@ -86,7 +87,7 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         ) from None
 
 
-def require_format(header: Any, path: Path, name: str, newest: int) -> None:
+def require_format(header: Mapping[str, object], path: Path, name: str, newest: int) -> None:
     version = header["format_version"]
     if header["format"] != name or type(version) is not int or version < 1:
         raise ValueError(f"its format is {header['format']!r}, version {version!r}")

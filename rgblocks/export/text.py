@@ -5,14 +5,13 @@ from __future__ import annotations
 import io
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from rgblocks.simulation.run import ConstraintReport, RunRecord
 
 Cells = tuple[list[str], list[list[str]]]
 
 
-def number_text(value: Any) -> str:
+def number_text(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):

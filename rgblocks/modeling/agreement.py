@@ -50,7 +50,7 @@ def confirmed(method: Method, results: Results, partial: set[Expr]) -> Results |
 
     A function in `partial` that was simplified away is put back where its domain matters.
     """
-    trial = _Trial(method, results)
+    trial = _TrialPoints(method, results)
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         generators = generator_states(trial.block, method.name)
         try:
@@ -80,7 +80,7 @@ def _points(count: int) -> Array:
     return np.asarray(signs * sizes * generator.uniform(0.3, 3.0, signs.shape))
 
 
-class _Trial:
+class _TrialPoints:
     """Tables have a row for each element of the results and a column for each point."""
 
     def __init__(self, method: Method, results: Results) -> None:

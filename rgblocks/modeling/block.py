@@ -7,17 +7,26 @@ import dataclasses
 import inspect
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
-from typing import Any, Self, TypeAlias, dataclass_transform
+from typing import Any, Protocol, Self, TypeAlias, dataclass_transform
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rgblocks.errors import InputError, unknown_name
 from rgblocks.modeling.bounds import Bounds
 from rgblocks.modeling.clock import Clock, duration
+from rgblocks.modeling.numeric_types import Numbers
 
 Ports: TypeAlias = Sequence[str] | Mapping[str, int | None]
-Values: TypeAlias = Any
-Equations: TypeAlias = Mapping[str, Any]
+Equations: TypeAlias = Mapping[str, Numbers]
+
+
+class Values(Protocol):
+    """The `x` or `u` of a method. Each value is a number or an array, as the block declares."""
+
+    def __getattr__(self, name: str, /) -> Any: ...
+
+    def __getitem__(self, name: str, /) -> Any: ...
 
 
 def _detached(value: Any) -> Any:
@@ -31,7 +40,7 @@ def _detached(value: Any) -> Any:
     return value
 
 
-def _read_only(value: Any) -> Any:
+def _read_only(value: object) -> object:
     if not isinstance(value, np.ndarray) or not value.flags.writeable:
         return value
     frozen = value.copy()
@@ -95,7 +104,7 @@ class _Declarations:
     units: Mapping[str, str] = {}
     disturbances: Mapping[str, Bounds] = {}
     delays: Mapping[str, tuple[str, float, Any]] = {}
-    breakpoints: Sequence[float] = ()
+    breakpoints: Sequence[float] | NDArray[np.float64] = ()
     feedthrough: Sequence[str] | None = None
 
 
@@ -124,19 +133,19 @@ class Block(_Declarations, _Fields):
             return None if name == "dt" else 0.0
         raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
 
-    def output(self, t: Any, x: Values, u: Values) -> Equations:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         """The outputs. With `dt` and no `derivative`, they are held between ticks."""
         return {name: x[name] for name in self.outputs if name in self.states}
 
-    def derivative(self, t: Any, x: Values, u: Values) -> Equations:
+    def derivative(self, t: float, x: Values, u: Values) -> Equations:
         """The rates of the continuous states."""
         return {}
 
-    def update(self, t: Any, x: Values, u: Values) -> Equations:
+    def update(self, t: float, x: Values, u: Values) -> Equations:
         """The states at the next tick. In a block with a `derivative`, a jump at this tick."""
         return {}
 
-    def latch(self, t: Any, x: Values, u: Values) -> Equations:
+    def latch(self, t: float, x: Values, u: Values) -> Equations:
         """States that are rewritten whenever a comparison switches, as in a relay."""
         return {}
 
@@ -149,7 +158,7 @@ class Block(_Declarations, _Fields):
         """What the constructor was given, by name."""
         return dict(_detached(self.__dict__["_arguments"]))
 
-    def with_arguments(self, **changes: Any) -> Self:
+    def with_arguments(self, **changes: object) -> Self:
         """A block of the same class with some arguments changed."""
         arguments = self.arguments
         for name in changes.keys() - arguments.keys():
@@ -158,7 +167,7 @@ class Block(_Declarations, _Fields):
         call = inspect.BoundArguments(signature, OrderedDict({**arguments, **changes}))
         return type(self)(*call.args, **call.kwargs)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         if "_arguments" in self.__dict__:
             raise InputError(
                 f"{type(self).__name__} is immutable, so {name!r} cannot be set. Keep changing"
@@ -198,15 +207,15 @@ def defines(block: Block, method: str) -> bool:
     return getattr(type(block), method) is not getattr(Block, method)
 
 
-def attributes_of(block: Block) -> dict[str, Any]:
+def attributes_of(block: Block) -> dict[str, object]:
     """What a block's methods can read from `self`, whether set on it or on its class."""
-    found: dict[str, Any] = {}
+    found: dict[str, object] = {}
     for holder in (*reversed(type(block).__mro__), block):
         found.update(vars(holder))
     return {n: v for n, v in found.items() if not n.startswith("__") and n != "_arguments"}
 
 
-def with_attributes(block: Block, attributes: Mapping[str, Any]) -> Block:
+def with_attributes(block: Block, attributes: Mapping[str, object]) -> Block:
     """A shallow copy of `block` with other attribute values, made without its constructor."""
     clone = copy.copy(block)
     clone.__dict__.update(attributes)

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rgblocks.errors import InputError
+from rgblocks.modeling.numeric_types import Numbers
 from rgblocks.modeling.uncertain import extreme
 
 Array = NDArray[np.float64]
 
 
-def checked_limits(lower: Any, upper: Any, owner: str) -> tuple[Array, Array]:
+def checked_limits(lower: object, upper: object, owner: str) -> tuple[Array, Array]:
     """Lower and upper limits as arrays of one length. None means no limit."""
     try:
         low, high = np.broadcast_arrays(
@@ -46,19 +46,17 @@ class Bounds:
     seed: int = 0
 
     @classmethod
-    def box(cls, lower: Any, upper: Any, owner: str = "Bounds") -> Bounds:
+    def box(cls, lower: Numbers, upper: Numbers, owner: str = "Bounds") -> Bounds:
         """Any value from `lower` to `upper`. An uncertain bound counts at its widest."""
-        lower, upper = (
-            extreme(lower, min, f"{owner}: lower"),
-            extreme(upper, max, f"{owner}: upper"),
-        )
+        lower = extreme(lower, min, f"{owner}: lower")
+        upper = extreme(upper, max, f"{owner}: upper")
         low, high = checked_limits(lower, upper, owner)
         if not np.isfinite([low, high]).all():
-            raise InputError(f"{owner}: lower={lower} and upper={upper} must both be finite.")
+            raise InputError(f"{owner}: lower={lower!s} and upper={upper!s} must both be finite.")
         return cls(low, high)
 
     @classmethod
-    def polytope(cls, vertices: Any, owner: str = "Bounds") -> Bounds:
+    def polytope(cls, vertices: Numbers, owner: str = "Bounds") -> Bounds:
         """The convex hull of `vertices`, one to a row."""
         try:
             points = np.array(vertices, dtype=float)
@@ -69,7 +67,7 @@ class Bounds:
         return cls(points.min(axis=0), points.max(axis=0), vertices=points)
 
     @classmethod
-    def normal(cls, std: Any, seed: int = 0) -> Bounds:
+    def normal(cls, std: Numbers, seed: int = 0) -> Bounds:
         """Zero-mean Gaussian noise. It has no bound, so a governed loop refuses it."""
         spread = np.array(std, dtype=float, ndmin=1)
         return cls(

@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 from rgblocks.errors import InputError
 from rgblocks.modeling.uncertain import finite_number
@@ -34,7 +33,7 @@ def aligned(time: Fraction, periods: Iterable[Fraction]) -> Fraction:
     return time
 
 
-def duration(value: Any, what: str) -> Fraction:
+def duration(value: object, what: str) -> Fraction:
     """A checked, positive length of time."""
     seconds = finite_number(value, what)
     if seconds <= 0:
@@ -50,7 +49,7 @@ class Clock:
     offset: Fraction = Fraction(0)
 
     @classmethod
-    def checked(cls, dt: Any, offset: Any, owner: str) -> Clock:
+    def checked(cls, dt: object, offset: object, owner: str) -> Clock:
         period = duration(dt, f"{owner}: dt")
         start = rational(finite_number(offset, f"{owner}: offset"))
         if not 0 <= start < period:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Collection, Mapping
-from typing import Any
 
 from rgblocks.errors import DiagramError, SizeLimitError
 from rgblocks.modeling.block import Block, port_widths
@@ -45,13 +44,14 @@ def check_declarations(name: str, block: Block) -> None:
             _check_width(f"{name}.{port}", width)
 
 
-def _are_names(given: Any) -> bool:
+def _are_names(given: object) -> bool:
     # A set is refused because its order, and so the order of the ports, changes from run to run.
-    ordered = isinstance(given, Collection) and not isinstance(given, set | frozenset)
-    return ordered and all(isinstance(n, str) and n and "." not in n for n in given)
+    if not isinstance(given, Collection) or isinstance(given, set | frozenset):
+        return False
+    return all(isinstance(n, str) and n and "." not in n for n in given)
 
 
-def _check_width(port: str, width: Any) -> None:
+def _check_width(port: str, width: object) -> None:
     if not isinstance(width, numbers.Integral) or int(width) < 1:
         raise DiagramError(
             f"Port {port} has width {width!r}. Give a whole number above 0, or None."

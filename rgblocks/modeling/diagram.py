@@ -6,7 +6,7 @@ import dataclasses
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self, cast
 
 import networkx as nx
 import numpy as np
@@ -15,6 +15,7 @@ from rgblocks.errors import DiagramError, InputError, unknown_name
 from rgblocks.modeling.block import Block, Equations, Values, port_widths
 from rgblocks.modeling.bounds import Array, checked_limits
 from rgblocks.modeling.declarations import check_declarations
+from rgblocks.modeling.numeric_types import Numbers
 from rgblocks.modeling.signals import (
     Formula,
     Node,
@@ -49,7 +50,7 @@ class Wire:
 class StatedConstraint:
     """lower <= term <= upper, as the user stated it."""
 
-    term: Any
+    term: PortName | Term
     lower: Array
     upper: Array
     unit: str
@@ -60,7 +61,7 @@ class Boundary(Block):
 
     width: int | None = None
 
-    def output(self, t: Any, x: Values, u: Values) -> Equations:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": u.u}
 
 
@@ -100,7 +101,7 @@ class BlockGraph:
         if not isinstance(name, str) or not name:
             raise InputError(f"A diagram's name must be a non-empty string, not {name!r}.")
         self.name = name
-        self.graph: Any = nx.MultiDiGraph(name=name)
+        self.graph: nx.MultiDiGraph = nx.MultiDiGraph(name=name)
         self.constraints: dict[str, StatedConstraint] = {}
 
     @property
@@ -129,7 +130,7 @@ class BlockGraph:
             raise unknown_name(f"Diagram {self.name!r}", "block", name, self.graph)
         return Node(self, name)
 
-    def add(self, name: str, block: Any) -> Node:
+    def add(self, name: str, block: Block | BlockGraph) -> Node:
         """Add a block, or a diagram as a subsystem, under a new name."""
         if not isinstance(name, str) or not name or "." in name:
             raise DiagramError(
@@ -161,7 +162,9 @@ class BlockGraph:
         if origin is None:
             self._require_free(into, into_index, repr(source))
             element = re.sub(r"\W+", "_", index_text(into_index)).rstrip("_")
-            origin = self._add_formula(source._term, f"{into.block}_{into.port}{element}")
+            origin = self._add_formula(
+                cast(Term, source._term), f"{into.block}_{into.port}{element}"
+            )
         self.add_wire(Wire(origin, into, origin_index, into_index))
         return Node(self, into.block)
 
@@ -170,7 +173,12 @@ class BlockGraph:
         self.graph.add_edge(wire.source.block, wire.target.block, wire=wire)
 
     def constrain(
-        self, name: str, signal: Signal, lower: Any = None, upper: Any = None, unit: str = ""
+        self,
+        name: str,
+        signal: Signal,
+        lower: Numbers | None = None,
+        upper: Numbers | None = None,
+        unit: str = "",
     ) -> None:
         """Require lower <= signal <= upper, where `signal` is any polynomial of signals.
 
@@ -198,7 +206,9 @@ class BlockGraph:
         twin.constraints = dict(self.constraints)
         return twin
 
-    def replace(self, name: str, block: Any, ports: Mapping[str, str] | None = None) -> Self:
+    def replace(
+        self, name: str, block: Block | BlockGraph, ports: Mapping[str, str] | None = None
+    ) -> Self:
         """A new diagram with `block` in place of `name`; wires and constraints are kept.
 
         Wires follow port names, or `ports={old: new}`. The new block may use fewer inputs.
@@ -244,7 +254,7 @@ class BlockGraph:
             twin.constraints[label] = dataclasses.replace(limit, term=term)
         return twin
 
-    def _as_block(self, name: str, block: Any) -> Block:
+    def _as_block(self, name: str, block: object) -> Block:
         if isinstance(block, BlockGraph):
             return Subsystem(block.copy())
         if isinstance(block, Block):
@@ -310,11 +320,12 @@ class BlockGraph:
         )
 
 
-def _port_and_index(term: Any) -> tuple[PortName | None, int | slice | None]:
+def _port_and_index(term: PortName | Term) -> tuple[PortName | None, int | slice | None]:
     if isinstance(term, PortName):
         return term, None
-    if term.operator == "[]" and isinstance(term.operands[0], PortName):
-        return term.operands[0], term.operands[1]
+    match term:
+        case Term("[]", (PortName() as port, index)):
+            return port, cast("int | slice", index)
     return None, None
 
 

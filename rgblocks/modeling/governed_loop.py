@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import networkx as nx
 
@@ -52,7 +51,7 @@ def governor_ports(
     clock = _clock(system, name, loop - replaced, driven - replaced)
     for i, symbol in enumerate(v):
         system.equations[symbol] = Equation(Command(i, *r, *x_hat), name, clock)
-    return GovernorPorts(name, block, r, v, x_hat, clock, frozenset(loop))
+    return GovernorPorts(name, block, r=r, v=v, x_hat=x_hat, clock=clock, loop=frozenset(loop))
 
 
 def _owners(system: System) -> dict[Symbol, str]:
@@ -61,7 +60,7 @@ def _owners(system: System) -> dict[Symbol, str]:
     return owners
 
 
-def _influence(system: System, owners: Mapping[Symbol, str]) -> Any:
+def _influence(system: System, owners: Mapping[Symbol, str]) -> nx.DiGraph:
     """An edge from each block to those that read it, with design models in place."""
     modelled = {surrogate.actual for surrogate in system.surrogates}
     limited = {s for c in system.constraints for s in c.expr.free_symbols if s not in modelled}

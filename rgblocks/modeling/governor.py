@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY
-from typing import Any
+from typing import TYPE_CHECKING
 
 from rgblocks.errors import InputError, require_choice
 from rgblocks.modeling.block import Block
 from rgblocks.modeling.bounds import Bounds
 from rgblocks.modeling.uncertain import as_array, finite_number
+
+if TYPE_CHECKING:
+    from rgblocks.governors import Design, Governor, Prediction
 
 ENFORCEMENTS = ("always", "samples")
 
@@ -22,7 +25,7 @@ class GovernorBlock(Block):
     """
 
     _: KW_ONLY
-    estimates: Mapping[str, Any] | None = None
+    estimates: Mapping[str, object] | None = None
 
     def __post_init__(self) -> None:
         name = type(self).__name__
@@ -39,10 +42,10 @@ class GovernorBlock(Block):
             width = sum(bounds.width for bounds in self.estimate_bounds.values())
             self.inputs = {"r": None, "x_hat": width}
 
-    def prediction(self, width: int) -> Any:
+    def prediction(self, width: int) -> Prediction:
         """The `rgblocks.governors.Prediction` of future commands, for `width` references."""
         raise NotImplementedError
 
-    def law(self, design: Any) -> Any:
+    def law(self, design: Design) -> Governor:
         """The `rgblocks.governors.Governor` that works on a `rgblocks.governors.Design`."""
         raise NotImplementedError

@@ -29,7 +29,7 @@ class Group:
 class Namespace:
     """The `x` or `u` of a block's method: values by attribute or by key."""
 
-    def __init__(self, block: str, kind: str, values: Mapping[str, Any]) -> None:
+    def __init__(self, block: str, kind: str, values: Mapping[str, object]) -> None:
         self._block, self._kind, self._values = block, kind, values
         self._read: set[str] = set()
 

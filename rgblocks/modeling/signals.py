@@ -6,12 +6,14 @@ import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NoReturn, Protocol
+from typing import Any, NoReturn, Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rgblocks.errors import DiagramError, InputError, SizeLimitError, unknown_name
 from rgblocks.modeling.block import Block, Equations, Values, port_widths
+from rgblocks.modeling.numeric_types import Numbers
 from rgblocks.modeling.uncertain import as_array
 
 MAX_DEPTH = 150  # terms are walked by recursion
@@ -33,11 +35,16 @@ class Term:
     """An operator applied to ports, constant arrays and other terms."""
 
     operator: str
-    operands: tuple[Any, ...]
+    operands: tuple[Operand, ...]
 
     @cached_property
     def depth(self) -> int:
         return 1 + max(part.depth if isinstance(part, Term) else 0 for part in self.operands)
+
+
+# The last two are indices.
+Operand: TypeAlias = PortName | Term | NDArray[Any] | int | slice
+_Operand = TypeVar("_Operand", bound=Operand)
 
 
 def _same_width(apply: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
@@ -61,7 +68,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
 }
 
 
-def compute(term: Any, read: Callable[[PortName], Any]) -> Any:
+def compute(term: Operand, read: Callable[[PortName], Any]) -> Any:
     """The value of a term, given the value of each port."""
     if isinstance(term, PortName):
         return read(term)
@@ -70,20 +77,21 @@ def compute(term: Any, read: Callable[[PortName], Any]) -> Any:
     return term
 
 
-def ports_in(term: Any) -> list[PortName]:
+def ports_in(term: Operand) -> list[PortName]:
     """The ports that a term reads, in order of first use."""
     if isinstance(term, Term):
         return list(dict.fromkeys(p for operand in term.operands for p in ports_in(operand)))
     return [term] if isinstance(term, PortName) else []
 
 
-def renamed(term: Any, rename: Callable[[PortName], PortName]) -> Any:
+def renamed(term: _Operand, rename: Callable[[PortName], PortName]) -> _Operand:
     if isinstance(term, Term):
-        return Term(term.operator, tuple(renamed(operand, rename) for operand in term.operands))
-    return rename(term) if isinstance(term, PortName) else term
+        operands = tuple(renamed(operand, rename) for operand in term.operands)
+        return cast(_Operand, Term(term.operator, operands))
+    return cast(_Operand, rename(term)) if isinstance(term, PortName) else term
 
 
-def index_text(index: Any) -> str:
+def index_text(index: object) -> str:
     """An index as it is typed: "[0]", "[1:3]", or "" for a whole port."""
     if isinstance(index, slice):
         parts = (index.start, index.stop) + (() if index.step is None else (index.step,))
@@ -94,12 +102,12 @@ def index_text(index: Any) -> str:
 _PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "@": 2, "neg": 3, "**": 4, "[]": 5}
 
 
-def term_text(term: Any, outer: int = 0) -> str:
+def term_text(term: Operand, outer: int = 0) -> str:
     """A term as it would be typed."""
     if isinstance(term, PortName):
         return str(term) if term.block else term.port
     if not isinstance(term, Term):
-        value = term.tolist()
+        value = np.asarray(term).tolist()
         return f"{value:g}" if isinstance(value, float) else str(value)
     rank, first = _PRECEDENCE[term.operator], term.operands[0]
     if term.operator == "[]":
@@ -107,7 +115,7 @@ def term_text(term: Any, outer: int = 0) -> str:
     elif term.operator == "neg":
         text = "-" + term_text(first, rank)
     else:
-        left = term_text(first, rank + (term.operator == "**"))
+        left = term_text(first, rank + 1 if term.operator == "**" else rank)
         text = f"{left} {term.operator} {term_text(term.operands[1], rank + 1)}"
     return f"({text})" if rank < outer else text
 
@@ -121,7 +129,7 @@ class Formula(Block):
         self.inputs = {port.port: None for port in ports_in(self.term)}
         self.outputs = {"y": None}
 
-    def output(self, t: Any, x: Values, u: Values) -> Equations:
+    def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": compute(self.term, lambda port: u[port.port])}
 
 
@@ -135,8 +143,9 @@ class Wiring(Protocol):
     def connect(self, source: Signal, target: Signal) -> Node: ...
 
 
-def _binary(symbol: str, reflected: bool = False) -> Callable[[Signal, Any], Signal]:
-    def apply(self: Signal, other: Any) -> Signal:
+def _binary(symbol: str, reflected: bool = False) -> Callable[[Signal, Signal | Numbers], Signal]:
+    def apply(self: Signal, other: Signal | Numbers) -> Signal:
+        operand: Operand
         if isinstance(other, Signal):
             require_same_diagram(self._diagram, other)
             operand = other._term
@@ -166,7 +175,7 @@ _UFUNCS = {
 class Signal:
     """A port, or arithmetic on ports. `a >> b` wires it and returns b's block."""
 
-    def __init__(self, diagram: Wiring, term: Any) -> None:
+    def __init__(self, diagram: Wiring, term: PortName | Term) -> None:
         if isinstance(term, Term) and term.depth > MAX_DEPTH:
             raise SizeLimitError(
                 f"The formula that starts with {ports_in(term)[0]} is over {MAX_DEPTH} operations"
@@ -176,7 +185,7 @@ class Signal:
         self._expression = term
 
     @property
-    def _term(self) -> Any:
+    def _term(self) -> PortName | Term:
         return self._expression
 
     __add__, __radd__ = _binary("+"), _binary("+", reflected=True)
@@ -186,14 +195,16 @@ class Signal:
     __matmul__, __rmatmul__ = _binary("@"), _binary("@", reflected=True)
     __pow__, __rpow__ = _binary("**"), _binary("**", reflected=True)
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Signal:
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *inputs: Any, **options: object
+    ) -> Signal:
         """Makes `array * signal` come here."""
         if method != "__call__" or options or ufunc.__name__ not in _UFUNCS:
             return self._refuse()
         reflected = not isinstance(inputs[0], Signal)
         return _binary(_UFUNCS[ufunc.__name__], reflected)(*(inputs[::-1] if reflected else inputs))
 
-    def _refuse(self, *_: Any) -> NoReturn:
+    def _refuse(self, *_: object) -> NoReturn:
         raise InputError(
             f"The signal {self!r} takes only + - * / ** @ and indexing. Put any other function in"
             " a block, such as blocks.Function(np.sin); state a limit with constrain(lower, upper)."
@@ -224,7 +235,7 @@ class Signal:
     def __rshift__(self, target: Signal) -> Node:
         return self._diagram.connect(self, target)
 
-    def __rrshift__(self, source: Any) -> Node:
+    def __rrshift__(self, source: object) -> Node:
         raise DiagramError(
             f"{source!r} cannot be wired into {self!r}. Use what Diagram.add() returns, and"
             " blocks.Constant for a number."
@@ -238,8 +249,8 @@ class Node(Signal):
     """A block in a diagram. Its attributes are its ports; as a signal it is its only output."""
 
     def __init__(self, diagram: Wiring, name: str) -> None:
-        super().__init__(diagram, None)
-        self._name = name
+        # It has no term of its own until it is used as one signal.
+        self._diagram, self._name = diagram, name
 
     @property
     def _term(self) -> PortName:
@@ -270,7 +281,7 @@ class Node(Signal):
         return self._name
 
 
-def require_same_diagram(diagram: Wiring, signal: Any) -> None:
+def require_same_diagram(diagram: Wiring, signal: object) -> None:
     if not isinstance(signal, Signal):
         raise DiagramError(
             f"{signal!r} is not a signal of diagram {diagram.name!r}. Use what Diagram.add()"

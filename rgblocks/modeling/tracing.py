@@ -6,13 +6,14 @@ import contextlib
 import functools
 import numbers
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import sympy
+from numpy.typing import NDArray
 
 from rgblocks.errors import InputError
 from rgblocks.modeling.expressions import (
@@ -62,7 +63,7 @@ class UntraceableError(InputError, TypeError):
             record.refusals.append(message)
 
 
-def expression_of(value: Any) -> Expr:
+def expression_of(value: object) -> Expr:
     """The SymPy form of a number or a traced scalar."""
     if isinstance(value, Scalar):
         return value.expr
@@ -125,13 +126,13 @@ def is_partial(expr: Expr) -> bool:
     return type(expr) in OPERATIONS and OPERATIONS[type(expr)].domain != EVERYTHING
 
 
-def _apply(rule: str, *values: Any) -> Any:
+def _apply(rule: str, *values: object) -> Any:
     """Apply a rule to scalars, or element by element to arrays."""
     single = Scalar | numbers.Real | np.bool_
     if not all(isinstance(v, single | np.ndarray | list | tuple) for v in values):
         return NotImplemented
 
-    def one(*items: Any) -> Scalar:
+    def one(*items: object) -> Scalar:
         expr = _RULES[rule](*map(expression_of, items))
         if rule in _PARTIAL_RULES and (record := _RECORDING.get()) is not None:
             record.partial.update(filter(is_partial, sympy.Mul.make_args(expr)))
@@ -142,16 +143,15 @@ def _apply(rule: str, *values: Any) -> Any:
     return _wrap(np.frompyfunc(one, len(values), 1)(*map(_plain, values)))
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> NDArray[np.object_]:
     return np.asarray(value, dtype=object)
 
 
-def _wrap(value: Any) -> Any:
-    is_traced = isinstance(value, np.ndarray) and value.dtype == object
-    return value.view(Vector) if is_traced else value
+def _wrap(value: object) -> Any:
+    return value.view(Vector) if isinstance(value, np.ndarray) and value.dtype == object else value
 
 
-def _matmul(a: Any, b: Any) -> Any:
+def _matmul(a: NDArray[np.object_], b: NDArray[np.object_]) -> Any:
     if b.ndim != 1 or a.ndim not in (1, 2) or a.shape[-1] != len(b):
         return _wrap(a @ b)
     if a.ndim == 2:
@@ -161,7 +161,7 @@ def _matmul(a: Any, b: Any) -> Any:
     return Scalar(sympy.Add(*terms))
 
 
-def _ufunc(self: Any, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+def _ufunc(self: object, ufunc: np.ufunc, method: str, *inputs: object, **options: Any) -> Any:
     others = (value for value in inputs if not isinstance(value, Scalar | np.ndarray))
     if any(hasattr(type(value), "__array_ufunc__") for value in others):
         return NotImplemented
@@ -179,7 +179,13 @@ def _ufunc(self: Any, ufunc: Any, method: str, *inputs: Any, **options: Any) -> 
     return result
 
 
-def _function(self: Any, function: Any, types: Any, args: Any, options: Any) -> Any:
+def _function(
+    self: object,
+    function: Any,
+    types: object,
+    args: Sequence[object],
+    options: Mapping[str, object],
+) -> Any:
     if function is np.where and len(args) == 3:
         return _apply("where", *args)
     if function is np.clip and "out" not in options:
@@ -187,7 +193,7 @@ def _function(self: Any, function: Any, types: Any, args: Any, options: Any) -> 
     return _wrap(function._implementation(*args, **options))
 
 
-def _clip(value: Any, lower: Any = None, upper: Any = None, **named: Any) -> Any:
+def _clip(value: object, lower: object = None, upper: object = None, **named: object) -> Any:
     lower = named.get("min", named.get("a_min", lower))
     upper = named.get("max", named.get("a_max", upper))
     return _apply(
@@ -258,12 +264,12 @@ class Vector(np.ndarray[Any, np.dtype[np.object_]]):
     clip: Any = _clip
 
 
-def traced(expressions: Any) -> Any:
+def traced(expressions: Iterable[Expr]) -> Vector:
     """A vector of traced scalars."""
-    return _wrap(_plain([Scalar(expression) for expression in expressions]))
+    return _plain([Scalar(expression) for expression in expressions]).view(Vector)
 
 
-def elements(value: Any) -> list[Any]:
+def elements(value: object) -> list[Any]:
     """The scalars in a number, an array or nested lists of them, in order."""
     if isinstance(value, np.ndarray):
         value = value.tolist()

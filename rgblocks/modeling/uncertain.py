@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, cast
+from typing import Any, SupportsFloat, cast, overload
 
 import numpy as np
 import sympy
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from rgblocks.errors import InputError
 from rgblocks.modeling.evaluation import evaluate
 from rgblocks.modeling.expressions import Opaque, Parameter, Symbol, ordered_parameters
+from rgblocks.modeling.numeric_types import Number
 from rgblocks.modeling.tracing import Scalar, Vector, elements
 
 UNNAMED = "unnamed#"
@@ -58,10 +59,10 @@ class Uncertain(Scalar):
         super().__init__(Parameter(self.name, self.nominal, self.lower, self.upper))
 
 
-def finite_number(value: Any, what: str) -> float:
+def finite_number(value: object, what: str) -> float:
     """`value` as a float, or an error that starts with `what`."""
     try:
-        result = math.nan if isinstance(value, str) else float(value)
+        result = math.nan if isinstance(value, str) else float(cast(SupportsFloat, value))
     except (TypeError, ValueError, OverflowError):
         result = math.nan
     if isinstance(value, Scalar):
@@ -71,15 +72,17 @@ def finite_number(value: Any, what: str) -> float:
     return result
 
 
-def as_array(value: Any, what: str, ndim: int | None = None) -> NDArray[Any]:
+def as_array(value: object, what: str, ndim: int | None = None) -> NDArray[Any]:
     """A checked, read-only array of numbers and uncertain parameters, for a block to keep.
 
     Fewer dimensions than `ndim` are padded in front; `what` names the argument in errors.
     """
     if isinstance(value, range) or hasattr(value, "__array__"):
         value = np.asarray(value)
-    plain = isinstance(value, np.ndarray) and value.dtype.kind in "biuf"
-    items = [] if plain and np.isfinite(value).all() else elements(value)
+    plain = (
+        isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and np.isfinite(value).all()
+    )
+    items = [] if plain else elements(value)
     for item in items:
         if not isinstance(item, Scalar):
             finite_number(item, what if len(items) == 1 else f"{what}: an element")
@@ -112,12 +115,16 @@ def substitute(value: Any, parameters: Mapping[Symbol, float]) -> Any:
     return value
 
 
-def nominal(value: Any) -> Any:
+@overload
+def nominal(value: Number) -> float: ...
+@overload
+def nominal(value: object) -> Any: ...
+def nominal(value: object) -> Any:
     """`value` with each uncertain parameter at its nominal value."""
     return substitute(value, {})
 
 
-def parameters_in(value: Any) -> set[Parameter]:
+def parameters_in(value: object) -> set[Parameter]:
     """The uncertain parameters in a number, an array, or lists and dicts of them."""
     if isinstance(value, Scalar):
         return set(value.expr.atoms(Parameter))

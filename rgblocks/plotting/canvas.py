@@ -6,10 +6,10 @@ import io
 import os
 import warnings
 from pathlib import Path
-from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rgblocks.errors import InputError
@@ -46,7 +46,7 @@ def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
-def stacked_axes(count: int, title: str) -> tuple[Figure, list[Any]]:
+def stacked_axes(count: int, title: str) -> tuple[Figure, list[Axes]]:
     """Panels over one time axis."""
     figure = Picture(figsize=(8.5, 0.9 + 1.9 * count), dpi=110, layout="constrained")
     axes = list(figure.subplots(count, 1, sharex=True, squeeze=False)[:, 0])
@@ -59,18 +59,18 @@ def stacked_axes(count: int, title: str) -> tuple[Figure, list[Any]]:
     return figure, axes
 
 
-def label_panel(panel: Any, name: str, unit: str) -> None:
+def label_panel(panel: Axes, name: str, unit: str) -> None:
     panel.set_ylabel(literal(f"{name} ({unit})" if unit else name))
     if unit == "rad":
         panel.secondary_yaxis("right", functions=(np.degrees, np.radians)).set_ylabel("deg")
 
 
-def draw_limits(panel: Any, lower: float, upper: float) -> None:
+def draw_limits(panel: Axes, lower: float, upper: float) -> None:
     for i, limit in enumerate(limit for limit in (lower, upper) if np.isfinite(limit)):
         panel.axhline(limit, color=LIMIT_COLOUR, ls="--", lw=1, label=None if i else "limit")
 
 
-def legend_above(panel: Any) -> None:
+def legend_above(panel: Axes) -> None:
     panel.legend(
         loc="lower left",
         bbox_to_anchor=(0.06, 0.98),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rgblocks.errors import InputError
@@ -18,6 +19,7 @@ from rgblocks.plotting.canvas import (
     literal,
     stacked_axes,
 )
+from rgblocks.sets.polynomials import Array
 from rgblocks.simulation.run import ConstraintReport, RunRecord
 from rgblocks.simulation.sweep import Envelope
 
@@ -36,14 +38,14 @@ def runs_figure(
         raise InputError(f"A plot holds up to {MAX_PANELS} signals. Choose fewer.")
     if len(shown) < len(constraints):
         title += f" (the first {len(shown)} of {len(constraints)} constraints)"
-    figure, axes = stacked_axes(max(governed + len(signals) + len(shown), 1), title)
+    figure, axes = stacked_axes(max((1 if governed else 0) + len(signals) + len(shown), 1), title)
     panels = iter(axes)
     if governed:
         _commands(next(panels), runs)
     for name in signals:
         panel = next(panels)
         for i, (label, run) in enumerate(runs.items()):
-            _trace(panel, run, run[name], label or name, i, name in run.held)
+            _trace(panel, run, run[name], label or name, shade=i, held=name in run.held)
         label_panel(panel, name, first.units.get(name.partition("[")[0], ""))
     for name in shown:
         _constraint(next(panels), name, runs)
@@ -62,7 +64,7 @@ def _outputs(run: RunRecord) -> list[str]:
 
 
 def _trace(
-    panel: Any, run: RunRecord, values: Any, label: str, shade: int, held: bool, **style: Any
+    panel: Axes, run: RunRecord, values: Array, label: str, *, shade: int, held: bool, **style: Any
 ) -> None:
     columns = values.reshape(len(run.t), -1).T
     for i, column in enumerate(columns[:8]):
@@ -75,23 +77,25 @@ def _trace(
         )
 
 
-def _commands(panel: Any, runs: Mapping[str, RunRecord]) -> None:
+def _commands(panel: Axes, runs: Mapping[str, RunRecord]) -> None:
     governed = [(i, label, run) for i, (label, run) in enumerate(runs.items()) if run.governor]
     first = governed[0][2]
-    _trace(panel, first, first[f"{first.governor}.r"], "r", 0, True, color="#444444", ls=":")
+    _trace(
+        panel, first, first[f"{first.governor}.r"], "r", shade=0, held=True, color="#444444", ls=":"
+    )
     for i, label, run in governed:
-        _trace(panel, run, run[f"{run.governor}.v"], label or "v", i, True)
+        _trace(panel, run, run[f"{run.governor}.v"], label or "v", shade=i, held=True)
     label_panel(panel, "r and v", first.units.get(f"{first.governor}.v", ""))
 
 
-def _constraint(panel: Any, name: str, runs: Mapping[str, RunRecord]) -> None:
+def _constraint(panel: Axes, name: str, runs: Mapping[str, RunRecord]) -> None:
     report: ConstraintReport | None = None
     marked = False
     for i, (label, run) in enumerate(runs.items()):
         if name not in run.constraints:
             continue
         report, values = run.constraints[name], run.constraint_values[name]
-        _trace(panel, run, values, label or name, i, False)
+        _trace(panel, run, values, label or name, shade=i, held=False)
         unseen = 1e-3 * report.scale
         for t, peak, beyond in (
             (report.t_max, report.max, report.max - values.max(initial=-1e300)),

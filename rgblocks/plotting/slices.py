@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rgblocks.compiler.compiled import Compiled
@@ -40,7 +40,7 @@ def slice_figure(
     eye = np.eye(len(point))
     axes = dict(zip(names, [*eye[: len(loop.states)], *eye[first:]], strict=False))
 
-    def coordinates(p: Array) -> dict[str, Any]:
+    def coordinates(p: Array) -> dict[str, Array]:
         state, plan = p[..., : len(loop.states)], p[..., len(loop.states) :]
         return dict(zip(names, [*state.T, *(plan @ prediction.command.T).T], strict=True))
 
@@ -59,7 +59,15 @@ def slice_figure(
         )
         here = coordinates(through)
         return _fill(
-            panel, region, through, axes[x], axes[y], (here[x], here[y]), shade, label, alpha
+            panel,
+            region,
+            through,
+            across=axes[x],
+            up=axes[y],
+            shown_at=(float(here[x]), float(here[y])),
+            shade=shade,
+            label=label,
+            alpha=alpha,
         )
 
     others = [
@@ -93,7 +101,7 @@ def slice_figure(
     return figure
 
 
-def _draw_rest(panel: Any, compiled: Compiled, axes: list[int]) -> None:
+def _draw_rest(panel: Axes, compiled: Compiled, axes: list[int]) -> None:
     """Where the loop may come to rest, if two references place it on these two axes."""
     (gain, origin), target = compiled.certificate.design.rest, compiled.certificate.sets.target
     plane = gain[axes]
@@ -104,12 +112,12 @@ def _draw_rest(panel: Any, compiled: Compiled, axes: list[int]) -> None:
             panel,
             compiled.certificate.sets.steady,
             target,
-            across,
-            up,
-            (x, y),
-            colour(6),
-            "safe at rest",
-            0.1,
+            across=across,
+            up=up,
+            shown_at=(x, y),
+            shade=colour(6),
+            label="safe at rest",
+            alpha=0.1,
         )
 
 
@@ -122,9 +130,10 @@ def _spread_along(a: Array, b: Array) -> list[int]:
 
 
 def _fill(
-    panel: Any,
+    panel: Axes,
     region: Region,
     point: Array,
+    *,
     across: Array,
     up: Array,
     shown_at: tuple[float, float],

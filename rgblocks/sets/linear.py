@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rgblocks.errors import (
     EmptySetError,
@@ -25,6 +27,11 @@ from rgblocks.sets.redundancy import Progress, quiet
 
 MAX_LP_STEPS = 5000
 
+# A type checker takes rows of whole numbers beside rows of others for a list of objects.
+Matrix: TypeAlias = ArrayLike | Sequence[Any]
+# (lower, upper)
+Sides: TypeAlias = Sequence[ArrayLike] | Array
+
 
 @dataclass(frozen=True, eq=False)
 class LinearSet(Polyhedron):
@@ -34,11 +41,11 @@ class LinearSet(Polyhedron):
 
 
 def admissible_set(
-    A: Any,
-    H: Any,
-    h: Any,
-    Bw: Any = None,
-    w: Any = None,
+    A: Matrix,
+    H: Matrix,
+    h: ArrayLike,
+    Bw: Matrix | None = None,
+    w: Sides | Polyhedron | None = None,
     *,
     solver: str = "auto",
     max_steps: int = MAX_LP_STEPS,
@@ -76,7 +83,15 @@ def admissible_set(
     table = RowTable(first, np.zeros(len(rows), dtype=int), np.arange(len(rows)))
     labels = [f"row {i} of H" for i in range(len(rows))]
     try:
-        table = linear_rows(problem, table, None, scale, labels, solver, max_steps)
+        table = linear_rows(
+            problem,
+            table,
+            invariant=None,
+            scale=scale,
+            names=labels,
+            solver=solver,
+            max_steps=max_steps,
+        )
     except SizeLimitError:
         sides = np.isfinite(box_of(ahead, np.tile(slack, len(ahead) // len(rows))))
         for i in np.flatnonzero(~sides.all(axis=0)):
@@ -118,7 +133,14 @@ def linear_rows(
         for table in (first, RowTable.joined([invariant] if invariant else [], len(stretch)))
     )
     found = invariant_rows(
-        start, fixed, successor, names, max_steps, solver, None, progress, max_rows
+        start,
+        fixed,
+        successor,
+        names,
+        max_steps=max_steps,
+        solver=solver,
+        progress=progress,
+        max_rows=max_rows,
     )
     return RowTable(found.rows / stretch, found.steps, found.owners)
 
@@ -132,7 +154,9 @@ def total_push(problem: Problem, rows: Array) -> Array:
     return np.array([problem.noise.extent(ahead)[1].sum() for ahead in each])
 
 
-def _disturbance(Bw: Any, w: Any, size: int) -> tuple[Array, DisturbanceSet, Array]:
+def _disturbance(
+    Bw: Matrix | None, w: Sides | Polyhedron | None, size: int
+) -> tuple[Array, DisturbanceSet, Array]:
     """The mean push, the spread about it, and each disturbance's half-width."""
     if Bw is None and w is None:
         return np.zeros(size), DisturbanceSet.none(size), np.zeros(0)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import cdd
 import highspy
 import numpy as np
+from numpy.typing import NDArray
 
 from rgblocks.sets.polynomials import Array
 
@@ -43,7 +43,7 @@ class LinearProgram:
         self.rows, self.limits = np.zeros((0, size)), np.zeros(0)
         self._active = np.zeros(0, dtype=bool)
         self._lists: list[list[float]] = []
-        self._highs: Any = None
+        self._highs: highspy.Highs | None = None
         self._columns = np.arange(size, dtype=np.int32)
 
     def add(self, rows: Array, limits: Array) -> None:
@@ -85,7 +85,9 @@ class LinearProgram:
         small = self.rows.size <= _CDD_MAX_ENTRIES and self._box is None
         return small and np.abs(self.limits).max(initial=0.0) < _CDD_MAX_ROW_SPAN
 
-    def _proved(self, cost: Array, used: Any, multipliers: Array) -> float:
+    def _proved(
+        self, cost: Array, used: Sequence[int] | NDArray[np.intp] | slice, multipliers: Array
+    ) -> float:
         """The bound that non-negative multipliers on the rows `used` prove."""
         weights = np.maximum(multipliers, 0.0) * self._active[used]
         residual = cost - weights @ self.rows[used]
@@ -160,7 +162,7 @@ class LinearProgram:
         except RuntimeError:
             return math.inf
 
-    def _is_empty(self, highs: Any) -> bool:
+    def _is_empty(self, highs: highspy.Highs) -> bool:
         """Whether HiGHS's ray proves that no point exists."""
         if ((self.limits < 0) & self._active & ~self.rows.any(axis=1)).any():
             return True
@@ -170,7 +172,7 @@ class LinearProgram:
         weights = np.abs(ray) / np.abs(ray).max()
         return self._proved(np.zeros(len(self._columns)), slice(None), weights) < -1e-12
 
-    def _synchronised(self) -> Any:
+    def _synchronised(self) -> highspy.Highs:
         size = len(self._columns)
         if self._highs is None:
             self._highs = highspy.Highs()

@@ -10,6 +10,7 @@ from typing import Any
 
 import cdd
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rgblocks.errors import EmptySetError, InputError, SizeLimitError, UnboundedSetError
 from rgblocks.sets.lp import LinearProgram
@@ -19,7 +20,7 @@ from rgblocks.sets.redundancy import TOLERANCE, needed_rows
 MAX_VERTEX_CANDIDATES = 2_000_000
 
 
-def checked_array(value: Any, name: str, *shape: int | None) -> Array:
+def checked_array(value: object, name: str, *shape: int | None) -> Array:
     """A finite array of this shape (None for any length), or an error that names it."""
     try:
         array = np.array(value, dtype=float, ndmin=len(shape))
@@ -36,7 +37,7 @@ def checked_array(value: Any, name: str, *shape: int | None) -> Array:
     return array
 
 
-def as_points(value: Any, name: str, size: int) -> tuple[Array, bool]:
+def as_points(value: object, name: str, size: int) -> tuple[Array, bool]:
     """Points as rows, and whether just one was given. NaN is allowed, and lies in no set."""
     try:
         points = np.asarray(value, dtype=float)
@@ -78,7 +79,7 @@ class Polyhedron:
         object.__setattr__(self, "H", checked_array(self.H, "H", None, None))
         object.__setattr__(self, "h", checked_array(np.ravel(self.h), "h", len(self.H)))
 
-    def contains(self, x: Any) -> Any:
+    def contains(self, x: ArrayLike) -> Any:
         """Whether a point is inside; for rows of points, an array of answers."""
         points, single = as_points(x, "x", self.H.shape[1])
         inside = np.empty(len(points), dtype=bool)

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -147,7 +147,7 @@ class Basis:
 
         `target` must be a full basis of at least this degree.
         """
-        lower: list[Any] = [m for m in target.monomials if len(m) < target.degree]
+        lower = [m for m in target.monomials if len(m) < target.degree]
         lifted = np.zeros((len(self), len(target)))
         lifted[:, 0] = 1.0
         products = [

@@ -6,15 +6,17 @@ import inspect
 import numbers
 import textwrap
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal, cast
 
 import numpy as np
 
 from rgblocks.modeling.block import Block, port_widths
 from rgblocks.modeling.diagram import BlockGraph, Boundary, StatedConstraint, Subsystem
 from rgblocks.modeling.governor import GovernorBlock
-from rgblocks.modeling.signals import Formula, PortName, Term, ports_in, renamed, term_text
+from rgblocks.modeling.signals import Formula, Operand, PortName, Term, ports_in, renamed, term_text
+from rgblocks.modeling.tracing import Scalar
 from rgblocks.modeling.uncertain import UNNAMED, nominal, parameters_in
+from rgblocks.sets.polynomials import Array
 
 Role = Literal["plain", "sampled", "governor", "subsystem", "boundary"]
 
@@ -67,14 +69,14 @@ def limit_captions(diagram: BlockGraph) -> list[LimitCaption]:
     return _limits_under(diagram, "")
 
 
-def summands(term: Any, sign: str = "+") -> list[tuple[str, str, Any]] | None:
+def summands(term: Operand, sign: str = "+") -> list[tuple[str, str, int | slice | None]] | None:
     """The (sign, input, index) of each part of a sum of distinct inputs, or None."""
     opposite = "-" if sign == "+" else "+"
     match term:
         case PortName(_, port):
             return [(sign, port, None)]
         case Term("[]", (PortName(_, port), index)):
-            return [(sign, port, index)]
+            return [(sign, port, cast("int | slice", index))]
         case Term("neg", (inner,)):
             return summands(inner, opposite)
         case Term("+" | "-" as operator, (left, right)):
@@ -134,7 +136,7 @@ def _argument_lines(block: Block) -> tuple[str, ...]:
     shown = {name: _short_value(value) for name, value in given.items()}
     if None in shown.values():
         return ()
-    namesakes = [name for name in given if hasattr(given[name], "expr") and shown[name] == name]
+    namesakes = [name for name in given if isinstance(given[name], Scalar) and shown[name] == name]
     entries = [f"{', '.join(namesakes)} uncertain"] if namesakes else []
     entries += [f"{name} = {text}" for name, text in shown.items() if name not in namesakes]
     lines: list[str] = []
@@ -147,12 +149,12 @@ def _argument_lines(block: Block) -> tuple[str, ...]:
     return tuple(lines) if fits else ()
 
 
-def _chosen_arguments(block: Block) -> dict[str, Any]:
+def _chosen_arguments(block: Block) -> dict[str, object]:
     """The arguments that differ from their defaults and are not shown in another way."""
     parameters = inspect.signature(type(block).__init__).parameters
     shown = {"dt", "offset"} | ({"signs"} if _signs(block) else set())
 
-    def is_default(name: str, value: Any) -> bool:
+    def is_default(name: str, value: object) -> bool:
         default = parameters[name].default
         simple = (str, numbers.Real, type(None))
         return isinstance(value, simple) and isinstance(default, simple) and value == default
@@ -161,7 +163,7 @@ def _chosen_arguments(block: Block) -> dict[str, Any]:
     return {name: v for name, v in given if name not in shown and not is_default(name, v)}
 
 
-def _short_value(value: Any) -> str | None:
+def _short_value(value: object) -> str | None:
     if isinstance(value, np.ndarray):
         return _short_value(value.tolist()) if value.size <= 8 else None
     if isinstance(value, list | tuple):
@@ -171,7 +173,7 @@ def _short_value(value: Any) -> str | None:
         return str(value)
     if isinstance(value, numbers.Real):
         return _number(float(value))
-    return _uncertain(value) if hasattr(value, "expr") else None
+    return _uncertain(value) if isinstance(value, Scalar) else None
 
 
 def _number(value: float) -> str:
@@ -179,15 +181,15 @@ def _number(value: float) -> str:
     return f"{mantissa}e{int(exponent)}" if exponent else mantissa
 
 
-def _uncertain(value: Any) -> str:
+def _uncertain(value: Scalar) -> str:
     # An unnamed parameter's serial number differs from one run of a script to the next.
     if any(parameter.name.startswith(UNNAMED) for parameter in parameters_in(value)):
         return f"≈{_number(nominal(value))}"
     return str(value.expr) if value.expr.is_Atom else f"({value.expr})"
 
 
-def _term(term: Any) -> str:
-    def with_short_constants(part: Any) -> Any:
+def _term(term: Operand) -> str:
+    def with_short_constants(part: Operand) -> Operand:
         if isinstance(part, Term):
             return Term(part.operator, tuple(map(with_short_constants, part.operands)))
         if isinstance(part, np.ndarray):
@@ -212,7 +214,7 @@ def _limits_under(diagram: BlockGraph, prefix: str) -> list[LimitCaption]:
     return found
 
 
-def _declared_unit(diagram: BlockGraph, term: Any) -> str:
+def _declared_unit(diagram: BlockGraph, term: Operand) -> str:
     match term:
         case PortName(block, port) | Term("[]", (PortName(block, port), _)):
             return diagram.block(block).units.get(port, "")
@@ -220,7 +222,7 @@ def _declared_unit(diagram: BlockGraph, term: Any) -> str:
 
 
 def _inequality(limit: StatedConstraint, signal: str, unit: str) -> str:
-    def bound(values: Any) -> str:
+    def bound(values: Array) -> str:
         texts = [_number(value) for value in values]
         return (texts[0] if len(set(texts)) == 1 else f"[{', '.join(texts)}]") + unit
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 import networkx as nx
 
@@ -20,8 +19,10 @@ class Columns:
     main_path: list[str]
 
 
-def assign_columns(graph: Any, constrained: Collection[str], junctions: Collection[str]) -> Columns:
-    """`graph` is a connected networkx.DiGraph whose nodes have the attribute `block`."""
+def assign_columns(
+    graph: nx.DiGraph, constrained: Collection[str], junctions: Collection[str]
+) -> Columns:
+    """`graph` is connected, and its nodes have the attribute `block`."""
     order = _flow_order(graph)
     rank = {name: i for i, name in enumerate(order)}
     forward = nx.DiGraph()
@@ -38,13 +39,14 @@ def assign_columns(graph: Any, constrained: Collection[str], junctions: Collecti
             column[name] = min((column[b] - 1 for b in forward.succ[name]), default=column[name])
     for name in returning:
         readers = (b for b in graph.succ[name] if b in column)
-        first = max((column[b] + (b in returning or b in junctions) for b in readers), default=0)
+        beside = (column[b] + 1 if b in returning or b in junctions else column[b] for b in readers)
+        first = max(beside, default=0)
         last = min(column.get(a, first) for a in graph.pred[name])
         column[name] = max(first, (first + last) // 2)
     return Columns(column, frozenset(returning), main_path)
 
 
-def _flow_order(graph: Any) -> list[str]:
+def _flow_order(graph: nx.DiGraph) -> list[str]:
     """An order in which only the wires that close a loop point backwards."""
 
     def priority(name: str) -> tuple[bool, bool, int]:
@@ -59,7 +61,9 @@ def _flow_order(graph: Any) -> list[str]:
     return list(nx.dfs_postorder_nodes(rooted, root))[-2::-1]
 
 
-def _remove_return_blocks(graph: Any, forward: Any, constrained: Collection[str]) -> list[str]:
+def _remove_return_blocks(
+    graph: nx.DiGraph, forward: nx.DiGraph, constrained: Collection[str]
+) -> list[str]:
     """Take out of `forward` the blocks that only carry a measurement back, last one first."""
     loops = {name: loop for loop in nx.strongly_connected_components(graph) for name in loop}
     returning = []
@@ -71,7 +75,7 @@ def _remove_return_blocks(graph: Any, forward: Any, constrained: Collection[str]
     return returning
 
 
-def _measures(graph: Any, forward: Any, name: str, loop: set[str]) -> bool:
+def _measures(graph: nx.DiGraph, forward: nx.DiGraph, name: str, loop: set[str]) -> bool:
     """Whether the last block of a loop comes after the plant, rather than being the plant."""
     feeders = loop.intersection(forward.pred[name])
     if any(isinstance(_block(graph, b), Outport) for a in feeders for b in graph.succ[a]):
@@ -86,7 +90,7 @@ def _measures(graph: Any, forward: Any, name: str, loop: set[str]) -> bool:
     )
 
 
-def _main_path(graph: Any, forward: Any, column: dict[str, int]) -> list[str]:
+def _main_path(graph: nx.DiGraph, forward: nx.DiGraph, column: dict[str, int]) -> list[str]:
     """A longest chain, through a governor if there is a choice."""
     governed: dict[str, bool] = {}
     for name in forward:
@@ -102,15 +106,15 @@ def _main_path(graph: Any, forward: Any, column: dict[str, int]) -> list[str]:
     return path[::-1]
 
 
-def _block(graph: Any, name: str) -> Block:
+def _block(graph: nx.DiGraph, name: str) -> Block:
     block: Block = graph.nodes[name]["block"]
     return block
 
 
-def _is_governor(graph: Any, name: str) -> bool:
+def _is_governor(graph: nx.DiGraph, name: str) -> bool:
     return isinstance(_block(graph, name), GovernorBlock)
 
 
-def _has_dynamics(graph: Any, name: str) -> bool:
+def _has_dynamics(graph: nx.DiGraph, name: str) -> bool:
     block = _block(graph, name)
     return bool(block.states) or isinstance(block, Subsystem)

@@ -15,7 +15,7 @@ from matplotlib.transforms import Affine2D
 from rgblocks.modeling.diagram import BlockGraph
 from rgblocks.plotting.canvas import Picture
 from rgblocks.plotting.drawing.layout import diagram_scene
-from rgblocks.plotting.drawing.scene import INK, Arrow, Label, Scene, Segment, Shape
+from rgblocks.plotting.drawing.scene import INK, Arrow, Label, Scene, Shape, Stretch
 
 MAX_SIDE_PIXELS = 30_000
 MAX_PIXELS = 40_000_000
@@ -56,7 +56,7 @@ def _artists(scene: Scene) -> Iterator[Artist]:
     yield from map(_text, scene.labels)
 
 
-def _wires(segments: list[Segment]) -> Artist:
+def _wires(segments: list[Stretch]) -> Artist:
     ends = [at for _, start, end in segments for at in (start, end)]
     path = Path(ends, [Path.MOVETO, Path.LINETO] * len(segments))
     return PathPatch(path, fill=False, edgecolor=INK, linewidth=1, capstyle="round", snap=False)

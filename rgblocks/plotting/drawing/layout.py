@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from typing import Any
 
 import networkx as nx
 
@@ -83,7 +82,7 @@ def _is_junction(block: Caption, pins: dict[Face, tuple[Pin, ...]]) -> bool:
     return plain and len(block.signs) == len(inputs) in (2, 3) and len(outputs) == 1
 
 
-def _connected_graphs(diagram: BlockGraph) -> list[Any]:
+def _connected_graphs(diagram: BlockGraph) -> list[nx.DiGraph]:
     """Largest first. Built by hand, as a subgraph view's order would depend on string hashes."""
     graphs = []
     for names in sorted(nx.weakly_connected_components(diagram.graph), key=len, reverse=True):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from rgblocks.plotting.drawing.captions import Caption
 from rgblocks.plotting.drawing.channels import Channel, Demand, route_channel
 from rgblocks.plotting.drawing.pins import Face, Pin, face_of
-from rgblocks.plotting.drawing.scene import ROW, Box, Scene
+from rgblocks.plotting.drawing.scene import ROW, Rectangle, Scene
 from rgblocks.plotting.drawing.strips import Piece, Strip, Strips
 from rgblocks.plotting.drawing.symbols import box_symbol, finish_pins, junction_symbol
 
@@ -30,7 +30,7 @@ class Symbol(NamedTuple):
     """A drawn block, the rows it takes up, and its wired pins' rows, counted from its line."""
 
     scene: Scene
-    bounds: Box
+    bounds: Rectangle
     top: float
     bottom: float
     rows: dict[Pin, int]

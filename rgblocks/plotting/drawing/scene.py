@@ -27,17 +27,19 @@ class Point(NamedTuple):
         return Point(self.x + dx, self.y + dy)
 
 
-class Box(NamedTuple):
+class Rectangle(NamedTuple):
     left: float
     top: float
     right: float
     bottom: float
 
-    def moved(self, dx: float, dy: float) -> Box:
-        return Box(self.left + dx, self.top + dy, self.right + dx, self.bottom + dy)
+    def moved(self, dx: float, dy: float) -> Rectangle:
+        return Rectangle(self.left + dx, self.top + dy, self.right + dx, self.bottom + dy)
 
-    def grown(self, margin: float) -> Box:
-        return Box(self.left - margin, self.top - margin, self.right + margin, self.bottom + margin)
+    def grown(self, margin: float) -> Rectangle:
+        return Rectangle(
+            self.left - margin, self.top - margin, self.right + margin, self.bottom + margin
+        )
 
 
 class Style(NamedTuple):
@@ -67,23 +69,23 @@ class Label(NamedTuple):
     align: Literal["left", "center", "right"] = "center"
 
     @property
-    def box(self) -> Box:
+    def box(self) -> Rectangle:
         width, half = text_width(self.text, self.style), self.style.height / 2
         left = self.at.x - width * {"left": 0, "center": 0.5, "right": 1}[self.align]
-        return Box(left, self.at.y - half, left + width, self.at.y + half)
+        return Rectangle(left, self.at.y - half, left + width, self.at.y + half)
 
 
 class Shape(NamedTuple):
     """A rectangle with corners of this radius. `block` is set on a block's own outline."""
 
-    box: Box
+    box: Rectangle
     colours: tuple[str, str]
     radius: float
     line_width: float
     block: str | None = None
 
 
-class Segment(NamedTuple):
+class Stretch(NamedTuple):
     """A straight stretch of the wire of one signal."""
 
     signal: Pin
@@ -100,7 +102,7 @@ class Arrow(NamedTuple):
 class Scene:
     shapes: list[Shape] = field(default_factory=list)
     labels: list[Label] = field(default_factory=list)
-    segments: list[Segment] = field(default_factory=list)
+    segments: list[Stretch] = field(default_factory=list)
     arrows: list[Arrow] = field(default_factory=list)
     dots: list[Point] = field(default_factory=list)
     pins: dict[Pin, Point] = field(default_factory=dict)
@@ -109,18 +111,18 @@ class Scene:
         self.shapes += [shape._replace(box=shape.box.moved(dx, dy)) for shape in other.shapes]
         self.labels += [label._replace(at=label.at.moved(dx, dy)) for label in other.labels]
         self.segments += [
-            Segment(signal, start.moved(dx, dy), end.moved(dx, dy))
+            Stretch(signal, start.moved(dx, dy), end.moved(dx, dy))
             for signal, start, end in other.segments
         ]
         self.arrows += [Arrow(tip.moved(dx, dy), heading) for tip, heading in other.arrows]
         self.dots += [dot.moved(dx, dy) for dot in other.dots]
         self.pins |= {pin: at.moved(dx, dy) for pin, at in other.pins.items()}
 
-    def bounds(self) -> Box:
+    def bounds(self) -> Rectangle:
         boxes = [shape.box for shape in self.shapes] + [label.box for label in self.labels]
-        boxes += [Box(*at, *at) for _, *ends in self.segments for at in ends]
-        lefts, tops, rights, bottoms = zip(*boxes or [Box(0, 0, 0, 0)], strict=True)
-        return Box(min(lefts), min(tops), max(rights), max(bottoms))
+        boxes += [Rectangle(*at, *at) for _, *ends in self.segments for at in ends]
+        lefts, tops, rights, bottoms = zip(*boxes or [Rectangle(0, 0, 0, 0)], strict=True)
+        return Rectangle(min(lefts), min(tops), max(rights), max(bottoms))
 
 
 @functools.lru_cache(maxsize=4096)

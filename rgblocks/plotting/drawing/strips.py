@@ -64,8 +64,8 @@ class Strips:
     def _channel_of(self, pin: Pin) -> int:
         column = self.columns.column[pin.block]
         if self.is_side_entry(pin):
-            return column + (self._channel_of(self.sources[pin]) > column)
-        return column + (pin.is_output != (pin.block in self.columns.leftward))
+            return column + 1 if self._channel_of(self.sources[pin]) > column else column
+        return column + 1 if pin.is_output != (pin.block in self.columns.leftward) else column
 
     def _lanes(self) -> list[Piece]:
         reached = defaultdict(list)

@@ -12,12 +12,12 @@ from rgblocks.plotting.drawing.scene import (
     INK,
     ROW,
     Arrow,
-    Box,
     Label,
     Point,
+    Rectangle,
     Scene,
-    Segment,
     Shape,
+    Stretch,
     Style,
     lines_of,
     text_width,
@@ -58,7 +58,7 @@ def box_symbol(
     top = min([-reach, *(row * ROW - _PIN_INSET for row in rows.values())])
     bottom = max([reach, *(row * ROW + _PIN_INSET for row in rows.values())])
 
-    box = Box(-half, top, half, bottom)
+    box = Rectangle(-half, top, half, bottom)
     radius = 14 if caption.role == "boundary" else 3
     scene = Scene([Shape(box, colours, radius, 1.2, caption.name)])
     if caption.role == "subsystem":
@@ -81,7 +81,7 @@ def junction_symbol(
     caption: Caption, rows: dict[Pin, int], heading: int, limits: Sequence[str]
 ) -> Scene:
     """A summing junction. An input off row 0 enters from above or from below."""
-    circle = Box(0, 0, 0, 0).grown(_RADIUS)
+    circle = Rectangle(0, 0, 0, 0).grown(_RADIUS)
     scene = Scene([Shape(circle, COLOURS["plain"], _RADIUS, 1.2, caption.name)])
     scene.labels.append(Label("Σ", Style(9), Point(0, 0)))
     for pin, row in rows.items():
@@ -115,9 +115,11 @@ def finish_pins(symbol: Scene, wired: Collection[Pin]) -> None:
             symbol.arrows += [] if pin.is_output else [Arrow(at, Point(-dx, -dy))]
             continue
         end = at.moved(dx * _LOOSE_END, dy * _LOOSE_END)
-        symbol.segments.append(Segment(pin, at, end))
+        symbol.segments.append(Stretch(pin, at, end))
         if not pin.is_output:
-            symbol.shapes.append(Shape(Box(*end, *end).grown(2.2), ("#ffffff", INK), 2.2, 0.9))
+            symbol.shapes.append(
+                Shape(Rectangle(*end, *end).grown(2.2), ("#ffffff", INK), 2.2, 0.9)
+            )
 
 
 def limit_marks(names: Sequence[str], width: float) -> Scene:
@@ -140,7 +142,7 @@ def limit_mark(name: str) -> Scene:
     """One constraint's tag, with its top left corner at the origin."""
     lines = lines_of(name, _LINE_LENGTH)
     width = math.ceil(max(text_width(line, MARK) for line in lines)) + 8
-    tag = Shape(Box(0, 0, width, len(lines) * MARK.height + 3), COLOURS["limit"], 5, 0.7)
+    tag = Shape(Rectangle(0, 0, width, len(lines) * MARK.height + 3), COLOURS["limit"], 5, 0.7)
     middles = (Point(width / 2, 1.5 + (i + 0.5) * MARK.height) for i in range(len(lines)))
     return Scene([tag], [Label(line, MARK, at) for line, at in zip(lines, middles, strict=True)])
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from rgblocks.plotting.drawing.channels import Channel
 from rgblocks.plotting.drawing.pins import Pin
 from rgblocks.plotting.drawing.rows import Stack
-from rgblocks.plotting.drawing.scene import ROW, Point, Scene, Segment
+from rgblocks.plotting.drawing.scene import ROW, Point, Scene, Stretch
 from rgblocks.plotting.drawing.strips import Strips
 
 _MARGIN = 16  # from a column to the nearest track: room for an arrowhead or a loose end
@@ -29,7 +29,7 @@ def wired_scene(strips: Strips, stack: Stack) -> Scene:
     for pin, row in stack.pin_rows.items():
         at, signal, channel = scene.pins[pin], strips.signal_at[pin], strips.channel[pin]
         wall = walls[channel][strips.columns.column[pin.block] == channel]
-        segments += [_level(signal, row, at.x, wall), Segment(signal, at, Point(at.x, row * ROW))]
+        segments += [_level(signal, row, at.x, wall), Stretch(signal, at, Point(at.x, row * ROW))]
     for routed, (left, right) in zip(stack.channels, walls, strict=True):
         segments += _channel_segments(routed, left, right)
     by_signal = defaultdict(list)
@@ -59,41 +59,41 @@ def _horizontal_positions(strips: Strips, stack: Stack) -> tuple[list[tuple[int,
     return walls, middles
 
 
-def _level(signal: Pin, row: int, start: float, end: float) -> Segment:
-    return Segment(signal, Point(start, row * ROW), Point(end, row * ROW))
+def _level(signal: Pin, row: int, start: float, end: float) -> Stretch:
+    return Stretch(signal, Point(start, row * ROW), Point(end, row * ROW))
 
 
-def _channel_segments(channel: Channel, left: float, right: float) -> Iterator[Segment]:
+def _channel_segments(channel: Channel, left: float, right: float) -> Iterator[Stretch]:
     for demand in channel.straight:
         yield _level(demand.signal, demand.left[0], left, right)
     jog_starts: dict[int, float] = {}
     for trunk, track in channel.tracks.items():
         x = left + _MARGIN + _TRACK * track
-        yield Segment(trunk.signal, Point(x, trunk.top * ROW), Point(x, trunk.bottom * ROW))
+        yield Stretch(trunk.signal, Point(x, trunk.top * ROW), Point(x, trunk.bottom * ROW))
         yield from (_level(trunk.signal, row, left, x) for row in trunk.left)
         yield from (_level(trunk.signal, row, x, right) for row in trunk.right)
         if trunk.jog is not None:
             yield _level(trunk.signal, trunk.jog, jog_starts.setdefault(trunk.jog, x), x)
 
 
-def _merged(parts: list[Segment]) -> list[Segment]:
+def _merged(parts: list[Stretch]) -> list[Stretch]:
     """One signal's segments, each as long as it can be and running right or down."""
     lines = defaultdict(list)
     for _, *ends in parts:
         start, end = sorted(ends)
         if start != end:
             lines[("x", start.x) if start.x == end.x else ("y", start.y)].append((start, end))
-    merged: list[Segment] = []
+    merged: list[Stretch] = []
     for stretches in lines.values():
         for i, (start, end) in enumerate(sorted(stretches)):
             if i and start <= merged[-1].end:
                 merged[-1] = merged[-1]._replace(end=max(end, merged[-1].end))
             else:
-                merged.append(Segment(parts[0].signal, start, end))
+                merged.append(Stretch(parts[0].signal, start, end))
     return merged
 
 
-def _branch_points(merged: list[Segment]) -> list[Point]:
+def _branch_points(merged: list[Stretch]) -> list[Point]:
     """Where one signal's wire leaves in three or four directions."""
     upright = [s for s in merged if s.start.x == s.end.x]
     level = [s for s in merged if s.start.y == s.end.y]
