@@ -26,7 +26,7 @@ class Ordering(NamedTuple):
     pins: Mapping[Face, tuple[Pin, ...]]
 
 
-class Symbol(NamedTuple):
+class BlockSymbol(NamedTuple):
     """A drawn block, the rows it takes up, and its wired pins' rows, counted from its line."""
 
     scene: Scene
@@ -38,7 +38,7 @@ class Symbol(NamedTuple):
 
 @dataclass(frozen=True)
 class Stack:
-    symbols: dict[str, Symbol]
+    symbols: dict[str, BlockSymbol]
     rows: dict[Piece, int]
     pin_rows: dict[Pin, int]
     channels: list[Channel]
@@ -72,7 +72,7 @@ class Stacker:
         channels = [self._route(demands) for demands in self._demands(rows, pin_rows)]
         return Stack(symbols, rows, pin_rows, channels, lanes_crossed)
 
-    def _draw_symbol(self, name: str, *faces: tuple[Pin, ...]) -> Symbol:
+    def _draw_symbol(self, name: str, *faces: tuple[Pin, ...]) -> BlockSymbol:
         rows: dict[Pin, int] = {}
         for pins in filter(None, faces):
             anchor = self.strips.anchors.get(face_of(pins[0]), pins[(len(pins) - 1) // 2])
@@ -92,9 +92,11 @@ class Stacker:
             rows = {pin: beyond[row] for pin, row in rows.items()}
             top, bottom = min(top, min(rows.values()) - 0.5), max(bottom, max(rows.values()) + 0.5)
         wired = {pin: row for pin, row in rows.items() if pin in self.strips.signal_at}
-        return Symbol(scene, bounds, top, bottom, wired)
+        return BlockSymbol(scene, bounds, top, bottom, wired)
 
-    def _strip_rows(self, order: Sequence[Strip], symbols: dict[str, Symbol]) -> dict[Piece, int]:
+    def _strip_rows(
+        self, order: Sequence[Strip], symbols: dict[str, BlockSymbol]
+    ) -> dict[Piece, int]:
         """Pack the strips against the main one, downwards and then upwards."""
         main = order.index(self.strips.strips[0])
         rows = {}
@@ -111,7 +113,7 @@ class Stacker:
         return rows
 
     def _stretch_side_entries(
-        self, rows: dict[Piece, int], pin_rows: dict[Pin, int], symbols: dict[str, Symbol]
+        self, rows: dict[Piece, int], pin_rows: dict[Pin, int], symbols: dict[str, BlockSymbol]
     ) -> int:
         """Let a wire reach a junction's top or bottom with one bend, where the way is free.
 
@@ -168,7 +170,7 @@ class Stacker:
         ]
 
 
-def _span(piece: Piece, symbols: dict[str, Symbol]) -> tuple[float, float]:
+def _span(piece: Piece, symbols: dict[str, BlockSymbol]) -> tuple[float, float]:
     if isinstance(piece.owner, str):
         return symbols[piece.owner].top, symbols[piece.owner].bottom
     return -0.5, 0.5
