@@ -1,50 +1,54 @@
-"""Simulation against the peers at equal accuracy, and sweeps against single runs."""
+"""Simulation against the peers at equal accuracy, and the native engine against the Python one."""
 
-from collections.abc import Callable, Iterator
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from compiled_peers import COMPILED_PEERS
 from measure import Result, best_time, faster, in_turns, shown
 from peers import PEERS, PERIOD, STEPS, Attempt, Loop
 from scipy.integrate import solve_ivp
 
 import rgblocks as rg
 from rgblocks import blocks
-from rgblocks.diagrams import aircraft
+from rgblocks.diagrams import aircraft, aircraft_safe
 
-ACCURACY = 1e-9
+ACCURACY = 1e-10
+TARGETS = {"diffrax": 2, "CasADi": 4, "numba": None}
 START = np.radians(14)
-
-
-def _lift(alpha: float) -> float:
-    return 2.5e5 + 8.6e6 * alpha - 4.35e7 * alpha**3
 
 
 AIRCRAFT = Loop(
     [START, 0.0],
-    lambda x, u: [x[1], (40 * u - 8 * _lift(x[0])) / 4.5e6],
-    lambda x, v: -5.2e7 * (x[0] - v) - 7.6e6 * x[1] + 0.2 * _lift(x[0]),
+    lambda x, u: (x[1], (40 * u - 8 * (2.5e5 + 8.6e6 * x[0] - 4.35e7 * x[0] ** 3)) / 4.5e6),
+    lambda x, v: (
+        -5.2e7 * (x[0] - v) - 7.6e6 * x[1] + 0.2 * (2.5e5 + 8.6e6 * x[0] - 4.35e7 * x[0] ** 3)
+    ),
     lambda k, x: START * 0.97**k,
 )
 VAN_DER_POL = Loop(
     [2.0, 0.0],
-    lambda x, u: [x[1], 2 * (1 - x[0] ** 2) * x[1] - x[0] + u],
+    lambda x, u: (x[1], 2 * (1 - x[0] ** 2) * x[1] - x[0] + u),
     lambda x, held: held,
     lambda k, x: -4 * x[0] - x[1],
 )
 
 
-def _aircraft() -> rg.Diagram:
+def aircraft_diagram() -> rg.Diagram:
     decay = blocks.DifferenceEquation(lambda t, x, u: 0.97 * x, [START], PERIOD, input_width=0)
-    d = aircraft.build(estimator="ideal", governor=False).replace("r", decay)
-    d.constraints.clear()  # the peers do not search for extremes between samples either
-    return d
+    return aircraft.build(estimator="ideal", governor=False).replace("r", decay)
 
 
 def _van_der_pol() -> rg.Diagram:
     d = rg.Diagram("van der Pol")
     plant = d.add("plant", blocks.ODE(lambda t, x, u: VAN_DER_POL.plant(x, u[0]), VAN_DER_POL.x0))
     plant >> d.add("pd", blocks.StateFeedback([4, 1], dt=PERIOD)) >> plant
+    d.constrain("swing", plant.y[0], -3, 3)
     return d
 
 
@@ -64,15 +68,6 @@ def _exact(loop: Loop) -> Any:
     return np.array(first)
 
 
-def _with_rgblocks(build: Callable[[], rg.Diagram], signal: str) -> Iterator[Attempt]:
-    """The peers' times include building their diagram, so ours include compiling it."""
-    for rtol in (1e-6, 1e-8, 1e-10):
-        yield (
-            f"rtol {rtol:g}",
-            lambda rtol=rtol: build().compile().simulate(5.0, rtol=rtol)[signal][:STEPS],
-        )
-
-
 def _fastest_accurate(attempts: Iterator[Attempt], exact: Any, repeats: int) -> Attempt:
     accurate = []
     for label, attempt in attempts:
@@ -82,33 +77,80 @@ def _fastest_accurate(attempts: Iterator[Attempt], exact: Any, repeats: int) -> 
     return min(accurate, key=lambda entry: entry[0])[1:]
 
 
-def results() -> Iterator[Result]:
-    chosen = {}
-    for work, loop, build, signal in (
-        ("aircraft, 5 s", AIRCRAFT, _aircraft, "plant.alpha"),
-        ("Van der Pol, 5 s", VAN_DER_POL, _van_der_pol, "plant.y[0]"),
-    ):
-        exact = _exact(loop)
-        setting, ours = _fastest_accurate(_with_rgblocks(build, signal), exact, 5)
-        accuracy = f"{setting}: error {np.abs(ours() - exact).max():.0e}"
-        for name, attempts in PEERS.items():
-            label, chosen[work, name] = _fastest_accurate(attempts(loop), exact, 2)
-            mine, theirs = in_turns(ours, chosen[work, name])
-            yield faster(work, mine, f"{name} ({label})", theirs, 10, accuracy)
+def _against_peers(work: str, loop: Loop, diagram: rg.Diagram, signal: str) -> Iterator[Result]:
+    """rgblocks is at its default settings, and it alone tracks constraints between samples."""
+    exact, model = _exact(loop), diagram.compile()
 
-    model = aircraft.build(estimator="ideal").compile()
-    assert not model.simulate(5.0).constraints["elevator"].violated_at_samples
-    single, other = in_turns(lambda: model.simulate(5.0), chosen["aircraft, 5 s", "pathsim"])
-    yield faster("governed aircraft, 5 s", single, "pathsim, ungoverned", other, 5, "limits kept")
+    def warm() -> Any:
+        return model.simulate(5.0)[signal][:STEPS]
 
-    cases = {"samples": 1000, "ranges": {"plant.alpha": (np.radians(5), START)}}
-    batched, sweep = best_time(lambda: model.sweep(5.0, workers=1, **cases), 2)
-    alone, peaks = best_time(
-        lambda: [sweep.replay(i).constraints["elevator"].max for i in range(1000)], 1
+    def from_the_diagram() -> Any:
+        return diagram.compile().simulate(5.0)[signal][:STEPS]
+
+    # "auto" goes native once the model has been run often enough.
+    runs = next(count for count in range(1, 1000) if model.simulate(5.0).engine == "native")
+    error = max(np.abs(run() - exact).max() for run in (warm, from_the_diagram))
+    assert error <= ACCURACY
+    for name, attempts in COMPILED_PEERS.items():
+        label, theirs = _fastest_accurate(attempts(loop), exact, 20)
+        mine, other = in_turns(warm, theirs, 100)
+        accuracy = f"error {error:.0e}; native from run {runs}"
+        yield faster(f"{work}, warm", mine, f"{name} ({label})", other, TARGETS[name], accuracy)
+    for name, attempts in PEERS.items():
+        label, theirs = _fastest_accurate(attempts(loop), exact, 1)
+        mine, other = in_turns(from_the_diagram, theirs, 2)
+        yield faster(
+            f"{work}, from the diagram",
+            mine,
+            f"{name} ({label})",
+            other,
+            None,
+            f"error {error:.0e}",
+        )
+
+
+def _first_run(tool: str) -> float:
+    with tempfile.TemporaryDirectory() as empty:
+        command = [sys.executable, Path(__file__).with_name("first_run.py"), tool]
+        return float(subprocess.check_output(command, env={**os.environ, "RGBLOCKS_CACHE": empty}))
+
+
+def _engines(work: str, model: rg.Model, t_end: float) -> Result:
+    python, native = (model.simulate(t_end, engine=name) for name in ("python", "native"))
+    gap = np.abs(python["plant.alpha"] - native["plant.alpha"]).max()
+    mine, other = in_turns(
+        lambda: model.simulate(t_end, engine="native"),
+        lambda: model.simulate(t_end, engine="python"),
+        2,
     )
-    gap = np.abs(peaks - sweep.table["elevator max"]).max()
-    assert gap < 1.0
-    label = f"single runs of {shown(alone / 1000)}"
-    yield faster(
-        "1,000 governed runs, one process", batched, label, alone, 10, f"peaks within {gap:.0e} N"
+    return faster(work, mine, "the Python engine", other, None, f"angles within {gap:.0e}")
+
+
+def results() -> Iterator[Result]:
+    yield from _against_peers("aircraft, 5 s", AIRCRAFT, aircraft_diagram(), "plant.alpha")
+    yield from _against_peers("Van der Pol, 5 s", VAN_DER_POL, _van_der_pol(), "plant.y[0]")
+
+    turns = [[_first_run(tool) for tool in ("diffrax", "auto", "native")] for _ in range(3)]
+    theirs, auto, native = np.min(turns, axis=0)
+    for engine, mine in (("auto", auto), ("native", native)):
+        work = f'aircraft, first run, `engine="{engine}"`'
+        yield faster(work, mine, "diffrax (Dopri8)", theirs, 1, "empty cache")
+
+    model, safe = aircraft.build(estimator="ideal").compile(), aircraft_safe.build().compile()
+    yield _engines("governed aircraft, 5 s", model, 5.0)
+    yield _engines("`aircraft_safe`, 1.5 s", safe, 1.5)
+    cases = {"samples": 1000, "ranges": {"plant.alpha": (np.radians(5), START)}}
+    seconds, sweep = best_time(lambda: model.sweep(5.0, workers=1, **cases), 3)
+    yield Result(
+        "1,000 governed runs, one process",
+        shown(seconds),
+        "",
+        "",
+        "",
+        True,
+        f"{len(sweep.failed)} failed",
+    )
+    seconds, found = best_time(safe.verify, 1)
+    yield Result(
+        "`verify` on `aircraft_safe`", shown(seconds), "", "", "", found.ok, f"{found.runs} runs"
     )

@@ -2,10 +2,17 @@
 
 import contextlib
 import io
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+
+
+def cpu_seconds() -> float:
+    """Of this process, and of any compiler that it has run."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
 
 
 def best_time(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
@@ -13,15 +20,17 @@ def best_time(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     times = []
     for _ in range(repeats):
         with contextlib.redirect_stdout(io.StringIO()):
-            start = time.perf_counter()
+            start = cpu_seconds()
             result = work()
-            times.append(time.perf_counter() - start)
+            times.append(cpu_seconds() - start)
     return min(times), result
 
 
-def in_turns(first: Callable[[], Any], second: Callable[[], Any]) -> tuple[float, float]:
+def in_turns(
+    first: Callable[[], Any], second: Callable[[], Any], turns: int = 4
+) -> tuple[float, float]:
     """The least time of each, taken alternately so that both meet the same load."""
-    pairs = [(best_time(first, 2)[0], best_time(second, 2)[0]) for _ in range(4)]
+    pairs = [(best_time(first, 2)[0], best_time(second, 2)[0]) for _ in range(turns)]
     return min(a for a, _ in pairs), min(b for _, b in pairs)
 
 
@@ -48,14 +57,16 @@ class Result:
         return f"| {' | '.join(cells)} |"
 
 
-def faster(work: str, ours: float, name: str, other: float, target: float, accuracy: str) -> Result:
+def faster(
+    work: str, ours: float, name: str, other: float, target: float | None, accuracy: str
+) -> Result:
     ratio = other / ours
     return Result(
         work,
         shown(ours),
         f"{name}: {shown(other)}",
         f"{ratio:,.{int(ratio < 100)}f}x",
-        f"{target:g}x",
-        ratio >= target,
+        "" if target is None else f"{target:g}x",
+        target is None or ratio >= target,
         accuracy,
     )

@@ -1,6 +1,6 @@
 """Every benchmark, or those named: python benchmarks/run.py [simulation sets governors scale].
 
-Each ratio is measured in one process, on one thread, and each answer is checked as it is timed.
+Each ratio is of CPU times, on one thread, and each answer is checked as it is timed.
 """
 
 import importlib

@@ -11,6 +11,7 @@ from wiring import assert_close, chain, fed, run_of
 import rgblocks as rg
 from rgblocks import blocks
 from rgblocks.errors import SimulationError, SizeLimitError
+from rgblocks.simulation.scenario import Scenario
 
 pytestmark = pytest.mark.usefixtures("in_both_engines")
 
@@ -188,6 +189,30 @@ def test_the_error_follows_the_motion_and_not_the_origin(solver):
     np.testing.assert_allclose(run["x.y"] - 1e9, exact, atol=2e-4 if solver == "LSODA" else 2e-5)
     assert run.constraints["top"].max - 1e9 == pytest.approx(math.sqrt(0.1), abs=2e-4)
     assert run.violated
+
+
+def test_a_stiff_plant_that_starts_at_rest_is_not_held_to_its_rounding():
+    calls = []
+
+    def rate(t, x, u):
+        calls.append(t)
+        return -1e8 * (x - math.cos(t)) - math.sin(t)
+
+    run = run_of(fed(blocks.ODE(rate, 1.0, input_width=0)), 2, dt=0.5, max_step=2, solver="Radau")
+    assert_close(run["b.y"], np.cos(run.t), 1e-7)
+    assert len(calls) < 5000
+
+
+def test_the_top_of_many_swings_in_one_step_beside_a_constraint_of_rounding_noise():
+    d = chain(u=blocks.TimeFunction(lambda t: t * (2 - t) * np.sin(2001 * np.pi / 2 * t)))
+    noise = d.add("noise", blocks.TimeFunction(lambda t: np.sin(t) ** 2 + np.cos(t) ** 2 - 1))
+    d.constrain("swing", d["u"], upper=2)
+    d.constrain("noise", noise + 1e-15, upper=1)
+    simulator = d.compile()._runner.simulator
+    for engine in ("python", "native"):
+        found = simulator.run(Scenario(1.7, dt=1.7), None, engine).constraints
+        assert_close(found["swing"].max, 1, 1e-7)
+        assert found["noise"].max < 3e-15
 
 
 def test_a_delay_far_from_the_origin():

@@ -51,15 +51,19 @@ def test_corners_and_the_worst_case_alone(model):
         ("aircraft_disturbed", {"plant.x[0]": (0.0, 0.24)}, {}),
     ],
 )
-def test_runs_in_a_batch_equal_single_runs(ready, name, ranges, settings):
-    sweep = ready(name).sweep(0.3, samples=16, ranges=ranges, workers=1, **settings)
+def test_a_native_sweep_equals_single_runs_in_python(ready, name, ranges, settings):
+    sweep = ready(name).sweep(
+        0.3, samples=16, ranges=ranges, workers=1, engine="native", **settings
+    )
     assert not sweep.failed
     for row in list(sweep.table)[::5]:
-        run = sweep.replay(row["run"])
+        run = ready(name).simulate(**vars(sweep.scenario(row["run"])), engine="python")
+        alone = sweep.replay(row["run"]).constraints
         assert row["broken assumptions"].count("model") == len(run.broken_assumptions)
         for limit, report in run.constraints.items():
             found = [row[f"{limit} {field}"] for field in ("min", "max")]
             np.testing.assert_allclose(found, [report.min, report.max], atol=2e-6 * report.scale)
+            assert found == [alone[limit].min, alone[limit].max]
 
 
 def test_a_sweep_takes_another_reference(model):

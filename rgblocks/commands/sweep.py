@@ -116,6 +116,7 @@ def _run_command(arguments: Namespace, scenario: Scenario) -> str:
     for option in ("enforce", "method", "solver", "model", "dt", "max_step", "disturbances"):
         if getattr(arguments, option) is not None:
             words.append(f"--{option.replace('_', '-')}={getattr(arguments, option)}")
+    words += [] if arguments.engine == "auto" else [f"--engine={arguments.engine}"]
     settings = {**assignments("--set", arguments.set), **scenario.parameters}
     for option, values in (("--set", settings), ("--x0", scenario.x0)):
         words += [f"{option}={name}={value}" for name, value in values.items()]

@@ -141,7 +141,9 @@ def _block(block: Rows) -> Struct:
     if isinstance(block, MonomialRows):
         count = _padded(len(block))
         repeated = np.pad(block.matrix, ((0, count - len(block)), (0, 0)), "edge")
-        fields.update(count=count, coefficients=repeated.T)
+        constant = ~block.basis.factors.any(axis=0)
+        ceilings = np.where(constant, block.matrix, np.abs(block.matrix)).max(axis=0)
+        fields.update(count=count, coefficients=repeated.T, ceilings=ceilings)
     else:
         fields.update(outputs=len(block.maps), count=block.maps.shape[1], sides=len(block.signs))
         fields.update(polynomials=len(block.polynomials), coefficients=block.polynomials)

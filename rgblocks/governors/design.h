@@ -3,11 +3,12 @@
 #define RG_DESIGN_H
 
 /* Rows that must be <= 0, on (1, z). With `maps` they are factored: one polynomial limit at
- * `count` instants. Without, they are `count` combinations of monomials. */
+ * `count` instants. Without, they are `count` combinations of monomials, and none is above the
+ * total of `ceilings` times the monomials' sizes. */
 typedef struct {
     int count, monomials, degree, outputs, polynomials, sides;
     const int *factors;
-    const double *coefficients, *maps, *weights, *signs, *bounds;
+    const double *coefficients, *ceilings, *maps, *weights, *signs, *bounds;
 } block;
 
 /* (0, z) = frame (point - origin), and z lies between lower and upper, `widths` apart. */

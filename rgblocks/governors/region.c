@@ -93,19 +93,21 @@ static void combine(double *restrict sum, const double *rows, const double *fact
     }
 }
 
-/* Every row as a polynomial in t = 1 - s: first its constant, which is often enough. */
-static void tabulate_end(const block *b, const segment *line, double *table)
+/* Returns the rows' ceiling at z. Near rest that is below 0, and no row need be looked at. */
+static double monomials_at(const block *b, const double *z, double *monomials)
 {
-    double monomials[MAX_MONOMIALS];
+    double ceiling = 0;
     for (int m = 0; m < b->monomials; m++) {
         double product = 1;
-        for (int d = 0; d < b->degree; d++) product *= line->end[b->factors[d * b->monomials + m]];
+        for (int d = 0; d < b->degree; d++) product *= z[b->factors[d * b->monomials + m]];
         monomials[m] = product;
+        ceiling += b->ceilings[m] * (product > -product ? product : -product);
     }
-    combine(table, b->coefficients, monomials, b->monomials, b->count);
+    return ceiling;
 }
 
-/* About the end most monomials have a single term. */
+/* Every row as a polynomial in t = 1 - s, but for its constant. About the end most monomials have
+ * a single term. */
 static void tabulate_rest(const block *b, int width, const segment *line, double *table)
 {
     double back[MAX_WIDTH], p[MAX_DEGREE + 1], by_power[MAX_DEGREE + 1][MAX_MONOMIALS];
@@ -132,7 +134,11 @@ static int cut_monomials(const block *b, int width, segment *line, double s, dou
 {
     double *values = table, powers[MAX_DEGREE + 1] = {1}, worst = tolerance;
     int row = -1;
-    if (line->tabulated == 0) tabulate_end(b, line, table);
+    if (line->tabulated == 0) {
+        double monomials[MAX_MONOMIALS];
+        if (monomials_at(b, line->end, monomials) <= 0 && s == 1) return 0;
+        combine(table, b->coefficients, monomials, b->monomials, b->count);
+    }
     if (line->tabulated < 2) {
         line->tabulated = 1;
         if (s == 1 && all_within(table, b->count, tolerance)) return 0;

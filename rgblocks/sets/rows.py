@@ -132,6 +132,10 @@ class FactoredRows:
         return np.ascontiguousarray(self.maps.reshape(-1, self.maps.shape[2]).T)
 
     @functools.cached_property
+    def _by_instant(self) -> Array:
+        return np.ascontiguousarray(self.maps.swapaxes(0, 1))
+
+    @functools.cached_property
     def _screen(self) -> Screen:
         return Screen(
             self.basis, self.polynomials, self.maps, self.weights, self.signs, self.bounds
@@ -139,11 +143,10 @@ class FactoredRows:
 
     def gradients(self, point: Array, chosen: Any) -> Array:
         sides, instants = np.divmod(chosen, self.maps.shape[1])
-        maps = self.maps[:, instants]
-        y = maps @ point
-        active = self._active(y, sides, instants)
-        by_output = np.einsum("omi,mi->oi", self.basis.slopes(y), active)
-        return np.asarray(np.einsum("oi,oiz->iz", by_output, maps))
+        maps = self._by_instant[instants]
+        y = (maps.reshape(-1, len(point)) @ point).reshape(maps.shape[:2]).T.copy()
+        by_output = self.basis.slopes(y) * self._active(y, sides, instants)
+        return np.asarray((by_output.sum(axis=1).T[:, None] @ maps)[:, 0])
 
     def along(self, ends: Array) -> Cutter:
         blend, fit = _interpolation(self.basis.degree)

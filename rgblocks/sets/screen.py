@@ -32,15 +32,17 @@ class Screen:
         self._sizes, self._instants = np.abs(polynomials), maps.shape[1]
         starts = np.arange(0, self._instants, _GROUP)
         low, high = (pick.reduceat(maps, starts, axis=1) for pick in (np.minimum, np.maximum))
-        self._centre = (low + high) / 2
-        self._radius = (high - low) / 2 + _SAFETY * np.maximum(high, -low)
+        self._centre = ((low + high) / 2).reshape(-1, maps.shape[2])
+        self._radius = ((high - low) / 2 + _SAFETY * np.maximum(high, -low)).reshape(
+            self._centre.shape
+        )
         self._weights = np.maximum.reduceat(np.abs(weights), starts, axis=1)
         self._bounds = np.minimum.reduceat(bounds, starts, axis=1)
 
     def doubted(self, point: Array) -> NDArray[np.intp]:
         """The instants whose rows are not surely at or below 0."""
-        y = self._centre @ point
-        reach = self._basis(np.abs(y) + self._radius @ np.abs(point))
+        y = (self._centre @ point).reshape(-1, self._bounds.shape[1])
+        reach = self._basis(np.abs(y) + (self._radius @ np.abs(point)).reshape(y.shape))
         monomials = self._basis(y)
         g = self._polynomials @ monomials
         change = self._sizes @ ((1 + _SAFETY) * reach - np.abs(monomials))

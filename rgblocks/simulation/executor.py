@@ -134,9 +134,10 @@ class Simulator:
         self._spent += self.python_seconds(scenario)
         if self._spent >= self._costs.build:
             return "native" if self._builds() else "python", math.inf
-        # A run that is handed over starts again, and a user's function may keep count.
-        steps = (self._costs.build - self._spent) / self._costs.step
-        return "python", math.inf if functions_of_time(scenario) else steps
+        if self.system.untraced or functions_of_time(scenario):
+            # A run that is handed over starts again, and the user's code may keep count.
+            return "python", math.inf
+        return "python", (self._costs.build - self._spent) / self._costs.step
 
     def _suits_native(self, scenario: Scenario) -> bool:
         """Untraced code between the ticks would call back into Python at every stage."""

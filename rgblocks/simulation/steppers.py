@@ -121,4 +121,7 @@ class Implicit:
             return np.nan_to_num(own.jacobian(min(time, stop - nudge), (y + origin).tolist(), d))
 
         slopes = jacobian if far.any() else None
-        return self._method(rates, t, x - origin, stop, rtol=own.rtol, atol=floor, jac=slopes)
+        solver = self._method(rates, t, x - origin, stop, rtol=own.rtol, atol=floor, jac=slopes)
+        if far.any():
+            solver.newton_tol = 0.1  # of the tolerance, which is then not far above rounding
+        return solver

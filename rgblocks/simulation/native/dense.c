@@ -3,12 +3,6 @@
 /* How far apart two computed times may be and still mean the same instant. */
 static double time_slack(double t) { return 1e-14 * t + 1e-18; }
 
-static inline double value_at(const double *c, double s)
-{
-    double r = 1 - s;
-    return c[0] + s * (c[1] + r * (c[2] + s * (c[3] + r * (c[4] + s * (c[5] + r * (c[6] + s * c[7]))))));
-}
-
 /* The `listed` states at the fraction s of the step. The others are left as they were. */
 static inline const double *states_at(rg_run *run, const int *listed, double s)
 {

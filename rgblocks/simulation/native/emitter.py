@@ -11,7 +11,6 @@ from rgblocks.simulation.printer import Printer
 from rgblocks.simulation.schedule import Routine, Schedule
 
 _PREAMBLE = """#include "functions.h"
-#include "runtime.h"
 
 #ifdef __GNUC__ /* a frozen comparison does not read what it compares */
 #pragma GCC diagnostic ignored "-Wunused-variable"
@@ -87,8 +86,10 @@ def _statements(schedule: Schedule, routine: Routine, printer: Printer) -> list[
 
     lines = []
     for symbol in routine.loads:
-        delay = schedule.delay_index.get(symbol)
-        value = place(symbol) if delay is None else f"run->past(run, {delay}, t)"
+        if (delay := schedule.delay_index.get(symbol)) is None:
+            value = place(symbol)
+        else:
+            value = f"delayed(run, {delay}, {number(schedule.system.delays[delay].seconds)}, t)"
         lines.append(f"double {printer(symbol)} = {value};")
     for step in routine.steps:
         line = f"{printer(step.symbol)} = {printer(step.expr)};"

@@ -127,7 +127,8 @@ class NativeEngine:
         run.clocks = pinned.struct(_clocks(timing))
         sensing = None
         if governor is not None:
-            sensing, law = Sensing(self._schedule, symbols), native_law(governor())
+            sensing = Sensing(self._schedule, symbols)
+            law = native_law(governor(), sensing)
             run.governing = pinned.struct(_governing(sensing, law))
             pinned.keep(law)
         return _Template(run, self._runtime.rg_work_size(ctypes.byref(run)), sensing, pinned)

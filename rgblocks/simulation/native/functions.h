@@ -5,6 +5,7 @@
 #include <math.h>
 
 #include "constants.h"
+#include "runtime.h"
 
 static inline double inverse(double a) { return 1.0 / a; }
 static inline double above_zero(double a) { return a > 0 ? 1.0 : a <= 0 ? 0.0 : NAN; }
@@ -22,6 +23,22 @@ static inline double extent(double low, double high, double least)
 {
     double size = larger(high, -low);
     return smaller(size, larger(FAR * (high - low), least * size));
+}
+
+/* A polynomial of degree 7: c0 + s (c1 + (1 - s) (c2 + s (c3 + ...))). */
+static inline double value_at(const double *c, double s)
+{
+    double r = 1 - s;
+    return c[0] + s * (c[1] + r * (c[2] + s * (c[3] + r * (c[4] + s * (c[5] + r * (c[6] + s * c[7]))))));
+}
+
+/* The same as rg_past(), but quick while the times stay in one piece. */
+static inline double delayed(rg_run *run, int delay, double lag, double t)
+{
+    const rg_track *own = run->tracks + delay;
+    double then = t - lag, late = then + 1e-14 * t;
+    if (!(own->from <= late && late < own->to)) return run->past(run, delay, t);
+    return value_at(own->coefficients, (then - own->from) * own->per_second);
 }
 
 static inline int any_missing(const double *values, int count)

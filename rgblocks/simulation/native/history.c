@@ -3,14 +3,6 @@
  * A piece is its start, its length and, for each delay, 8 coefficients and whether it jumped there.
  */
 
-/* For each delay: the piece last read, a copy of one with its times, the next piece that may hold
- * a jump, the signal's range, the level of its rounding noise, and its last value. */
-typedef struct {
-    double read, from, to, length, coefficients[8], next_jump, low, high, noise, last;
-} track;
-
-static track *track_of(const rg_run *run, int delay) { return (track *)run->tracks + delay; }
-
 static double *piece(const rg_run *run, int index)
 {
     return run->pieces + (size_t)index * (2 + 9 * run->model->delays);
@@ -19,32 +11,24 @@ static double *piece(const rg_run *run, int index)
 /* The last piece that starts at or before `then`, or -1. Successive times lie close together. */
 static int piece_at(rg_run *run, int delay, double then)
 {
-    int index = (int)track_of(run, delay)->read;
+    int index = (int)run->tracks[delay].read;
     while (index + 1 < run->piece_count && piece(run, index + 1)[0] <= then) index++;
     while (index >= 0 && piece(run, index)[0] > then) index--;
-    track_of(run, delay)->read = index;
+    run->tracks[delay].read = index;
     return index;
-}
-
-/* Keep at hand the piece that covers `then`: its start, its length and its coefficients. */
-static int fetch(rg_run *run, int delay, double then)
-{
-    int index = piece_at(run, delay, then);
-    track *own = track_of(run, delay);
-    if (index < 0) return 0;
-    own->from = piece(run, index)[0];
-    own->length = piece(run, index)[1];
-    own->to = index + 1 < run->piece_count ? piece(run, index + 1)[0] : own->from;
-    memcpy(own->coefficients, piece(run, index) + 2 + 9 * delay, 8 * sizeof(double));
-    return 1;
 }
 
 double rg_past(rg_run *run, int delay, double t)
 {
-    const track *own = track_of(run, delay);
-    double then = t - run->model->lags[delay], late = then + 1e-14 * t; /* at a jump the later value holds */
-    if (!(own->from <= late && late < own->to) && !fetch(run, delay, late)) return run->before[delay];
-    return value_at(own->coefficients, (then - own->from) / own->length);
+    double then = t - run->model->lags[delay];
+    int index = piece_at(run, delay, then + 1e-14 * t); /* at a jump the later value holds */
+    rg_track *own = run->tracks + delay;
+    if (index < 0) return run->before[delay];
+    own->from = piece(run, index)[0];
+    own->to = index + 1 < run->piece_count ? piece(run, index + 1)[0] : own->from;
+    own->per_second = 1 / piece(run, index)[1];
+    memcpy(own->coefficients, piece(run, index) + 2 + 9 * delay, sizeof own->coefficients);
+    return value_at(own->coefficients, (then - own->from) * own->per_second);
 }
 
 /* The end of the longest step that reads only the past, and meets no jump later than `after`. */
@@ -53,10 +37,10 @@ static double next_arrival(rg_run *run, double after)
     double stop = INFINITY;
     for (int i = 0; i < run->model->delays; i++) {
         double lag = run->model->lags[i];
-        int index = (int)track_of(run, i)->next_jump;
+        int index = (int)run->tracks[i].next_jump;
         while (index < run->piece_count && !(piece(run, index)[10 + 9 * i] && piece(run, index)[0] + lag > after))
             index++;
-        track_of(run, i)->next_jump = index;
+        run->tracks[i].next_jump = index;
         stop = smaller(stop, index < run->piece_count ? piece(run, index)[0] + lag : INFINITY);
         stop = smaller(stop, run->t + lag);
     }
@@ -87,8 +71,8 @@ static int make_room(rg_run *run)
     run->piece_count -= old;
     memmove(run->pieces, piece(run, old), (piece(run, run->piece_count) - run->pieces) * sizeof(double));
     for (int i = 0; i < delays; i++) {
-        track_of(run, i)->read -= old;
-        track_of(run, i)->next_jump = larger(track_of(run, i)->next_jump - old, 0);
+        run->tracks[i].read -= old;
+        run->tracks[i].next_jump = larger(run->tracks[i].next_jump - old, 0);
     }
     return 1;
 }
@@ -99,7 +83,7 @@ static int follows_signals(rg_run *run, const double *fitted, int lenient)
     for (int i = 0; i < run->model->delays; i++) {
         const double *c = fitted + 2 + 9 * i;
         double tail = fabs(c[6]) + fabs(c[7]);
-        track *own = track_of(run, i);
+        rg_track *own = run->tracks + i;
         own->low = smaller(smaller(own->low, c[0]), c[0] + c[1]);
         own->high = larger(larger(own->high, c[0]), c[0] + c[1]);
         if (tail > 1e-3 * larger(extent(own->low, own->high, 1e-8), own->noise)) {
@@ -114,7 +98,7 @@ static void keep_piece(rg_run *run, double *fitted, const double *values)
 {
     int delays = run->model->delays;
     for (int i = 0; i < delays; i++) {
-        track *own = track_of(run, i);
+        rg_track *own = run->tracks + i;
         double size = smaller(fabs(own->last), extent(own->low, own->high, 1e-5));
         fitted[10 + 9 * i] = !run->piece_count || fabs(values[i] - own->last) > 1e-9 * size;
         own->last = values[7 * delays + i];

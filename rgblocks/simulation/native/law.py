@@ -13,6 +13,7 @@ from rgblocks.governors.c_law import (
     law_source,
     work_size,
 )
+from rgblocks.simulation.governing import Sensing
 from rgblocks.simulation.native.cache import library
 from rgblocks.simulation.native.structs import Pinned
 
@@ -41,13 +42,16 @@ class NativeLaw:
         self.fields = {"sets": sets, "reset": reset, "step": step, "work_size": work_size(design)}
 
 
-def native_law(governor: Governor) -> NativeLaw | None:
+def native_law(governor: Governor, sensing: Sensing) -> NativeLaw | None:
     """None for a governor that has to be called in Python."""
     if not is_plain_scalar(governor):
         return None
-    design = governor.design
+    design, ports = governor.design, sensing.ports
+    shape = (len(design.A), design.prediction.width, len(design.prediction.shift))
+    if len(ports.v) > 1 or shape != (sensing.states, 1, ports.plan_size):
+        return None
     if design not in _laws:
         sizes = {name: max(size, _ROOM[name]) for name, size in law_sizes(design).items()}
         fits = (sizes["MAX_DEGREE"] + 2) * sizes["MAX_MONOMIALS"] <= _MAX_LOCAL_NUMBERS
-        _laws[design] = NativeLaw(design, sizes) if fits and design.prediction.width == 1 else None
+        _laws[design] = NativeLaw(design, sizes) if fits else None
     return _laws[design]

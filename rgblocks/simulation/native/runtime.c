@@ -47,7 +47,7 @@ size_t rg_work_size(rg_run *run)
     run->bends = take(run, &used, model->modes);
     run->strides = take(run, &used, model->features);
     run->noise = take(run, &used, model->watched);
-    run->tracks = take(run, &used, model->delays * sizeof(track) / sizeof(double));
+    run->tracks = take(run, &used, model->delays * sizeof(rg_track) / sizeof(double));
     run->observed = take(run, &used, governing->states + governing->estimates);
     run->decision = take(run, &used, decision_size(governing));
     run->limited_values = take(run, &used, 2 * governing->references);
@@ -60,7 +60,7 @@ void rg_start(rg_run *run)
 {
     const rg_model *model = run->model;
     const rg_peaks unseen = {{-INFINITY, -INFINITY}, {0, 0}, INFINITY};
-    const track empty = {.read = -1, .low = INFINITY, .high = -INFINITY, .noise = 1e-290};
+    const rg_track empty = {.read = -1, .low = INFINITY, .high = -INFINITY, .noise = 1e-290};
     rg_work_size(run);
     run->past = rg_past;
     run->call = call_untraced;
@@ -72,7 +72,7 @@ void rg_start(rg_run *run)
     for (int i = 0; i < model->states; i++) run->span[2 * i] = run->span[2 * i + 1] = run->x[i];
     for (int i = 0; i < model->watched; i++) run->peaks[i] = run->sample_peaks[i] = unseen;
     for (int i = 0; i < model->features; i++) run->strides[i] = model->strides[i];
-    for (int i = 0; i < model->delays; i++) *track_of(run, i) = empty;
+    for (int i = 0; i < model->delays; i++) run->tracks[i] = empty;
     for (int i = 0; i < model->modes; i++)
         if (model->guards[i]) run->window = 0;
     for (int i = 0; i < run->governing.estimates; i++) {

@@ -71,6 +71,12 @@ typedef struct {
     double size[2], time[2], undefined;
 } rg_peaks;
 
+/* For each delay: the piece last read, a copy of one with its times, the next piece that may hold
+ * a jump, the signal's range, the level of its rounding noise, and its last value. */
+typedef struct {
+    double read, from, to, per_second, coefficients[8], next_jump, low, high, noise, last;
+} rg_track;
+
 struct rg_run {
     /* Settings. */
     const rg_model *model;
@@ -107,7 +113,8 @@ struct rg_run {
 
     /* The delays' history. */
     int piece_count, piece_capacity;
-    double *pieces, *before, *tracks;
+    double *pieces, *before;
+    rg_track *tracks;
 };
 
 size_t rg_work_size(rg_run *run);
@@ -116,6 +123,7 @@ void rg_start(rg_run *run);
 /* Run up to `until`, with any tick there. Returns the status. */
 int rg_advance(rg_run *run, double until);
 
+/* What a delay gives at t. */
 double rg_past(rg_run *run, int delay, double t);
 
 #endif
