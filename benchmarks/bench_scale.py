@@ -105,12 +105,12 @@ def _growth(work: str, job: str, small: int) -> Result:
 
 
 def _run_chain(length: int) -> float:
-    run = _chain(length).compile().simulate(2.0, dt=0.1)
+    run = _chain(length).compile().simulate(2.0, dt=0.1, engine="python")
     return float(np.abs(run["lag2.y"] - gamma.cdf(run.t, 3)).max())
 
 
 def _run_samples(count: int) -> float:
-    run = _chain(1).compile().simulate(count * 1e-3, dt=1e-3)
+    run = _chain(1).compile().simulate(count * 1e-3, dt=1e-3, engine="python")
     return float(np.abs(run["lag0.y"] - gamma.cdf(run.t, 1)).max())
 
 

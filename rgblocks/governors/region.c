@@ -84,12 +84,15 @@ static void combine(double *restrict sum, const double *rows, const double *fact
     for (int m = 0; m < count; m++)
         if (factors[m] != 0) used[terms++] = m;
     for (int i = 0; i < columns; i += 8) {
-        double low[4] = {0}, high[4] = {0};
+        double a[2] = {0}, b[2] = {0}, c[2] = {0}, d[2] = {0}; /* pairs, which compilers keep in vectors */
         for (int j = 0; j < terms; j++) {
             const double *row = rows + used[j] * columns + i, factor = factors[used[j]];
-            for (int k = 0; k < 4; k++) low[k] += factor * row[k], high[k] += factor * row[4 + k];
+            for (int k = 0; k < 2; k++) {
+                a[k] += factor * row[k], b[k] += factor * row[2 + k];
+                c[k] += factor * row[4 + k], d[k] += factor * row[6 + k];
+            }
         }
-        for (int k = 0; k < 4; k++) sum[i + k] = low[k], sum[i + 4 + k] = high[k];
+        for (int k = 0; k < 2; k++) sum[i + k] = a[k], sum[i + 2 + k] = b[k], sum[i + 4 + k] = c[k], sum[i + 6 + k] = d[k];
     }
 }
 
