@@ -47,9 +47,9 @@ def _recovery(model: Any, steps: int) -> tuple[Any, Any, Any]:
     states, commands, times = [START], [governor.reset(START, 0.0)], []
     for _ in range(steps):
         states.append(A @ states[-1] + B @ commands[-1])
-        start = time.perf_counter()
+        start = time.process_time()
         commands.append(governor.step(states[-1], 0.0))
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return np.array(states), np.ravel(commands), times
 
 
