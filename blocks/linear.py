@@ -64,6 +64,9 @@ class _Realised(Dynamics):
         self.A = [first, *np.eye(order - 1, order).tolist()] if order else np.zeros((0, 0))
         self.B = np.eye(order, 1)
         self.C, self.D = [[c + top[0] * a for c, a in zip(top[1:], first, strict=True)]], top[0]
+        # At rest the output is this multiple of the last state, so the product can be measured.
+        gains = top[::-1] if self.dt is None else [sum(top)]
+        self.state_scales = {"x": [*_without_leading_zeros(gains), 1.0][0]}
         self._declare()
 
     def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:

@@ -12,10 +12,11 @@ import numpy as np
 
 from rgblocks.analysis.scatter import scattered_points
 from rgblocks.analysis.true_period import PARTS, Outcome, TruePeriod
-from rgblocks.compiler.caveats import exact_claims, has_memory, inexact
 from rgblocks.compiler.certificate import Certificate
 from rgblocks.compiler.error_coordinates import ErrorCoordinates
+from rgblocks.compiler.loop import Loop
 from rgblocks.errors import ExtractionError, RgblocksError
+from rgblocks.modeling.expressions import Parameter
 from rgblocks.sets.polynomials import Array, majorant, value_range
 from rgblocks.sets.problem import Box, Limit
 from rgblocks.simulation.scenario import Scenario
@@ -32,29 +33,27 @@ _ROUNDING = 1e-12
 @dataclass(frozen=True, eq=False)
 class _Trial:
     point: Array
+    parameters: dict[Parameter, float]
     outcome: Outcome
 
 
-def cross_check(certificate: Certificate) -> list[str]:
-    """Raise if the model misses the truth by more than its bounds. Returns any new caveats."""
-    system = certificate.system
-    claims = [claim for claim in exact_claims(system) if not has_memory(system, claim)]
-    watched = [constraint.expr for constraint in system.constraints]
-    watched += [e for c in claims for e in (system.equations[c.actual].expr, c.model)]
-    trials = list(_trials(certificate, TruePeriod(system, certificate.loop.symbols, watched)))
-    if not trials:
-        return []
-    comparison = _Comparison(certificate, trials)
-    for index in range(len(system.constraints)):
-        comparison.check_limit(index)
-    comparison.check_states()
-    # At the first tick a held output is fresh, so it can be compared with its equation.
-    pairs = np.array([trial.outcome.values[0, len(system.constraints) :] for trial in trials]).T
-    return [
-        inexact(claim.block)
-        for claim, real, model in zip(claims, pairs[::2], pairs[1::2], strict=True)
-        if np.abs(real - model).max() > 1e-8 * np.ptp(real) + 1e-13 * np.abs(real).max()
-    ]
+def cross_check(certificate: Certificate) -> None:
+    """Raise if the model misses the truth by more than its bounds."""
+    system, layered = certificate.system, certificate.layered
+    calm = layered is not None and layered.is_stiff
+    # Without the disturbances' spread there is no bound to hold a residual term to.
+    if calm and certificate.loop.residuals:
+        return
+    trials = list(_trials(certificate, TruePeriod(system, certificate.loop.symbols, calm)))
+    if layered is None or not layered.parameters:
+        groups = [(certificate.loop, trials)] if trials else []
+    else:
+        groups = [(layered.at(trial.parameters, calm), [trial]) for trial in trials]
+    for loop, own in groups:
+        comparison = _Comparison(certificate, loop, own, np.array([t.point for t in trials]))
+        for index in range(len(system.constraints)):
+            comparison.check_limit(index)
+        comparison.check_states()
 
 
 def _trials(certificate: Certificate, truth: TruePeriod) -> Iterator[_Trial]:
@@ -75,7 +74,7 @@ def _trials(certificate: Certificate, truth: TruePeriod) -> Iterator[_Trial]:
         except RgblocksError:
             outcome = None
         if outcome is not None and np.isfinite(outcome.values).all():
-            yield _Trial(point, outcome)
+            yield _Trial(point, truth.parameters(scenario), outcome)
             continue
         if (block := truth.undefined_in(scenario)) is not None:
             raise _mismatch(certificate, point, f"block {block!r} has no value")
@@ -88,9 +87,12 @@ def _trials(certificate: Certificate, truth: TruePeriod) -> Iterator[_Trial]:
 class _Comparison:
     """Arrays have a row for each trial."""
 
-    def __init__(self, certificate: Certificate, trials: list[_Trial]) -> None:
+    def __init__(
+        self, certificate: Certificate, loop: Loop, trials: list[_Trial], scattered: Array
+    ) -> None:
+        """The `scattered` points give the sizes by which a gap is judged."""
         self._certificate, self._outcomes = certificate, [trial.outcome for trial in trials]
-        loop, prediction = certificate.loop, certificate.design.prediction
+        prediction, self._scattered = certificate.design.prediction, scattered
         self._coordinates = ErrorCoordinates(loop, prediction, certificate.ports.block.margin)
         self._problem = self._coordinates.problem()
         self._points = np.array([trial.point for trial in trials])
@@ -104,8 +106,8 @@ class _Comparison:
                 np.hstack([ends, plans @ prediction.shift.T]),
             )
         )
-        every = np.vstack([self._start, self._next])[:, 1:]
-        self._magnitudes = np.abs(self._coordinates.matrix) @ np.abs(self._points).max(axis=0)
+        every = np.vstack([self._inner(scattered), self._next])[:, 1:]
+        self._magnitudes = np.abs(self._coordinates.matrix) @ np.abs(scattered).max(axis=0)
         self._box = Box(every.min(axis=0), every.max(axis=0))
 
     def _inner(self, points: Array) -> Array:
@@ -116,7 +118,7 @@ class _Comparison:
         problem, coordinates = self._problem, self._coordinates
         missed = (self._next - self._start @ problem.step.T)[:, 1:]
         low, high = problem.noise.extent(np.eye(problem.size))
-        moved = np.abs(self._points - coordinates.origin).max(axis=0)
+        moved = np.abs(self._scattered - coordinates.origin).max(axis=0)
         sizes = _TOLERANCE * np.abs(coordinates.matrix) @ moved + _ROUNDING * self._magnitudes
         slack = sizes + np.abs(problem.transition) @ sizes + _TOLERANCE * self._box.size
         gaps = np.maximum(low - missed, missed - high)

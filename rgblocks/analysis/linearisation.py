@@ -26,10 +26,11 @@ from rgblocks.modeling.expressions import TIME, Clip, Expr, Symbol
 from rgblocks.modeling.flatten import flatten
 from rgblocks.modeling.ordering import in_dependency_order
 from rgblocks.modeling.signals import Signal
+from rgblocks.modeling.start import initial_values, parameter_values
 from rgblocks.modeling.system import Equation
 from rgblocks.sets.disturbance_set import DisturbanceSet
 from rgblocks.sets.polynomials import Array
-from rgblocks.simulation.scenario import initial_values, parameter_values, start_values
+from rgblocks.simulation.scenario import start_values
 
 
 @dataclass(frozen=True)

@@ -6,34 +6,32 @@ Nothing of extraction is used: only design models stand in for their blocks, as 
 from __future__ import annotations
 
 import dataclasses
-import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import sympy
 
-from rgblocks.errors import SizeLimitError
+from rgblocks.analysis.metering import metered
 from rgblocks.modeling.bounds import Bounds
-from rgblocks.modeling.evaluation import Call, evaluate
-from rgblocks.modeling.expressions import TIME, Expr, External, Parameter, Symbol
+from rgblocks.modeling.evaluation import evaluate
+from rgblocks.modeling.expressions import TIME, Expr, Parameter, Symbol
 from rgblocks.modeling.governed_loop import sampling_clocks
 from rgblocks.modeling.ordering import in_dependency_order
-from rgblocks.modeling.system import Constraint, Equation, State, System
+from rgblocks.modeling.start import initial_values, parameter_values
+from rgblocks.modeling.system import Constraint, Equation, System
 from rgblocks.sets.polynomials import Array
 from rgblocks.simulation.executor import Simulator
 from rgblocks.simulation.run import RunRecord
-from rgblocks.simulation.scenario import Scenario, initial_values, parameter_values
+from rgblocks.simulation.scenario import Scenario
 
 # Rows are logged at these many equal parts of the period. Few clocks tick at sevenths.
 PARTS = 7
-# A compile must not wait for a solver that crawls.
-_MOST_EVALUATIONS = 40_000
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`x` at the period's end. `values` has a column for each watched expression, a row a part.
+    """`x` at the period's end. `values` has a column for each constraint, a row a part.
 
     `at_samples` is the least and the greatest of each at the ticks that count as samples.
     """
@@ -43,26 +41,13 @@ class Outcome:
     at_samples: Array
 
 
-@dataclass
-class _MeteredSystem(System):
-    """Its last untraced method is a meter, which ends a run that has taken too much work."""
-
-    def calls(self, parameters: Mapping[Symbol, float]) -> list[Call]:
-        used = itertools.count()
-
-        def meter(t: float) -> list[float]:
-            if next(used) > _MOST_EVALUATIONS:
-                raise SizeLimitError("One period takes too many steps.")
-            return [0.0]
-
-        return [*super().calls(parameters), meter]
-
-
 class TruePeriod:
     """v, each disturbance and the time at the start are made constants that a run can set."""
 
-    def __init__(self, system: System, states: Sequence[Symbol], watched: Sequence[Expr]) -> None:
-        governor = system.governor
+    def __init__(self, system: System, states: Sequence[Symbol], calm: bool) -> None:
+        """If `calm`, the disturbances stay at their centre."""
+        governor, self._calm = system.governor, calm
+        watched = [constraint.expr for constraint in system.constraints]
         assert governor is not None
         self._states, self._period = states, float(governor.clock.period)
         self._own = {f"parameter {name}": p for name, p in system.parameters.items()}
@@ -95,9 +80,8 @@ class TruePeriod:
         quiet = {equation.block for equation in kept.values()} | {s.block for s in system.states}
         for i, clock in enumerate(sampling_clocks(system)):
             kept[sympy.Symbol(f"tick{i}")] = Equation(sympy.S.Zero, "", clock)
-        meter = sympy.Symbol("meter")
-        names = {symbol: symbol.name for symbol in (*needed, *kept, meter)}
-        self._system = _MeteredSystem(
+        names = {symbol: symbol.name for symbol in (*needed, *kept)}
+        self._system = System(
             system.name,
             blocks={},
             equations=in_dependency_order(kept, {**names, **system.names}),
@@ -107,8 +91,7 @@ class TruePeriod:
                 )
                 for s in system.states
                 if s.symbol in needed
-            ]
-            + [State(meter, "", sympy.S.Zero, derivative=External(len(system.untraced), 0, TIME))],
+            ],
             delays=[delay for delay in system.delays if delay.symbol in needed],
             constraints=[
                 Constraint(str(i), e.xreplace(constants), -1.0, 1.0) for i, e in enumerate(watched)
@@ -119,7 +102,7 @@ class TruePeriod:
             names=names,
             bookkeeping=quiet,
         )
-        self._simulator = Simulator(self._system)
+        self._simulator = Simulator(metered(self._system))
 
     def _new_knobs(self, count: int) -> list[Parameter]:
         names = [f"knob {len(self._knobs) + i}" for i in range(count)]
@@ -141,12 +124,15 @@ class TruePeriod:
             values[name] = parameter.lower + share * (parameter.upper - parameter.lower)
         for knobs, bounds in self._drawn:
             far = bounds.extreme(generator.standard_normal(bounds.width))
-            drawn = far if np.isfinite(far).all() else bounds.centre
+            drawn = far if np.isfinite(far).all() and not self._calm else bounds.centre
             values.update(zip((knob.name for knob in knobs), drawn.tolist(), strict=True))
         x0 = {symbol.name: value for symbol, value in zip(self._states, x.tolist(), strict=True)}
         return Scenario(
             self._period, x0, values, dt=self._period / PARTS, solver=solver, rtol=1e-10, atol=atol
         )
+
+    def parameters(self, scenario: Scenario) -> dict[Parameter, float]:
+        return {parameter: scenario.parameters[name] for name, parameter in self._own.items()}
 
     def run(self, scenario: Scenario) -> Outcome:
         run: RunRecord = self._simulator.run(scenario, None)

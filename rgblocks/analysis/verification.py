@@ -27,6 +27,7 @@ from rgblocks.simulation.run import VIOLATION_TOLERANCE, RunRecord
 from rgblocks.simulation.scenario import Scenario
 
 _MAX_CORNERS = 16
+_SCANNED = 4
 _MAX_STEPS = 300
 _STEPS_CHECKED_INSIDE = 5
 _GOVERNED_RUNS = 16
@@ -129,8 +130,10 @@ class Verifier:
     ) -> Verification:
         generator = np.random.default_rng(seed)
         # Neither a loosened start nor an estimate is expected to lie in the governor's set.
-        in_the_set = not loosen and not self._compiled.certificate.design.estimated
-        self._checks = _STEPS_CHECKED_INSIDE * in_the_set
+        in_the_set = not loosen and self._sets.tightened is None
+        self._checks = (
+            _STEPS_CHECKED_INSIDE if in_the_set and self._compiled.certificate.invariant else 0
+        )
         trials = list(self._trials(points, loosen, generator))
         if in_the_set:
             chosen = generator.permutation(len(trials))[:_GOVERNED_RUNS]
@@ -142,6 +145,7 @@ class Verifier:
             self._try(trial)
         if 2 ** len(self._compiled.system.parameters) > _MAX_CORNERS:
             self._climb_corners()
+        self._search_inside()
         return self._result
 
     def _trials(
@@ -173,7 +177,28 @@ class Verifier:
         corners: Any = itertools.product(*ends)
         if 2 ** len(ends) > _MAX_CORNERS:
             corners = ([float(generator.choice(pair)) for pair in ends] for _ in range(4))
+        if not self._compiled.certificate.invariant and ends:
+            corners = [*corners, *([generator.uniform(*pair) for pair in ends] for _ in range(2))]
         return [dict(zip(parameters, corner, strict=True)) for corner in corners]
+
+    def _search_inside(self) -> None:
+        """From each constraint's worst run, scan each parameter's range, then near its worst."""
+        for name in list(self._tightest):
+            for key, parameter in self._compiled.system.parameters.items():
+                low, high = parameter.lower, parameter.upper
+                for _ in range(2):
+                    trial = self._tightest[name][1]
+                    for value in np.linspace(low, high, _SCANNED + 2)[1:-1].tolist():
+                        values = {**trial.scenario.parameters, key: value}
+                        scenario = dataclasses.replace(trial.scenario, parameters=values)
+                        self._try(dataclasses.replace(trial, scenario=scenario))
+                    worst, step = (
+                        self._tightest[name][1].scenario.parameters[key],
+                        (high - low) / _SCANNED,
+                    )
+                    if worst in (low, high):
+                        break
+                    low, high = max(worst - step, low), min(worst + step, high)
 
     def _climb_corners(self) -> None:
         """From each constraint's worst run, flip every parameter whose flip alone hurts."""

@@ -4,8 +4,15 @@ from __future__ import annotations
 
 import warnings
 
+from rgblocks.analysis.claim_check import inexact_claims_seen
 from rgblocks.compiler.compiled import Compiled
 from rgblocks.errors import RgblocksWarning
+
+
+def with_claims_tried(compiled: Compiled) -> Compiled:
+    if compiled.proved is None:
+        return compiled
+    return compiled.with_caveats(inexact_claims_seen(compiled.proved))
 
 
 def caution(compiled: Compiled) -> None:

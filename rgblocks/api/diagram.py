@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rgblocks.analysis.cross_check import cross_check
-from rgblocks.api.cautions import caution
+from rgblocks.api.cautions import caution, with_claims_tried
 from rgblocks.api.model import Model
 from rgblocks.api.progress import status
 from rgblocks.compiler.compiled import flattened, proved
@@ -40,7 +40,8 @@ class Diagram(BlockGraph):
         with status(f"Compiling {self.name}") as progress:
             compiled = proved(flattened(self, enforce, method, solver), progress)
         if compiled.proved is not None:
-            compiled = compiled.with_caveats(cross_check(compiled.proved))
+            cross_check(compiled.proved)
+        compiled = with_claims_tried(compiled)
         caution(compiled)
         return Model(compiled)
 

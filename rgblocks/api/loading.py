@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rgblocks import blocks
-from rgblocks.api.cautions import caution
+from rgblocks.api.cautions import caution, with_claims_tried
 from rgblocks.api.diagram import Diagram
 from rgblocks.api.model import Model
 from rgblocks.api.run import Run
@@ -53,6 +53,7 @@ def load_model(path: PathLike, diagram: Diagram | None = None) -> Model:
         source = diagram if diagram is not None else _rebuilder().diagram(header["diagram"])
         options = {key: header["options"][key] for key in ("enforce", "method", "solver")}
     compiled = restored(flattened(source, **options), header, arrays, Path(path))
+    compiled = with_claims_tried(compiled)
     caution(compiled)
     return Model(compiled)
 

@@ -29,11 +29,12 @@ from rgblocks.export.model_file import model_arrays
 from rgblocks.export.report import summary_html
 from rgblocks.export.stored import npz_bytes
 from rgblocks.governors import Governor
+from rgblocks.modeling.start import initial_values, parameter_values
 from rgblocks.modeling.uncertain import finite_number
 from rgblocks.sets.linear import LinearSet
 from rgblocks.sets.polynomials import Array
 from rgblocks.simulation.cases import plan_cases
-from rgblocks.simulation.scenario import Scenario, initial_values, parameter_values
+from rgblocks.simulation.scenario import Scenario
 
 if TYPE_CHECKING:
     from rgblocks.analysis.verification import Verification

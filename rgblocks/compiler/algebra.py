@@ -7,7 +7,7 @@ a form, and anything that is not a polynomial becomes a function variable.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Container, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -142,6 +142,30 @@ def split(poly: Poly) -> tuple[Poly, Poly]:
     """The linear part, in plain signals, and the rest."""
     linear = {term: pair for term, pair in poly.items() if is_linear(term)}
     return multiplied_out(linear), {t: pair for t, pair in poly.items() if t not in linear}
+
+
+def parted(term: Factors) -> tuple[Factors, Factors]:
+    """The factors that depend on parameters alone, and the others."""
+    uncertain = tuple(factor for factor in term if is_constant(single(factor[0])))
+    return uncertain, tuple(factor for factor in term if factor not in uncertain)
+
+
+def split_uncertain(poly: Poly, among: Container[Variable] | None = None) -> tuple[Poly, Poly]:
+    """Like `split`, but a linear term's coefficient may depend on parameters: any, or `among`."""
+
+    def counts(term: Factors) -> bool:
+        if is_linear(term):
+            return True
+        uncertain, others = parted(term)
+        own = parameters_in({uncertain: (1.0, 1.0)})
+        return is_linear(others) and (among is None or all(v in among for v in own))
+
+    linear = {term: pair for term, pair in poly.items() if counts(term)}
+    return multiplied_out(linear), {t: pair for t, pair in poly.items() if t not in linear}
+
+
+def parameters_in(poly: Poly) -> list[Variable]:
+    return [variable for variable in variables_in(poly, deep=True) if variable.kind == "parameter"]
 
 
 def variables_in(poly: Poly, deep: bool = False) -> list[Variable]:

@@ -1,16 +1,23 @@
-"""Turning the loop's linear equations into matrices, and discretising them."""
+"""Turning the loop's linear equations into matrices."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from rgblocks.compiler.algebra import Poly, Variable, multiplied_out, single, split, variables_in
-from rgblocks.compiler.hybrid import Hybrid, Segment, one_period
-from rgblocks.compiler.loop import Loop, LoopLimit
+from rgblocks.compiler.algebra import (
+    Poly,
+    Variable,
+    multiplied_out,
+    parted,
+    single,
+    split_uncertain,
+    variables_in,
+)
+from rgblocks.compiler.layered import LayeredLoop
+from rgblocks.compiler.loop import LoopLimit
 from rgblocks.compiler.residuals import Residual
 from rgblocks.compiler.substitution import Substitution
 from rgblocks.errors import ExtractionError
@@ -42,7 +49,7 @@ class LinearEquations:
     watched: frozenset[Clock] = frozenset()
 
 
-def assemble(work: Substitution, equations: LinearEquations) -> Loop:
+def assemble(work: Substitution, equations: LinearEquations) -> LayeredLoop:
     view = work.view
     states = [work.signal(symbol) for symbol in equations.motions]
     inputs = [work.signal(symbol) for symbol in view.inputs]
@@ -55,19 +62,24 @@ def assemble(work: Substitution, equations: LinearEquations) -> Loop:
     slots = {variable: i for i, variable in enumerate([*given, *copies], start=1)}
     size = len(slots) + 1
 
+    polys = [*equations.motions.values(), *(limit.poly for limit in equations.limits)]
+    uncertain = (parted(term)[0] for poly in polys for term in split_uncertain(poly)[0])
+    layers = {factors: i for i, factors in enumerate(dict.fromkeys([(), *uncertain]))}
+
     def row(linear: Poly) -> Array:
-        found = np.zeros(size)
+        found = np.zeros((len(layers), size))
         for term, (value, _) in multiplied_out(linear).items():
-            found[slots[term[0][0]] if term else 0] = value
+            factors, signal = parted(term)
+            found[layers[factors], slots[signal[0][0]] if signal else 0] = value
         return found
 
-    flow, updates, late = np.zeros((size, size)), [], {}
+    flow, updates, late = np.zeros((len(layers), size, size)), [], {}
     for symbol, poly in equations.motions.items():
         slot = slots[work.signal(symbol)]
         state = view.states.get(symbol)
         clock = state.clock if state else view.equations[symbol].clock
         if clock is None or (state and not state.sampled):
-            flow[slot] = row(poly)
+            flow[:, slot] = row(poly)
         elif state is None:
             late[work.signal(symbol)] = (clock, slot, row(poly))
         else:
@@ -79,16 +91,9 @@ def assemble(work: Substitution, equations: LinearEquations) -> Loop:
     if view.system.governor is not None:
         for name, group, bounds in sources:
             noise += _spread(name, bounds).through(np.eye(size)[:, [slots[v] for v in group]])
-    hybrid = Hybrid(flow, samples, updates, list(range(len(given) + 1)), noise)
-    if view.period is None:
-        segments, final, spread = list[Segment](), flow[:, hybrid.given], DisturbanceSet.none(size)
-    else:
-        segments, final, spread = one_period(hybrid, Fraction(view.period), equations.watched)
-    own = slice(1, len(states) + 1)
-    offset, A, B, Bw = np.split(final[own], np.cumsum([1, len(states), len(inputs)]), axis=1)
 
     def limit(name: str, poly: Poly, lower: float, upper: float, always: bool) -> LoopLimit:
-        linear, rest = split(poly)
+        linear, rest = split_uncertain(poly)
         order = sorted(variables_in(rest), key=lambda variable: variable.kind == "theta")
         place = {variable: i for i, variable in enumerate(order, start=1)}
         outputs = [linear, *(single(v) for v in order if v.kind != "theta")]
@@ -96,23 +101,24 @@ def assemble(work: Substitution, equations: LinearEquations) -> Loop:
             tuple(sorted(place[v] for v, power in term for _ in range(power))): value
             for term, (value, _) in rest.items()
         }
-        return LoopLimit(name, np.array([row(p) for p in outputs]), curved, lower, upper, always)
+        return LoopLimit(
+            name, np.stack([row(p) for p in outputs], axis=1), curved, lower, upper, always
+        )
 
-    return Loop(
-        [variable.label for variable in states],
-        list(equations.motions),
-        [variable.label for variable in inputs],
-        [(name, bounds) for name, _, bounds in sources],
-        None if view.period is None else float(view.period),
-        A,
-        B,
-        Bw,
-        offset[:, 0],
-        spread.through(np.eye(size)[own]),
-        noise,
-        segments,
-        [limit(*parts) for parts in equations.limits],
-        equations.residuals,
+    return LayeredLoop(
+        states=[variable.label for variable in states],
+        symbols=list(equations.motions),
+        inputs=[variable.label for variable in inputs],
+        disturbances=[(name, bounds) for name, _, bounds in sources],
+        period=view.period,
+        factors=[{factors: (1.0, 1.0)} for factors in layers],
+        flow=flow,
+        samples=samples,
+        updates=updates,
+        noise=noise,
+        limits=[limit(*parts) for parts in equations.limits],
+        residuals=equations.residuals,
+        watched=equations.watched,
     )
 
 

@@ -13,14 +13,14 @@ from rgblocks.compiler.algebra import (
     Poly,
     constant,
     fingerprint,
-    is_constant,
+    parameters_in,
+    parted,
     product,
     scaled,
     single,
     substituted,
     text,
     total,
-    variables_in,
 )
 from rgblocks.compiler.intervals import cells_of, enclose
 from rgblocks.errors import ExtractionError
@@ -34,8 +34,8 @@ def centred(algebra: Algebra, poly: Poly) -> Poly:
     """
     coefficients: dict[Factors, Poly] = defaultdict(dict)
     for term, pair in poly.items():
-        uncertain = tuple(factor for factor in term if is_constant(single(factor[0])))
-        coefficients[tuple(f for f in term if f not in uncertain)][uncertain] = pair
+        uncertain, others = parted(term)
+        coefficients[others][uncertain] = pair
     parts = []
     for term, coefficient in coefficients.items():
         if all(v.kind == "parameter" and power == 1 for key in coefficient for v, power in key):
@@ -48,7 +48,7 @@ def centred(algebra: Algebra, poly: Poly) -> Poly:
 
 
 def _on_its_range(algebra: Algebra, factor: Poly) -> Poly:
-    parameters = [v for v in variables_in(factor, deep=True) if v.kind == "parameter"]
+    parameters = parameters_in(factor)
     ranges = {v: (v.data.lower, v.data.upper) for v in parameters}
     if factor == single(parameters[0]):
         low, high = ranges[parameters[0]]

@@ -9,6 +9,7 @@ import numpy as np
 
 from rgblocks.compiler.adversary import Adversary
 from rgblocks.compiler.error_coordinates import ErrorCoordinates
+from rgblocks.compiler.layered import LayeredLoop
 from rgblocks.compiler.loop import Loop
 from rgblocks.compiler.moas import Moas
 from rgblocks.compiler.options import Options
@@ -22,7 +23,10 @@ from rgblocks.sets.linear import LinearSet
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """`choice` says how the method was picked. With any `caveats`, nothing is guaranteed."""
+    """`choice` says how the method was picked. With any `caveats`, nothing is guaranteed.
+
+    A hull set covers the whole `layered` loop, of which `loop` is then the nominal one.
+    """
 
     system: System
     loop: Loop
@@ -30,11 +34,17 @@ class Certificate:
     sets: Sets
     choice: str
     caveats: tuple[str, ...] = ()
+    layered: LayeredLoop | None = None
 
     @property
     def ports(self) -> GovernorPorts:
         assert self.system.governor is not None
         return self.system.governor
+
+    @property
+    def invariant(self) -> bool:
+        """Whether a continued plan is sure to stay in the set, and not only to keep the limits."""
+        return self.layered is None
 
     @cached_property
     def design(self) -> Design:
@@ -50,7 +60,7 @@ class Certificate:
             steady=sets.steady,
             home_target=sets.target,
             home=sets.fixed_reference,
-            estimated=sets.tightened is not None,
+            estimated=sets.tightened is not None or not self.invariant,
         )
 
     @cached_property

@@ -71,13 +71,6 @@ class Compiled:
             self, proved=dataclasses.replace(self.certificate, caveats=every)
         )
 
-    def __getattr__(self, name: str):  # type: ignore  # FORWARD
-        if name == "built":
-            return self.proved and self.proved.sets
-        if name in ("sets", "design", "moas", "linear_set", "adversary", "governor"):
-            return getattr(self.certificate, name)
-        raise AttributeError(name)
-
 
 def flattened(diagram: BlockGraph, enforce: str | None, method: str, solver: str) -> Compiled:
     """The diagram with its options checked and its blocks traced, and nothing proved yet."""
@@ -95,5 +88,7 @@ def proved(compiled: Compiled, progress: Progress) -> Compiled:
     system = compiled.system
     if system.governor is None:
         return compiled
-    task = Task(system, system.governor, compiled.options, progress)
-    return dataclasses.replace(compiled, proved=certify(task)).with_caveats(inexact_claims(system))
+    task = Task(compiled.diagram, system, system.governor, compiled.options, progress)
+    certificate = certify(task)
+    done = dataclasses.replace(compiled, system=certificate.system, proved=certificate)
+    return done.with_caveats(inexact_claims(system))

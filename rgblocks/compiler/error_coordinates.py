@@ -14,6 +14,7 @@ from rgblocks.compiler.hybrid import exponential
 from rgblocks.compiler.intersample import views_between_samples
 from rgblocks.compiler.loop import Loop, LoopLimit
 from rgblocks.compiler.observability import ROUNDING, derivatives, visible_part
+from rgblocks.compiler.rounding import FLOAT_ERROR, rounding_errors
 from rgblocks.governors import Prediction
 from rgblocks.sets.disturbance_set import DisturbanceSet
 from rgblocks.sets.polynomials import Array
@@ -26,14 +27,11 @@ from rgblocks.sets.problem import (
     powers,
     steady_state,
 )
-from rgblocks.sets.redundancy import TOLERANCE
 from rgblocks.sets.region import Region
 
 # Over a segment this many time constants long, a mode all but vanishes.
 _STIFF = 5.0
 _BOUND_FACTOR = 3.0
-# What a few operations on floats can lose, as a fraction of the numbers' size.
-_FLOAT_ERROR = 1e-15
 
 
 class ErrorCoordinates:
@@ -130,30 +128,7 @@ class ErrorCoordinates:
 
     @cached_property
     def rounding(self) -> list[Array]:
-        """For each limit, how far rounding can carry its outputs; 0 unless the origin is far.
-
-        The state is rounded in each period, and the loop carries that on as it would a disturbance.
-        """
-        loop, size = self._loop, self._given_size[:, 0]
-        start, count = loop.segments[0].start, len(loop.A)
-        x, v = size[1 : 1 + count], size[1 + count : 1 + count + len(loop.inputs)]
-        each_period = np.abs(loop.A) @ x + np.abs(loop.B) @ v + np.abs(loop.drift)
-        steps = min(decay_steps(loop.A, 1e-3), MAX_HORIZON) if each_period.any() else 1
-        errors, far = [], False
-        for limit in loop.limits:
-            rows = limit.outputs @ start
-            error = np.abs(limit.outputs) @ np.abs(start) @ size
-            if each_period.any():
-                error += (
-                    np.abs(powers(rows[:, 1 : 1 + count], loop.A, steps)).sum(axis=0) @ each_period
-                )
-            errors.append(_FLOAT_ERROR * error)
-            rest = rows[0] @ self._given[:, 0]
-            room = max(
-                abs(end - rest) for end in (limit.lower, limit.upper, rest) if math.isfinite(end)
-            )
-            far = far or errors[-1][0] > TOLERANCE * room > 0
-        return errors if far else [np.zeros(len(error)) for error in errors]
+        return rounding_errors(self._loop, self._given[:, 0])
 
     def bound_artificially(self, lower: Array, upper: Array) -> bool:
         """Bound the states that the limits leave open, far beyond where the others can drive them.
@@ -194,7 +169,7 @@ class ErrorCoordinates:
     def _maps(self, rows: Array, start: Array) -> Array:
         maps = rows @ start @ self._given
         noise = np.full(maps.shape[-1], ROUNDING)
-        noise[0] = _FLOAT_ERROR  # the constant may be a small step from a far origin
+        noise[0] = FLOAT_ERROR  # the constant may be a small step from a far origin
         maps[np.abs(maps) <= noise * (np.abs(rows) @ np.abs(start) @ self._given_size)] = 0.0
         return np.asarray(maps)
 

@@ -14,8 +14,10 @@ from rgblocks.compiler.algebra import (
     Variable,
     as_number,
     multiplied_out,
+    parameters_in,
     single,
     split,
+    split_uncertain,
     text,
     total,
     variables_in,
@@ -24,6 +26,7 @@ from rgblocks.compiler.assembly import LinearEquations, PolynomialLimit, assembl
 from rgblocks.compiler.centring import centred
 from rgblocks.compiler.error_coordinates import ErrorCoordinates
 from rgblocks.compiler.intervals import enclose
+from rgblocks.compiler.layered import LayeredLoop
 from rgblocks.compiler.loop import Loop
 from rgblocks.compiler.residuals import Bounder, Range, StaticRanges
 from rgblocks.compiler.substitution import DesignView, Substitution, motion
@@ -38,10 +41,11 @@ from rgblocks.sets.bounding import Enclosure
 from rgblocks.sets.problem import require_stable
 
 
-def governed_loop(system: System, every_tick: bool = False) -> Loop:
+def governed_loop(system: System, every_tick: bool = False, constants: bool = False) -> LayeredLoop:
     """The loop from the governor's v to the constraints, sampled at the governor's period.
 
     With `every_tick`, a tick that changes nothing, as of a faster hold on v, is a sample too.
+    With `constants`, parameters in linear terms stay in layers; otherwise they are residuals.
     """
     governor = system.governor
     assert governor is not None
@@ -50,7 +54,7 @@ def governed_loop(system: System, every_tick: bool = False) -> Loop:
     clocks = [view.equations[s].clock for s in needed if s in view.equations]
     clocks += sampling_clocks(system) if system.reading.strict else []
     watched = frozenset(clock for clock in clocks if clock) if every_tick else None
-    loop = _Extractor(view, needed).governed(watched)
+    loop = _Extractor(view, needed).governed(watched, constants)
     whole = needed | view.reads(
         s for s, state in view.states.items() if state.block in governor.loop
     )
@@ -58,11 +62,21 @@ def governed_loop(system: System, every_tick: bool = False) -> Loop:
         return loop
     # States that no constraint depends on are listed too, unless they would spoil the loop.
     try:
-        wider = _Extractor(view, whole).governed(watched)
-        require_stable(wider.A, wider.states, "")
+        wider = _Extractor(view, whole).governed(watched, constants)
+        require_stable(wider.calm.A, wider.states, "")
     except RgblocksError:
         return loop
     return wider if len(wider.residuals) == len(loop.residuals) else loop
+
+
+def has_uncertain_dynamics(system: System) -> bool:
+    """Whether a parameter multiplies a signal, or adds to one, in the motion of a limited state."""
+    governor = system.governor
+    if governor is None or not system.parameters:
+        return False
+    view = DesignView(system, governor.v, governor.clock.period)
+    needed = view.reads(constraint.expr for constraint in system.constraints)
+    return bool(_Extractor(view, needed).dynamic_parameters())
 
 
 def open_loop(system: System) -> Loop:
@@ -131,9 +145,14 @@ class _Extractor:
                 )
         return assemble(
             self.work, LinearEquations({s: split(p)[0] for s, p in self.motions.items()})
-        )
+        ).at({})
 
-    def governed(self, watched: frozenset[Clock] | None) -> Loop:
+    def dynamic_parameters(self) -> set[Variable]:
+        return {
+            v for poly in self.motions.values() for v in parameters_in(split_uncertain(poly)[0])
+        }
+
+    def governed(self, watched: frozenset[Clock] | None, constants: bool) -> LayeredLoop:
         """`watched` are the clocks at whose ticks the limits hold; None if they always do."""
         work, constraints = self.work, self.system.constraints
         self.limits = [
@@ -142,13 +161,15 @@ class _Extractor:
         ]
         bounder, unproved = self._with_domains(always=watched is None)
         equations = LinearEquations({}, watched=watched or frozenset())
+        layered = self.dynamic_parameters() if constants else set()
         for symbol, poly in self.motions.items():
-            linear, rest = split(poly)
+            linear, rest = split_uncertain(poly, layered)
             covered = bounder.linearised(rest, *self._origin(symbol)) if rest else {}
             equations.motions[symbol] = total([linear, covered])
         for limit, constraint in zip(self.limits, constraints, strict=False):
-            poly = self._polynomial(limit, constraint.expr, bounder)
-            equations.limits.append(limit._replace(poly=poly))
+            linear, rest = split_uncertain(limit.poly, layered) if layered else ({}, limit.poly)
+            poly = self._polynomial(limit._replace(poly=rest), constraint.expr, bounder)
+            equations.limits.append(limit._replace(poly=total([linear, poly])))
         for domain in self.limits[len(constraints) :]:
             equations.limits.append(domain._replace(poly=self._centred(domain.poly)))
         for function in unproved:
@@ -228,7 +249,7 @@ class _Extractor:
         ]
         equations.limits.append(PolynomialLimit("", single(variable), *EVERYTHING, always=False))
         try:
-            loop = assemble(work, equations)
+            loop = assemble(work, equations).at({})
             require_stable(loop.A, loop.states, "")
             problem = ErrorCoordinates(
                 loop, Prediction.decaying(len(loop.inputs), 1.0), 1e-3

@@ -41,14 +41,18 @@ class Hybrid:
     def tick(self, time: Fraction) -> tuple[Array, Array]:
         """The maps from e to e after the samples, and after the updates too."""
         sampled = np.eye(len(self.flow))
-        for clock, slot, row in self.samples:
-            if (time - clock.offset) % clock.period == 0:
-                sampled[slot] = row @ sampled
+        for slot, row in ticks_at(time, self.samples):
+            sampled[slot] = row @ sampled
         updated = sampled.copy()
-        for clock, slot, row in self.updates:
-            if (time - clock.offset) % clock.period == 0:
-                updated[slot] = row @ sampled
+        for slot, row in ticks_at(time, self.updates):
+            updated[slot] = row @ sampled
         return sampled, updated
+
+
+def ticks_at(time: Fraction, assignments: list[Assignment]) -> list[tuple[int, Array]]:
+    return [
+        (slot, row) for clock, slot, row in assignments if (time - clock.offset) % clock.period == 0
+    ]
 
 
 def exponential(matrix: Array) -> Array:
@@ -135,14 +139,8 @@ class Segment:
         return move @ self.start, DisturbanceSet.total([spread, *pushes]) if pushes else spread
 
 
-def one_period(
-    hybrid: Hybrid, period: Fraction, watched: Iterable[Clock] = ()
-) -> tuple[list[Segment], Array, DisturbanceSet]:
-    """The period's segments, the map from the given slots to e at its end, and the spread there.
-
-    A segment also starts at each tick of `watched`, though nothing may change there.
-    """
-    clocks = {clock for clock, _, _ in hybrid.samples + hybrid.updates}.union(watched)
+def instants_of(clocks: set[Clock], period: Fraction) -> list[Fraction]:
+    """When any of the clocks ticks within a period, from 0 on."""
     for clock in sorted(clock for clock in clocks if not clock.divides(period)):
         raise ExtractionError(
             f"A constraint depends on a signal sampled every {float(clock.period):g} s, which does"
@@ -154,7 +152,18 @@ def one_period(
             f"The loop's clocks tick more than {MAX_TICKS_PER_PERIOD} times in their common period"
             f" of {float(period):g} s. Bring the rates closer together."
         )
-    instants = sorted({Fraction(0), *(t for clock in clocks for t in clock.ticks_before(period))})
+    return sorted({Fraction(0), *(t for clock in clocks for t in clock.ticks_before(period))})
+
+
+def one_period(
+    hybrid: Hybrid, period: Fraction, watched: Iterable[Clock] = ()
+) -> tuple[list[Segment], Array, DisturbanceSet]:
+    """The period's segments, the map from the given slots to e at its end, and the spread there.
+
+    A segment also starts at each tick of `watched`, though nothing may change there.
+    """
+    clocks = {clock for clock, _, _ in hybrid.samples + hybrid.updates}.union(watched)
+    instants = instants_of(clocks, period)
     size = len(hybrid.flow)
     state, spread = np.eye(size)[:, hybrid.given], DisturbanceSet.none(size)
     forgetting = np.diag(hybrid.noise.reach(np.eye(size)) == 0).astype(float)

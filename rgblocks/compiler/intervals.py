@@ -2,28 +2,51 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import sympy
 
-from rgblocks.compiler.algebra import Poly, Variable, lone_variable
-from rgblocks.modeling.expressions import NonNegative, Positive, Select
-from rgblocks.modeling.interval_arithmetic import EVERYTHING, Interval, power, times, undefined
+from rgblocks.compiler.algebra import Poly, Variable, lone_variable, total
+from rgblocks.modeling.expressions import Max
+from rgblocks.modeling.interval_arithmetic import EVERYTHING, Interval, power, times
+from rgblocks.modeling.operations import OPERATIONS
 
-_SIGN_TESTS = (Positive, NonNegative)
+_TINY = 1e-300
+_MOST_APART = 6
 _CELLS = 20_000
 _MAX_CELLS_PER_VARIABLE = 4096
 
 
-def cells_of(ranges: Mapping[Variable, tuple[float, float]]) -> dict[Variable, Interval]:
-    """A box cut into many equal cells. An enclosure's excess shrinks with their width."""
+def cells_of(
+    ranges: Mapping[Variable, tuple[float, float]], zero_apart: bool = False
+) -> dict[Variable, Interval]:
+    """A box cut into many equal cells. An enclosure's excess shrinks with their width.
+
+    With `zero_apart`, 0 is a cell of its own, so that a test such as x == 0 or x > 0 is decided.
+    """
     count = min(int(_CELLS ** (1 / max(len(ranges), 1))), _MAX_CELLS_PER_VARIABLE)
-    places = np.arange(count ** len(ranges))
-    cells = {}
-    for i, (variable, (low, high)) in enumerate(ranges.items()):
-        edges, place = np.linspace(low, high, count + 1), places // count**i % count
-        cells[variable] = (edges[place], edges[place + 1])
+    axes = []
+    for low, high in ranges.values():
+        edges = (
+            np.linspace(low, high, count + 1)
+            if math.isfinite(high - low)
+            else np.array([low, high])
+        )
+        axis = np.array([edges[:-1], edges[1:]])
+        if zero_apart and low <= 0 <= high and len(ranges) <= _MOST_APART:
+            below, above = (
+                np.minimum(axis[:, axis[0] < 0], -_TINY),
+                np.maximum(axis[:, axis[1] > 0], _TINY),
+            )
+            axis = np.hstack([below, np.zeros((2, 1)), above])
+        axes.append(axis)
+    places, cells = np.arange(math.prod(axis.shape[1] for axis in axes)), {}
+    for variable, axis in zip(ranges, axes, strict=True):
+        places, place = np.divmod(places, axis.shape[1])
+        cells[variable] = (axis[0, place], axis[1, place])
     return cells
 
 
@@ -51,27 +74,15 @@ def _range(variable: Variable, ranges: Mapping[Variable, Interval]) -> Interval:
         return variable.data  # type: ignore[no-any-return]
     if variable.operation is None:
         return ranges.get(variable, EVERYTHING)
-    if variable.operation.symbolic is Select:
-        condition, chosen, other = variable.data
-        branches = [enclose(chosen, ranges), enclose(other, ranges)]
-        for i, branch in enumerate((chosen, other)):
-            if np.any(undefined(branches[i])):
-                branches[i] = enclose(branch, _given(condition, i == 0, ranges))
-        return variable.operation.enclose(enclose(condition, ranges), *branches)
-    return variable.operation.enclose(*(enclose(argument, ranges) for argument in variable.data))
+    arguments = [enclose(argument, ranges) for argument in variable.data]
+    if variable.operation.symbolic is sympy.Pow and _is_absolute_value(variable.data[0]):
+        arguments[0] = (np.maximum(arguments[0][0], 0.0), arguments[0][1])
+    return variable.operation.enclose(*arguments)
 
 
-def _given(
-    condition: Poly, holds: bool, ranges: Mapping[Variable, Interval]
-) -> Mapping[Variable, Interval]:
-    """The ranges on one side of a test of a signal's sign, as in where(x > 0, sqrt(x), 0)."""
-    test = lone_variable(condition)
-    if test is None or not test[0].operation or test[0].operation.symbolic not in _SIGN_TESTS:
-        return ranges
-    compared = lone_variable(test[0].data[0])
-    if compared is None or compared[0].operation:
-        return ranges
-    signal, factor = compared
-    pick = np.maximum if (factor > 0) == holds else np.minimum
-    low, high = _range(signal, ranges)
-    return {**ranges, signal: (pick(low, 0.0), pick(high, 0.0))}
+def _is_absolute_value(poly: Poly) -> bool:
+    """Intervals forget that max(a, -a) is never below 0, and a root needs to know."""
+    variable, factor = lone_variable(poly) or (None, 0.0)
+    if variable is None or variable.operation is not OPERATIONS[Max] or factor < 0:
+        return False
+    return not total(variable.data)

@@ -223,11 +223,12 @@ def _signals(poly: Poly) -> list[Variable]:
 
 
 def _cells(
-    ranges: Ranges, poly: Poly, open_ended: bool = False
+    ranges: Ranges, poly: Poly, open_ended: bool = False, zero_apart: bool = False
 ) -> tuple[dict[Variable, Interval], dict[Variable, Interval]]:
-    """A grid on the finite ranges, and all that is known of the signals of `poly`."""
-    cells = cells_of({v: span for v, span in ranges.items() if _is_finite(span)})
-    known: dict[Variable, Interval] = {**ranges, **cells} if open_ended else dict(cells)
+    """A grid on the finite ranges, or all if `open_ended`, and what it says of every signal."""
+    spans = {v: span for v, span in ranges.items() if open_ended or _is_finite(span)}
+    cells = cells_of(spans, zero_apart)
+    known = dict(cells)
     for variable, (base, by) in _shifted_copies(_signals(poly)).items():
         if base in known:
             known[variable] = (known[base][0] + by, known[base][1] + by)
@@ -235,13 +236,15 @@ def _cells(
 
 
 def _defined(poly: Poly, ranges: Ranges) -> bool | None:
-    known = _cells(ranges, poly, open_ended=True)[1]
+    known = _cells(ranges, poly, open_ended=True, zero_apart=True)[1]
     return None if np.any(undefined(enclose(poly, known))) else True
 
 
 def _fit(poly: Poly, ranges: Ranges) -> tuple[Poly, float] | None:
     """A least-squares linear fit, and a proved bound on what it misses; None if unbounded."""
     cells, known = _cells(ranges, poly)
+    if np.any(undefined(enclose(poly, known))):
+        cells, known = _cells(ranges, poly, zero_apart=True)
     least, most, *_ = np.broadcast_arrays(
         *enclose(poly, known), *(low for low, _ in cells.values())
     )

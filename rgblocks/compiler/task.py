@@ -9,7 +9,9 @@ import numpy as np
 
 from rgblocks.compiler.emptiness import explain_empty_set
 from rgblocks.compiler.error_coordinates import ErrorCoordinates
-from rgblocks.compiler.extraction import governed_loop
+from rgblocks.compiler.extraction import governed_loop, has_uncertain_dynamics
+from rgblocks.compiler.hull_problem import Anchor
+from rgblocks.compiler.layered import LayeredLoop
 from rgblocks.compiler.loop import Loop
 from rgblocks.compiler.options import Options
 from rgblocks.compiler.reference import initial_reference
@@ -17,22 +19,27 @@ from rgblocks.compiler.sets import Sets
 from rgblocks.errors import DiagramError, InputError, UnboundedSetError, unknown_name
 from rgblocks.governors import Prediction
 from rgblocks.governors.base import nearest_steady
+from rgblocks.modeling.diagram import BlockGraph
 from rgblocks.modeling.expressions import Symbol
+from rgblocks.modeling.start import initial_values, parameter_values
 from rgblocks.modeling.system import GovernorPorts, System
 from rgblocks.sets.bounding import Enclosure
 from rgblocks.sets.direct import DirectSet
 from rgblocks.sets.polynomials import Array
-from rgblocks.sets.problem import Problem, require_stable
+from rgblocks.sets.problem import Box, Problem, require_stable
 from rgblocks.sets.redundancy import Progress
 
 
 @dataclass(frozen=True, eq=False)
-class Predicted:
-    """Every limit, predicted. `narrowed` says that a curved limit cut deep into the linear ones."""
+class Bounded:
+    """The limits at all their instants, and a box that holds the set.
+
+    `narrowed` says that a curved limit cut deep into the box of the linear ones.
+    """
 
     coordinates: ErrorCoordinates
     problem: Problem
-    direct: DirectSet
+    box: Box
     narrowed: bool
 
 
@@ -40,19 +47,41 @@ class Predicted:
 class Task:
     """A governed system and the options. Each stage runs only if a method asks for it."""
 
+    diagram: BlockGraph
     system: System
     ports: GovernorPorts
     options: Options
     progress: Progress
 
     @cached_property
-    def loop(self) -> Loop:
+    def uncertain(self) -> bool:
+        """Whether the dynamics' linear part depends on a parameter."""
+        return has_uncertain_dynamics(self.system)
+
+    @cached_property
+    def layered(self) -> LayeredLoop:
+        """The loop with every parameter in its dynamics taken as a disturbance."""
         return governed_loop(self.system, every_tick=not self.options.always)
 
     @cached_property
+    def loop(self) -> Loop:
+        return self.layered.at({})
+
+    @cached_property
     def prediction(self) -> Prediction:
-        prediction: Prediction = self.ports.block.prediction(len(self.ports.v))
+        prediction, width = self.ports.block.prediction(len(self.ports.v)), len(self.ports.v)
+        if not isinstance(prediction, Prediction) or prediction.width != width:
+            raise InputError(
+                f"Governor {self.ports.name!r}: prediction({width}) gives {prediction!r}. Return a"
+                f" rgblocks.governors.Prediction whose output has {width} row(s)."
+            )
         return prediction
+
+    def anchor(self, system: System, layered: LayeredLoop) -> Anchor:
+        loop = layered.calm
+        require_stable(loop.A, loop.states, f"The loop of {system.name!r}")
+        start = initial_values(system, {}, parameter_values(system, {}))
+        return Anchor(loop, np.array([start[s] for s in loop.symbols]), initial_reference(system))
 
     @cached_property
     def coordinates(self) -> ErrorCoordinates:
@@ -73,10 +102,10 @@ class Task:
         return ErrorCoordinates(self.loop, self.prediction, self.ports.block.margin, target, bounds)
 
     @cached_property
-    def predicted(self) -> Predicted:
-        return self.predict(self.coordinates)
+    def bounded(self) -> Bounded:
+        return self.bound(self.coordinates)
 
-    def predict(self, coordinates: ErrorCoordinates) -> Predicted:
+    def bound(self, coordinates: ErrorCoordinates) -> Bounded:
         self.progress("bounding the set")
         enclosure = Enclosure(coordinates.problem(None, self.options.always), self.options.solver)
         enclosure.relax_curved_limits()
@@ -87,15 +116,15 @@ class Task:
                 *enclosure.corners()
             ):
                 raise
-            return self.predict(coordinates)
+            return self.bound(coordinates)
         problem = coordinates.problem(box, self.options.always)
-        direct = DirectSet(problem, box, self.progress)
-        return Predicted(coordinates, problem, direct, enclosure.narrowed)
+        return Bounded(coordinates, problem, box, enclosure.narrowed)
 
     @cached_property
     def direct_sets(self) -> Sets:
         """The direct sets for any reference. They fix the target for every linear method."""
-        error, coordinates, direct = self._state_error(), self.coordinates, self.predicted.direct
+        error, coordinates = self.state_error(self.loop.symbols), self.coordinates
+        direct = DirectSet(self.bounded.problem, self.bounded.box, self.progress)
         steady, reference = coordinates.on_commands(direct.steady()), initial_reference(self.system)
         target = nearest_steady(steady, reference)
         if target is None:
@@ -109,7 +138,7 @@ class Task:
             steady, target = roomy, inner
         return Sets(region, steady, target, tightened=coordinates.on_points(direct.region(error)))
 
-    def _state_error(self) -> Array | None:
+    def state_error(self, symbols: list[Symbol]) -> Array | None:
         bounds, groups = self.ports.block.estimate_bounds, self.system.state_groups
         errors: dict[Symbol, float] = {}
         for name, bound in bounds.items():
@@ -121,4 +150,4 @@ class Task:
                     f" {len(groups[name])} element(s). Give one bound for each."
                 )
             errors.update(zip(groups[name], bound.upper, strict=True))
-        return np.array([errors.get(s, 0.0) for s in self.loop.symbols]) if bounds else None
+        return np.array([errors.get(s, 0.0) for s in symbols]) if bounds else None

@@ -22,7 +22,7 @@ from rgblocks.governors.c_law import (
     law_source,
     work_size,
 )
-from rgblocks.simulation.scenario import initial_values, parameter_values
+from rgblocks.modeling.start import initial_values, parameter_values
 
 MAX_NUMBERS = 2_000_000
 

@@ -9,27 +9,24 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rgblocks.compiler.caveats import inexact_claims
 from rgblocks.compiler.certificate import Certificate
 from rgblocks.compiler.compiled import Compiled
 from rgblocks.compiler.error_coordinates import ErrorCoordinates
 from rgblocks.compiler.extraction import governed_loop
+from rgblocks.compiler.layered import LayeredLoop
 from rgblocks.compiler.loop import Loop
 from rgblocks.compiler.sets import Sets
 from rgblocks.errors import FileError, RgblocksError
 from rgblocks.export.description import describe
 from rgblocks.export.signature import Signature, differences, signature
 from rgblocks.export.stored import json_text, read_npz, reading, require_format
+from rgblocks.export.stored_regions import region_arrays, stored_region
 from rgblocks.modeling.flatten import flatten
 from rgblocks.modeling.system import Reading, System
-from rgblocks.sets.polynomials import Basis
-from rgblocks.sets.problem import Box
-from rgblocks.sets.region import Region
-from rgblocks.sets.rows import FactoredRows, MonomialRows, Rows
 
-FORMAT, VERSION = "rgblocks-model", 1
+FORMAT, VERSION = "rgblocks-model", 2
 # The field of `Sets` behind each stored name.
 _REGIONS = {
     "roaming": "any_reference",
@@ -49,10 +46,11 @@ class StaleSetsError(FileError):
     """Stored sets are not those of the diagram's loop."""
 
 
-def model_arrays(compiled: Compiled) -> dict[str, ArrayLike]:
+def model_arrays(compiled: Compiled) -> dict[str, Any]:
     header: dict[str, Any] = {
         "format": FORMAT,
-        "format_version": VERSION,
+        # Only a hull set needs version 2.
+        "format_version": VERSION if compiled.proved and compiled.proved.layered else 1,
         "diagram": describe(compiled.diagram),
         "options": dataclasses.asdict(compiled.options),
     }
@@ -74,14 +72,16 @@ def model_arrays(compiled: Compiled) -> dict[str, ArrayLike]:
         }
         arrays["target"] = sets.target
         for name, region in regions.items():
-            arrays.update({f"{name}/{key}": value for key, value in _region_arrays(region).items()})
-        for i, (what, values) in enumerate(signature(compiled.system, certificate.loop).items()):
+            arrays.update({f"{name}/{key}": value for key, value in region_arrays(region).items()})
+        for i, (what, values) in enumerate(
+            signature(compiled.system, certificate.loop, certificate.layered).items()
+        ):
             arrays[f"signature/{i}"] = values
             header.setdefault("signature", []).append(what)
     return {"header": np.frombuffer(json_text(header).encode(), dtype=np.uint8), **arrays}
 
 
-def _matrices(compiled: Compiled) -> dict[str, ArrayLike]:
+def _matrices(compiled: Compiled) -> dict[str, Any]:
     """A, B and Bw. A diagram without a governor has them only if it is linear and small."""
     loop = compiled.loop_or_reason
     if isinstance(loop, str):
@@ -95,22 +95,6 @@ def _matrices(compiled: Compiled) -> dict[str, ArrayLike]:
         "dt": loop.period or 0.0,
         **names,
     }
-
-
-def _region_arrays(region: Region) -> dict[str, ArrayLike]:
-    arrays: dict[str, ArrayLike] = {"frame": region.frame, "origin": region.origin}
-    arrays["box"] = np.array([region.box.lower, region.box.upper])
-    for i, block in enumerate(region.blocks):
-        fields = {field.name: getattr(block, field.name) for field in dataclasses.fields(block)}
-        basis = fields.pop("basis")
-        fields["exponents"] = np.array(
-            [
-                np.bincount(np.array(m, dtype=int), minlength=basis.variables)
-                for m in basis.monomials
-            ]
-        )
-        arrays.update({f"block{i}/{key}": value for key, value in fields.items()})
-    return arrays
 
 
 def read_model(path: Path, content: bytes | None = None) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -130,27 +114,31 @@ def restored(
         names = header.get("signature", [])
         stored = {what: arrays[f"signature/{i}"] for i, what in enumerate(names)}
         known = header.get("reading")
+        hull = any(about["method"] == "hull" for about in header.get("sets", {}).values())
         readings = _EARLY_READINGS if known is None else [Reading(**known)]
     if compiled.system.governor is None:
         if stored:
             raise _mismatch(compiled, path, list(stored))
         return compiled
-    system, loop = _matching(compiled, readings, stored, path)
+    system, loop, layered = _matching(compiled, readings, hull, stored, path)
     with reading(path, "saved model"):
         regions = {
-            _REGIONS[name]: _region(name, about, arrays) for name, about in header["sets"].items()
+            _REGIONS[name]: stored_region(name, about, arrays)
+            for name, about in header["sets"].items()
         }
         sets = Sets(target=arrays["target"], **regions)
         caveats = [*map(str, header.get("caveats", [])), *inexact_claims(system)]
-        certificate = Certificate(system, loop, compiled.options, sets, header["choice"])
+        certificate = Certificate(
+            system, loop, compiled.options, sets, header["choice"], layered=layered
+        )
     if known is None and not (system.reading.strict and _is_near_its_origin(certificate)):
         caveats.append(_EARLY_SETS)
     return dataclasses.replace(compiled, system=system, proved=certificate).with_caveats(caveats)
 
 
 def _matching(
-    compiled: Compiled, readings: Sequence[Reading], stored: Signature, path: Path
-) -> tuple[System, Loop]:
+    compiled: Compiled, readings: Sequence[Reading], hull: bool, stored: Signature, path: Path
+) -> tuple[System, Loop, LayeredLoop | None]:
     """The first reading of the diagram that gives the stored signature."""
     failures: list[RgblocksError] = []
     for way in readings:
@@ -158,12 +146,13 @@ def _matching(
         try:
             if way != system.reading:
                 system = flatten(compiled.diagram, earlier=system, reading=way)
-            loop = governed_loop(system, every_tick=not compiled.options.always)
+            found = governed_loop(system, every_tick=not compiled.options.always, constants=hull)
+            loop, layered = (found.nominal, found) if hull else (found.at({}), None)
         except RgblocksError as error:
             failures.append(error)
             continue
-        if not (changed := differences(system, loop, stored)):
-            return system, loop
+        if not (changed := differences(system, loop, layered, stored)):
+            return system, loop, layered
         failures.append(_mismatch(compiled, path, changed))
     raise failures[0]
 
@@ -178,27 +167,3 @@ def _mismatch(compiled: Compiled, path: Path, changed: list[str]) -> StaleSetsEr
 def _is_near_its_origin(certificate: Certificate) -> bool:
     prediction, margin = certificate.design.prediction, certificate.ports.block.margin
     return not any(e.any() for e in ErrorCoordinates(certificate.loop, prediction, margin).rounding)
-
-
-def _region(name: str, about: Mapping[str, Any], arrays: Mapping[str, Any]) -> Region:
-    blocks: list[Rows] = []
-    for i in range(about["blocks"]):
-        prefix = f"{name}/block{i}/"
-        fields = {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
-        exponents = fields.pop("exponents")
-        count = exponents.shape[1]
-        basis = Basis(count, (tuple(np.repeat(range(count), row).tolist()) for row in exponents))
-        blocks.append((MonomialRows if "matrix" in fields else FactoredRows)(basis, **fields))
-    frame, origin, box = (arrays[f"{name}/{key}"] for key in ("frame", "origin", "box"))
-    region = Region(
-        tuple(blocks),
-        frame=frame,
-        origin=origin,
-        box=Box(*box),
-        names=about["names"],
-        method=about["method"],
-        horizon=about["horizon"],
-    )
-    if not np.isfinite(region.values(origin)).all():
-        raise ValueError(f"the set {name!r} holds numbers that are not finite")
-    return region

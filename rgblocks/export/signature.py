@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rgblocks.compiler.layered import LayeredLoop
 from rgblocks.compiler.loop import Loop, LoopLimit
 from rgblocks.compiler.reference import initial_reference
 from rgblocks.modeling.system import HELD, System
@@ -24,7 +25,9 @@ def _flat(*parts: ArrayLike | None) -> Array:
     return np.concatenate([np.zeros(0), *(np.ravel(np.array(part, float)) for part in parts)])
 
 
-def signature(system: System, loop: Loop, estimated: Sequence[str] = ()) -> Signature:
+def signature(
+    system: System, loop: Loop, layered: LayeredLoop | None, estimated: Sequence[str] = ()
+) -> Signature:
     """The bounds on estimates come in the order of `estimated`, as far as that names them."""
     assert system.governor is not None
     block = system.governor.block
@@ -41,7 +44,9 @@ def signature(system: System, loop: Loop, estimated: Sequence[str] = ()) -> Sign
         ),
         **{f"{_ESTIMATE}{name}": _flat() for name in order},
     }
-    if prediction.has_home:
+    if layered is not None:
+        found["how the loop depends on its parameters"] = _layers(layered)
+    elif prediction.has_home:
         found["the reference at t = 0"] = initial_reference(system)
     for i, (name, span) in enumerate(loop.disturbances):
         corners = _flat() if span.vertices is None else span.vertices
@@ -52,6 +57,17 @@ def signature(system: System, loop: Loop, estimated: Sequence[str] = ()) -> Sign
     return found
 
 
+def _layers(layered: LayeredLoop) -> Array:
+    """The factors are known by their values at scattered parameters."""
+    parameters = layered.parameters
+    low, high = np.array([[p.lower for p in parameters], [p.upper for p in parameters]])
+    shares = np.arange(1, 1 + 8 * len(parameters)).reshape(8, len(parameters)) * 0.6180339887 % 1
+    points = [low, high, *(low + shares * (high - low))]
+    values = [layered.factors_at(dict(zip(parameters, p.tolist(), strict=True))) for p in points]
+    rows = [row for _, _, row in (*layered.samples, *layered.updates)]
+    return _flat(low, high, *values, layered.flow, *rows, *(k.outputs for k in layered.limits))
+
+
 def _limits(loop: Loop) -> dict[str, LoopLimit]:
     found: dict[str, LoopLimit] = {}
     for limit in loop.limits:
@@ -60,12 +76,14 @@ def _limits(loop: Loop) -> dict[str, LoopLimit]:
     return found
 
 
-def differences(system: System, loop: Loop, stored: Signature) -> list[str]:
+def differences(
+    system: System, loop: Loop, layered: LayeredLoop | None, stored: Signature
+) -> list[str]:
     """What differs between the stored signature and this loop's."""
     estimated = [what.removeprefix(_ESTIMATE) for what in stored if what.startswith(_ESTIMATE)]
     now, then = (
         {_unmarked(what): numbers for what, numbers in entries.items()}
-        for entries in (signature(system, loop, estimated), stored)
+        for entries in (signature(system, loop, layered, estimated), stored)
     )
     changed = [
         what

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from rgblocks.governors.base import STILL_INSIDE, Design, Governor
 from rgblocks.governors.scalar import ScalarGovernor
+from rgblocks.sets.hull_rows import FoldedRows, HullRows
 from rgblocks.sets.redundancy import TOLERANCE
 from rgblocks.sets.region import (
     AIM_INSIDE,
@@ -23,8 +24,9 @@ from rgblocks.sets.region import (
     LONG_SEGMENT,
     MAX_CUTS,
     Region,
+    Rows,
 )
-from rgblocks.sets.rows import FactoredRows, MonomialRows, Rows
+from rgblocks.sets.rows import FactoredRows, MonomialRows
 
 Table: TypeAlias = NDArray[np.float64] | NDArray[np.intp]
 
@@ -106,9 +108,15 @@ def _text(name: str) -> str:
     return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
-def _blocks(design: Design) -> list[Rows]:
+def _general(block: Rows) -> MonomialRows | FactoredRows:
+    """The C knows these two forms."""
+    block = block.folded() if isinstance(block, HullRows) else block
+    return block.inner if isinstance(block, FoldedRows) else block
+
+
+def _blocks(design: Design) -> list[MonomialRows | FactoredRows]:
     regions = (design.region, design.steady, design.home)
-    return [block for region in regions if region is not None for block in region.blocks]
+    return [_general(block) for region in regions if region is not None for block in region.blocks]
 
 
 def _padded(rows: int) -> int:
@@ -132,8 +140,10 @@ def _region(region: Region) -> Struct:
     return Struct("region", fields)
 
 
-def _block(block: Rows) -> Struct:
+def _block(rows: Rows) -> Struct:
+    block = _general(rows)
     fields: dict[str, float | Table] = {
+        "folded": int(block is not rows),
         "monomials": len(block.basis),
         "degree": block.basis.degree,
         "factors": block.basis.factors,

@@ -3,10 +3,10 @@
 #define RG_DESIGN_H
 
 /* Rows that must be <= 0, on (1, z). With `maps` they are factored: one polynomial limit at
- * `count` instants. Without, they are `count` combinations of monomials, and none is above the
- * total of `ceilings` times the monomials' sizes. */
+ * `count` instants, and if `folded` they are on (1, z, |z|). Without, they are `count` combinations
+ * of monomials, and none is above the total of `ceilings` times the monomials' sizes. */
 typedef struct {
-    int count, monomials, degree, outputs, polynomials, sides;
+    int count, monomials, degree, outputs, polynomials, sides, folded;
     const int *factors;
     const double *coefficients, *ceilings, *maps, *weights, *signs, *bounds;
 } block;

@@ -5,6 +5,7 @@
 typedef struct {
     double start[MAX_WIDTH], end[MAX_WIDTH];
     int tabulated; /* 0, 1 for the rows' values at the end, or 2 for their polynomials */
+    int block;     /* the one that cut last, and so the likeliest to cut again */
 } segment;
 
 static double size_of(double value) { return value < 0 ? -value : value; }
@@ -189,12 +190,21 @@ static void polynomials_at(const block *b, const double *y, double *g)
 
 static int cut_factored(const block *b, int width, const segment *line, double s, double tolerance, double *p)
 {
-    double z[MAX_WIDTH], move[MAX_WIDTH], y[MAX_OUTPUTS], change[MAX_OUTPUTS];
+    double z[2 * MAX_WIDTH], start[2 * MAX_WIDTH], move[2 * MAX_WIDTH], y[MAX_OUTPUTS], change[MAX_OUTPUTS];
     double g[MAX_POLYNOMIALS], term[MAX_DEGREE + 1], worst = tolerance;
     int instant = -1, side = 0;
     for (int j = 0; j < width; j++) {
-        move[j] = line->end[j] - line->start[j];
-        z[j] = line->start[j] + s * move[j];
+        start[j] = line->start[j];
+        move[j] = line->end[j] - start[j];
+        z[j] = start[j] + s * move[j];
+    }
+    if (b->folded) {
+        for (int j = 1; j < width; j++) {
+            double sign = z[j] < 0 ? -1 : 1;
+            int k = width + j - 1;
+            z[k] = sign * z[j], start[k] = sign * start[j], move[k] = sign * move[j];
+        }
+        width = 2 * width - 1;
     }
     for (int i = 0; i < b->count && worst == worst; i++) {
         double spread = 0;
@@ -216,7 +226,7 @@ static int cut_factored(const block *b, int width, const segment *line, double s
     g[0] = b->signs[side];
     for (int t = 1; t < b->polynomials; t++)
         g[t] = (g[t] < 0 ? -1 : 1) * b->weights[(t - 1) * b->count + instant];
-    outputs_at(b, instant, width, line->start, y);
+    outputs_at(b, instant, width, start, y);
     outputs_at(b, instant, width, move, change);
     for (int k = 0; k <= b->degree; k++) p[k] = 0;
     p[0] = -b->bounds[side * b->count + instant];
@@ -232,8 +242,8 @@ static int cut_factored(const block *b, int width, const segment *line, double s
 /* The degree of a violated row's polynomial p, or 0 if every row holds at s. */
 static int cut(const region *set, segment *line, double s, double tolerance, double *work, double *p)
 {
-    for (int i = 0; i < set->count; i++) {
-        const block *b = &set->blocks[i];
+    for (int i = 0; i < set->count; i++, line->block = (line->block + 1) % set->count) {
+        const block *b = &set->blocks[line->block];
         if (b->maps ? cut_factored(b, set->width, line, s, tolerance, p)
                     : cut_monomials(b, set->width, line, s, tolerance, work, p))
             return b->degree;
@@ -254,7 +264,7 @@ static void lay(const region *set, const double *start, const double *end, segme
 {
     to_inner(set, start, line->start);
     to_inner(set, end, line->end);
-    line->tabulated = 0;
+    line->tabulated = line->block = 0;
 }
 
 static int contains(const region *set, const double *point, double tolerance, double *work)

@@ -52,7 +52,8 @@ def confirmed(method: Method, results: Results, partial: set[Expr]) -> Results |
     """
     trial = _TrialPoints(method, results)
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        generators = generator_states(trial.block, method.name)
+        generators = generator_states(trial.block)
+        before = generators()
         try:
             found = trial.on_numbers()
             repeats = np.array_equal(found, trial.on_numbers(), equal_nan=True)
@@ -61,7 +62,7 @@ def confirmed(method: Method, results: Results, partial: set[Expr]) -> Results |
             repeats = False
         if not repeats:
             return Disagreement("it gives different results for the same arguments", repeats=False)
-        if generators != generator_states(trial.block, method.name):
+        if generators() != before:
             return Disagreement("it draws random numbers", repeats=False)
         traced = trial.table(trial.expressions)
         if (gap := trial.first_gap(found, traced)) is not None:

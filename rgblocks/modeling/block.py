@@ -106,6 +106,7 @@ class _Declarations:
     delays: Mapping[str, tuple[str, float, Any]] = {}
     breakpoints: Sequence[float] | NDArray[np.float64] = ()
     feedthrough: Sequence[str] | None = None
+    state_scales: Mapping[str, object] = {}
 
 
 class Block(_Declarations, _Fields):
@@ -122,6 +123,7 @@ class Block(_Declarations, _Fields):
     - `delays`: {name: (input, seconds, value before t = 0)}, read as `u.name`.
     - `breakpoints`: times at which an untraceable block jumps.
     - `feedthrough`: the inputs that an untraceable `output` reads.
+    - `state_scales`: {state: uncertain factor}, where only factor * state can be measured.
 
     Each method gets the time, the states and the inputs (as `x.name` and `u.name`) and
     returns a dict by port or state name.

@@ -25,6 +25,7 @@ def check_declarations(name: str, block: Block) -> None:
     for attribute, kind, form in (
         ("states", object, "initial value"),
         ("units", str, "unit"),
+        ("state_scales", object, "factor"),
         ("disturbances", Bounds, "rg.Bounds"),
         ("delays", tuple | list, "(input, seconds, value before t = 0)"),
     ):

@@ -30,6 +30,7 @@ from rgblocks.modeling.governor import GovernorBlock
 from rgblocks.modeling.methods import Group, Method
 from rgblocks.modeling.netlist import Netlist, build_netlist
 from rgblocks.modeling.ordering import in_dependency_order
+from rgblocks.modeling.scaling import with_scaled_states
 from rgblocks.modeling.signals import PortName, compute, ports_in, term_text
 from rgblocks.modeling.system import (
     HELD,
@@ -72,7 +73,8 @@ def flatten(
     system = flattened({})
     modelled = design_models or system.governor is not None
     exact = held_delays(system) if reading.delay_lines and modelled else {}
-    return flattened(exact) if exact else system
+    system = flattened(exact) if exact else system
+    return with_scaled_states(system) if reading.scaled else system
 
 
 def port_label(name: str, block: Block, port: str) -> str:

@@ -6,22 +6,39 @@ It does move its generator on.
 
 from __future__ import annotations
 
+import functools
+import itertools
 import random
 import types
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from rgblocks.modeling.block import Block
 
-_DEPTH = 3
+_DEPTH, _WIDTH = 7, 200
+_LIBRARIES = {"builtins", "numpy", "rgblocks", "scipy", "sympy"}
 
 
-def generator_states(block: Block, method: str) -> list[object]:
-    """Something that changes whenever one of these generators is drawn from."""
-    roots = [getattr(type(block), method), *vars(block).values()]
-    own = [generator for root in roots for generator in _generators(root, _DEPTH)]
-    return [_state(generator) for generator in (random, np.random, *own)]
+def generator_states(block: Block) -> Callable[[], list[object]]:
+    """A reading that changes whenever one of these generators is drawn from."""
+    generators: list[object] = [random, np.random]
+    seen, level = set[int](), list[object]([block])
+    for _ in range(_DEPTH):
+        fresh = {id(value): value for value in level if id(value) not in seen}
+        seen.update(fresh)
+        generators += [value for value in fresh.values() if _is_generator(value)]
+        level = [
+            held for value in fresh.values() for held in itertools.islice(_held_by(value), _WIDTH)
+        ]
+    return lambda: [_state(generator) for generator in generators]
+
+
+def _is_generator(value: object) -> bool:
+    repeatable = not isinstance(value, random.SystemRandom)
+    return repeatable and isinstance(
+        value, np.random.Generator | np.random.RandomState | random.Random
+    )
 
 
 def _state(generator: object) -> object:
@@ -33,15 +50,45 @@ def _state(generator: object) -> object:
     return key.tobytes(), *rest
 
 
-def _generators(value: object, depth: int) -> Iterator[object]:
-    if isinstance(value, random.SystemRandom):
+def _held_by(value: object) -> Iterator[object]:
+    if isinstance(value, str | float | int | np.ndarray | types.ModuleType):
         return
-    if isinstance(value, np.random.Generator | np.random.RandomState | random.Random):
-        yield value
-    elif depth and isinstance(value, types.FunctionType):
-        held = [value.__globals__.get(name) for name in value.__code__.co_names]
-        held += [*(value.__defaults__ or ()), *_closure(value)]
-        yield from (found for item in held for found in _generators(item, depth - 1))
+    if isinstance(value, dict):
+        yield from value.values()
+    elif isinstance(value, list | tuple | set):
+        yield from value
+    elif isinstance(value, functools.partial):
+        yield from (value.func, value.args, value.keywords)
+    elif isinstance(value, types.FunctionType):
+        if not _is_installed(value):
+            yield from _read_by(value)
+    elif isinstance(value, type):
+        yield from (
+            vars(kind).get(name)
+            for kind in value.__mro__
+            if not _is_installed(kind)
+            for name in vars(kind)
+        )
+    else:
+        yield from (
+            getattr(value, name, None) for name in ("__self__", "__func__") if callable(value)
+        )
+        yield from (type(value), *getattr(value, "__dict__", {}).values())
+
+
+def _is_installed(value: object) -> bool:
+    return str(getattr(value, "__module__", "")).partition(".")[0] in _LIBRARIES
+
+
+def _read_by(function: types.FunctionType) -> Iterator[object]:
+    names, codes = list[str](), [function.__code__]
+    for code in codes:
+        names += code.co_names
+        codes += [inner for inner in code.co_consts if isinstance(inner, types.CodeType)]
+    for value in (*map(function.__globals__.get, names), *_closure(function)):
+        is_module = isinstance(value, types.ModuleType)
+        yield from map(vars(value).get, names) if is_module else [value]
+    yield from (function.__defaults__, function.__kwdefaults__)
 
 
 def _closure(function: types.FunctionType) -> Iterator[object]:

@@ -19,18 +19,22 @@ from rgblocks.modeling.tracer import Tracer
 
 # Tells the value in force since the last tick from the state of the same name.
 HELD = " (held)"
+# Marks a state that its block's `state_scales` have multiplied.
+SCALED = " (scaled)"
 
 
 @dataclass(frozen=True)
 class Reading:
-    """How a diagram is read. Only a saved model of release 0.1 needs either turned off.
+    """How a diagram is read. Only a saved model of release 0.1 needs the first two turned off.
 
     Without `delay_lines` every delay keeps its design model. Unless `strict`, a saturation that
     feeds nothing, a function's domain and the ticks of an unconstrained path are all ignored.
+    If `scaled`, states are multiplied by their blocks' `state_scales`.
     """
 
     delay_lines: bool = True
     strict: bool = True
+    scaled: bool = False
 
 
 @dataclass(frozen=True)
@@ -136,7 +140,8 @@ class System:
 
     `as_wired` holds the equations as they were before any algebraic loop was solved.
     `bookkeeping` are blocks of the engine's own making, whose ticks are not samples.
-    `users` lists the blocks and constraints that use each parameter.
+    `users` lists the blocks and constraints that use each parameter. `scales` are the factors
+    by which states have been multiplied.
     """
 
     name: str
@@ -158,6 +163,7 @@ class System:
     as_wired: dict[Symbol, Equation] = field(default_factory=dict)
     bookkeeping: set[str] = field(default_factory=set)
     users: dict[Parameter, list[str]] = field(default_factory=dict)
+    scales: dict[Symbol, Expr] = field(default_factory=dict)
     tracer: Tracer = field(default_factory=Tracer)
     reading: Reading = field(default_factory=Reading)
 

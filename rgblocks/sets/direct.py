@@ -14,8 +14,8 @@ from rgblocks.errors import SizeLimitError
 from rgblocks.sets.polynomials import Array, Basis, fixed, majorant, taylor
 from rgblocks.sets.problem import MAX_HORIZON, Box, Limit, Problem, powers
 from rgblocks.sets.redundancy import Progress, quiet
-from rgblocks.sets.region import Region
-from rgblocks.sets.rows import FactoredRows, MonomialRows, Rows
+from rgblocks.sets.region import Region, Rows
+from rgblocks.sets.rows import FactoredRows, MonomialRows
 
 MAX_STORED_NUMBERS = 60_000_000
 

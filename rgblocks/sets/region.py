@@ -6,16 +6,19 @@ import dataclasses
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rgblocks.sets.hull_rows import FoldedRows, HullRows
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.problem import Box
 from rgblocks.sets.redundancy import TOLERANCE
 from rgblocks.sets.roots import last_nonpositive
-from rgblocks.sets.rows import Cutter, Rows
+from rgblocks.sets.rows import Cutter, FactoredRows, MonomialRows
+
+Rows: TypeAlias = MonomialRows | FactoredRows | HullRows | FoldedRows
 
 # A search stops this far inside the edge, so that rounding and solver error stay inside too.
 AIM_INSIDE = 2e-8
@@ -123,14 +126,16 @@ class Region:
         """
         ends = (np.array((start, end)) - self.origin).dot(self.frame.T)
         ends[:, 0] = 1.0
-        cutters: list[Cutter] = []
-        s = length = 1.0
+        cutters: dict[int, Cutter] = {}
+        s, length, count, i = 1.0, 1.0, len(self.blocks), 0
         for _ in range(MAX_CUTS):
-            for i, block in enumerate(self.blocks):
-                if i == len(cutters):
-                    cutters.append(block.along(ends))
+            # The block that cut last is the likeliest to cut again.
+            for _ in range(count):
+                if i not in cutters:
+                    cutters[i] = self.blocks[i].along(ends)
                 if (polynomial := cutters[i](s)) is not None:
                     break
+                i = (i + 1) % count
             else:
                 return s * length
             root = last_nonpositive([polynomial[0] + AIM_INSIDE, *polynomial[1:]], s)
@@ -139,7 +144,7 @@ class Region:
             s = root or 0.0
             if sum(polynomial) > FAR_OUTSIDE:
                 ends[1] = ends[0] + s * (ends[1] - ends[0])
-                cutters, s, length = [], 1.0, s * length
+                cutters, s, length = {}, 1.0, s * length
         return None
 
     def advance(self, start: list[float], end: list[float]) -> list[float] | None:

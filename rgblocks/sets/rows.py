@@ -26,7 +26,7 @@ _TO_LINE = np.array([[1.0, 0.0], [-1.0, 1.0]])
 
 
 @functools.cache
-def _interpolation(degree: int) -> tuple[Array, Array]:
+def interpolation(degree: int) -> tuple[Array, Array]:
     """Matrices from a segment's ends to nodes on it, and from values there to coefficients."""
     nodes = (1 - np.cos(np.linspace(0, np.pi, degree + 1))) / 2
     return np.array([1 - nodes, nodes]), np.linalg.inv(np.vander(nodes, increasing=True)).T.copy()
@@ -58,7 +58,7 @@ class MonomialRows:
         if self.basis.degree == 1:
             table = (_TO_LINE @ ends) @ self._transposed
         else:
-            blend, fit = _interpolation(self.basis.degree)
+            blend, fit = interpolation(self.basis.degree)
             table = self.basis(ends.T.dot(blend)).dot(fit).T.dot(self._transposed)
         exponents = range(len(table))
 
@@ -100,7 +100,7 @@ class FactoredRows:
 
     def values(self, points: Array) -> Array:
         if points.ndim == 1:
-            y = (points @ self._by_input).reshape(len(self.maps), -1)
+            y = (points @ self.by_input).reshape(len(self.maps), -1)
             return self._values_of(y, slice(None)).ravel()
         outputs, instants, width = self.maps.shape
         y = (self.maps.reshape(-1, width) @ points).reshape(outputs, -1)
@@ -128,7 +128,7 @@ class FactoredRows:
         return np.asarray(self.signs[:, None] * g[0] + spread - self.bounds[:, instants])
 
     @functools.cached_property
-    def _by_input(self) -> Array:
+    def by_input(self) -> Array:
         return np.ascontiguousarray(self.maps.reshape(-1, self.maps.shape[2]).T)
 
     @functools.cached_property
@@ -149,7 +149,7 @@ class FactoredRows:
         return np.asarray((by_output.sum(axis=1).T[:, None] @ maps)[:, 0])
 
     def along(self, ends: Array) -> Cutter:
-        blend, fit = _interpolation(self.basis.degree)
+        blend, fit = interpolation(self.basis.degree)
 
         def cut(s: float) -> list[float] | None:
             point = ends[0] + s * (ends[1] - ends[0])
@@ -171,6 +171,3 @@ class FactoredRows:
         mix[0] = self.signs[sides]
         mix[1:] *= self.weights[:, instants]
         return np.asarray(self.polynomials.T @ mix)
-
-
-Rows: TypeAlias = MonomialRows | FactoredRows

@@ -25,7 +25,7 @@ class GovernorBinding:
 
     governor: Callable[[], Governor]
     symbols: Sequence[Symbol]
-    attack: Callable[[DisturbanceInput, int], Attack]
+    attack: Callable[[DisturbanceInput, int], Attack] | None = None
     plan: Array | None = None
 
 

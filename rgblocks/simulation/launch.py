@@ -7,9 +7,10 @@ from collections.abc import Mapping
 from rgblocks.errors import unknown_name
 from rgblocks.modeling.evaluation import evaluate
 from rgblocks.modeling.expressions import Expr
+from rgblocks.modeling.start import initial_values, parameter_values
 from rgblocks.simulation.disturbances import DisturbanceDraws
 from rgblocks.simulation.governing import GovernorBinding
-from rgblocks.simulation.scenario import Scenario, initial_values, parameter_values
+from rgblocks.simulation.scenario import Scenario
 from rgblocks.simulation.schedule import Schedule
 from rgblocks.simulation.timing import Timing
 
