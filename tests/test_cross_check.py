@@ -9,6 +9,7 @@ from loops import pushed, servo
 
 from rgblocks import blocks, errors
 from rgblocks.compiler import algebra, error_coordinates, extraction, residuals, substitution
+from rgblocks.compiler.layered import LayeredLoop
 
 
 def sizes_multiply(patch):
@@ -70,13 +71,13 @@ def residual_bounds_are_halved(patch):
 
 def scaled(field):
     def fault(patch):
-        plain = extraction.assemble
+        plain = LayeredLoop.at
 
-        def slightly_off(work, equations):
-            loop = plain(work, equations)
+        def slightly_off(*arguments, **options):
+            loop = plain(*arguments, **options)
             return dataclasses.replace(loop, **{field: 1.001 * getattr(loop, field)})
 
-        patch.setattr(extraction, "assemble", slightly_off)
+        patch.setattr(LayeredLoop, "at", slightly_off)
 
     fault.__name__ = f"{field}_is_off"
     return fault

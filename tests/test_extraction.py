@@ -112,7 +112,7 @@ K = rg.Uncertain(2.0, rel=0.25, name="k")
     ],
 )
 def test_a_leftover_is_bounded_and_the_guarantee_holds(force, dt):
-    model = mechanism(force, lambda x: 0 * x, dt).compile()
+    model = mechanism(force, lambda x: 0 * x, dt).compile(method="direct")
     assert "does not cancel; it is within" in str(model)
     for k in (1.5, 2.5):
         run = assert_sound(model, parameters=dict.fromkeys(model.parameters, k))
@@ -282,8 +282,6 @@ def constrained(*constraints, governor=None, plant=None):
 @pytest.mark.parametrize(
     ("constraints", "error", "message"),
     [
-        ([(lambda y: y[0], None, 1)], errors.UnboundedSetError, "unbounded.*no lower bound"),
-        ([(lambda y: y[0] ** 2, None, 1)], errors.UnboundedSetError, "two-sided limit"),
         ([(lambda y: y[0], -1, 1), (lambda y: y[1], 1, 2)], errors.EmptySetError, "'c1'"),
         ([(lambda y: y[0], -1, 1), (lambda y: y[0] ** 2, 4, None)], errors.EmptySetError, "'c1'"),
         ([], errors.DiagramError, "'gov' has no constraint"),
@@ -292,6 +290,14 @@ def constrained(*constraints, governor=None, plant=None):
 def test_faulty_limits_are_named(constraints, error, message):
     with pytest.raises(error, match=message):
         constrained(*constraints).compile()
+
+
+@pytest.mark.parametrize(
+    ("limit", "message"), [(lambda y: y[0], "no lower bound"), (lambda y: y[0] ** 2, "two-sided")]
+)
+def test_a_direct_set_needs_linear_limits_that_enclose_it(limit, message):
+    with pytest.raises(errors.UnboundedSetError, match=message):
+        constrained((limit, None, 1)).compile(method="direct")
 
 
 def test_lifting_past_the_size_limit_is_refused_and_auto_goes_direct():

@@ -7,6 +7,7 @@ a form, and anything that is not a polynomial becomes a function variable.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Container, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
@@ -18,6 +19,7 @@ CANCELLED = 1e-12
 # A constant may be a small step from a far origin, so it has cancelled only at rounding error.
 CONSTANT_CANCELLED = 4e-16
 _MOST_CANCELLED = 1e-3 / CANCELLED
+_MOST_TERMS_SHOWN, _MOST_CHARACTERS_SHOWN = 12, 110
 MAX_PRODUCT_TERMS = 2_000_000
 
 Kind: TypeAlias = Literal["signal", "parameter", "theta", "form", "function", "free"]
@@ -189,16 +191,31 @@ def text(poly: Poly) -> str:
         name = variable.label
         if variable.kind == "form":
             name = f"({text(variable.data)})"
-        elif variable.kind == "function":
-            name = f"{name}({', '.join(map(text, variable.data))})"
+        elif variable.operation:
+            name = variable.operation.text(*map(argument, variable.data))
         return name if power == 1 else f"{name}**{power}"
 
+    def argument(inner: Poly) -> str:
+        written = text(inner)
+        lone_form = [[v.kind for v, _ in term] for term in inner] == [["form"]]
+        return written[1:-1] if lone_form and written[0] + written[-1] == "()" else written
+
     parts = []
-    for term, (value, _) in poly.items():
-        number = [f"{abs(value):.6g}"] * (abs(value) != 1 or not term)
-        parts.append(("- " if value < 0 else "+ ") + "*".join(number + [factor(*f) for f in term]))
-    joined = " ".join(parts[:12] + ["+ ..."] * (len(parts) > 12)) or "0"
+    for term, (value, _) in itertools.islice(poly.items(), _MOST_TERMS_SHOWN):
+        factors = [factor(*f) for f in term]
+        if abs(value) != 1 or not term:
+            factors.insert(0, f"{abs(value):.6g}")
+        parts.append(("- " if value < 0 else "+ ") + "*".join(factors))
+    if len(poly) > _MOST_TERMS_SHOWN:
+        parts.append("+ ...")
+    joined = " ".join(parts) or "0"
     return joined.removeprefix("+ ") if not joined.startswith("-") else "-" + joined[2:]
+
+
+def brief(poly: Poly) -> str:
+    """The start of `poly`'s text, for a message."""
+    whole = text(poly)
+    return whole if len(whole) <= _MOST_CHARACTERS_SHOWN else whole[:_MOST_CHARACTERS_SHOWN] + "..."
 
 
 def fingerprint(poly: Poly) -> Hashable:

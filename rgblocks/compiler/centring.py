@@ -11,6 +11,7 @@ from rgblocks.compiler.algebra import (
     Algebra,
     Factors,
     Poly,
+    brief,
     constant,
     fingerprint,
     parameters_in,
@@ -57,7 +58,7 @@ def _on_its_range(algebra: Algebra, factor: Poly) -> Poly:
         low, high = float(np.min(least)), float(np.max(most))
     if not math.isfinite(high - low):
         raise ExtractionError(
-            f"The factor {text(factor)} is unbounded or undefined somewhere in its parameters'"
+            f"The factor {brief(factor)} is unbounded or undefined somewhere in its parameters'"
             " ranges. Narrow them."
         )
     theta = algebra.variable("theta", fingerprint(factor), f"[{text(factor)}]")

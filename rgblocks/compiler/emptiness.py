@@ -26,9 +26,7 @@ def explain_empty_set(
         name = steady(0.0, None).tightest(frame.centre)[1]
         return EmptySetError(
             f"The admissible set is empty: no steady command keeps constraint {name!r} together"
-            " with the others, for every parameter and with the governor's margin. Widen the"
-            " limits, or narrow the parameters' ranges. If another limit is far wider than the loop"
-            " ever needs, narrow that one: the bounds between samples grow with it."
+            " with the others and the governor's margin. Widen that limit."
         )
     point = r if steady(0.0).contains(r) else calm
     here = _largest(lambda noise: steady(noise).contains(point))
@@ -46,7 +44,7 @@ def explain_empty_set(
         f" {' and '.join(map(repr, passed))} whatever v does. At v ="
         f" {', '.join(f'{value:g}' for value in point)} the largest bound that fits is"
         f" {bounds(here)}; at the best steady v it is {bounds(anywhere)}. Shrink the"
-        " disturbances, or widen the limits."
+        " disturbances to that."
     )
 
 

@@ -13,6 +13,7 @@ from rgblocks.compiler.algebra import (
     Poly,
     Variable,
     as_number,
+    brief,
     multiplied_out,
     parameters_in,
     single,
@@ -139,9 +140,9 @@ class _Extractor:
             if rest := split(poly)[1]:
                 place, blocks = self._origin(symbol)
                 raise ExtractionError(
-                    f"The term {text(rest)} in {place} does not cancel, so the diagram has no exact"
-                    f" A and B. It comes from {', '.join(blocks)}. Use linearize() for a local"
-                    " model."
+                    f"The term {brief(rest)} in {place} does not cancel, so the diagram has no"
+                    f" exact A and B. It comes from {', '.join(blocks)}. Use linearize() for a"
+                    " local model."
                 )
         return assemble(
             self.work, LinearEquations({s: split(p)[0] for s, p in self.motions.items()})

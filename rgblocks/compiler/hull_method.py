@@ -7,16 +7,21 @@ import dataclasses
 import numpy as np
 
 from rgblocks.compiler.certificate import Certificate
-from rgblocks.compiler.extraction import governed_loop
 from rgblocks.compiler.hull_problem import HullProblem
 from rgblocks.compiler.proof_method import ProofMethod, Verdict
 from rgblocks.compiler.sets import Sets
 from rgblocks.compiler.task import Task
-from rgblocks.errors import DiagramError, ExtractionError, RgblocksError, SizeLimitError
+from rgblocks.errors import (
+    DiagramError,
+    EmptySetError,
+    ExtractionError,
+    RgblocksError,
+    SizeLimitError,
+)
 from rgblocks.governors.targets import nearest_steady
 from rgblocks.modeling.flatten import flatten
 from rgblocks.modeling.scaling import state_scales
-from rgblocks.sets.hull.build import build_hull, empty_set
+from rgblocks.sets.hull.build import build_hull, inner_rest
 
 
 class HullMethod(ProofMethod):
@@ -30,17 +35,17 @@ class HullMethod(ProofMethod):
         if task.uncertain and state_scales(system):
             reading = dataclasses.replace(system.reading, scaled=True)
             system = flatten(task.diagram, earlier=system, reading=reading)
-        layered = (
-            task.layered
-            if not task.uncertain
-            else governed_loop(system, not options.always, constants=True)
-        )
+        layered = task.with_constants(system)
         anchor = task.anchor(system, layered)
         problem = HullProblem(layered, anchor, task.prediction, system.names, options.always)
         if not problem.family.outputs[..., 1:].any():
             raise DiagramError(
                 "No constraint depends on the loop or on v. Constrain a signal in it."
             )
+        if not anchor.is_within_limits:
+            # Remainders grow with the distance from the anchor, so it has to be among safe rests.
+            anchor = anchor.moved_by(inner_rest(problem.question))
+            problem = HullProblem(layered, anchor, task.prediction, system.names, options.always)
         hull, margin = build_hull(problem.question, task.progress), task.ports.block.margin
 
         bounds = task.state_error(layered.symbols)
@@ -51,7 +56,11 @@ class HullMethod(ProofMethod):
             if (target := nearest_steady(steady, anchor.reference)) is not None:
                 break
         else:
-            raise empty_set(hull.family, steady.tightest(anchor.command)[1])
+            raise EmptySetError(
+                "No steady command could be proved to keep constraint"
+                f" {steady.tightest(anchor.command)[1]!r} with the governor's margin: those that"
+                " keep it leave too little room. Widen that limit."
+            )
         region = hull.region().seen_from(problem.matrix, problem.origin)
         tightened = (
             None

@@ -29,7 +29,7 @@ from rgblocks.sets.problem import steady_state
 
 @dataclass(frozen=True, eq=False)
 class Anchor:
-    """The nominal loop at rest under `command`: the one that leaves its initial state `x` be.
+    """The nominal loop at rest under `command`: `shift` from the one that leaves `x` be.
 
     `rest` maps (1, s - command) to the slots at rest under s, just after the governor's tick.
     """
@@ -37,6 +37,14 @@ class Anchor:
     loop: Loop
     x: Array
     reference: Array
+    shift: Array | float = 0.0
+
+    def moved_by(self, change: Array) -> Anchor:
+        return Anchor(self.loop, self.x, self.reference, self.shift + change)
+
+    @property
+    def is_within_limits(self) -> bool:
+        return all(k.lower <= self.readings(k).start <= k.upper for k in self.loop.limits)
 
     @cached_property
     def _steady(self) -> Array:
@@ -47,7 +55,8 @@ class Anchor:
         gain, wanted = self._steady[:, 1:], self.x - self._steady[:, 0]
         sizes = np.abs(gain).max(axis=1, initial=0.0, keepdims=True)
         sizes[sizes == 0] = np.inf
-        return np.asarray(np.linalg.lstsq(gain / sizes, wanted / sizes[:, 0], rcond=1e-10)[0])
+        nearest = np.linalg.lstsq(gain / sizes, wanted / sizes[:, 0], rcond=1e-10)[0]
+        return np.asarray(nearest + self.shift)
 
     @cached_property
     def given(self) -> Array:

@@ -60,7 +60,8 @@ class LayeredLoop:
         if not np.isfinite(found).all():
             names = ", ".join(parameter.name for parameter in self.parameters)
             raise ExtractionError(
-                f"The loop has no finite coefficients for some {names}. Narrow the range."
+                f"For some {names} the loop's coefficients are unbounded or undefined. Narrow the"
+                " range."
             )
         return np.array(found)
 

@@ -1,4 +1,4 @@
-"""Saying why no method gave a set."""
+"""Saying why no method gave a set, without blaming the loop for an approximation of it."""
 
 from __future__ import annotations
 
@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 from rgblocks.compiler.hull_method import HullMethod
 from rgblocks.compiler.proof_method import ProofMethod
+from rgblocks.compiler.residuals import Residual
 from rgblocks.compiler.task import Task
-from rgblocks.errors import EmptySetError, RgblocksError
+from rgblocks.errors import EmptySetError, RgblocksError, UnstableLoopError
+from rgblocks.modeling.governed_loop import naming_saturation
 
 
 @dataclass(frozen=True)
@@ -17,8 +19,42 @@ class Failure:
 
 
 def refusal(task: Task, failures: list[Failure]) -> RgblocksError:
+    error = _most_telling(task, failures)
+    if isinstance(error, EmptySetError | UnstableLoopError) and (residuals := _residuals(task)):
+        return _of_the_approximation(error, residuals)
+    return naming_saturation(error, task.ports.brought_in)
+
+
+def _most_telling(task: Task, failures: list[Failure]) -> RgblocksError:
     """The hull method approximates least, so its reason is the likeliest to be the loop's own."""
     last = failures[-1].error
     error = next((f.error for f in failures if isinstance(f.method, HullMethod)), last)
     # A direct set can also say how much disturbance would fit.
-    return last if isinstance(error, EmptySetError) and isinstance(last, EmptySetError) else error
+    if isinstance(error, EmptySetError) and isinstance(last, EmptySetError) and not task.uncertain:
+        return last
+    return error
+
+
+def _residuals(task: Task) -> list[Residual]:
+    try:
+        return task.with_constants(task.system).residuals
+    except RgblocksError:
+        return []
+
+
+def _of_the_approximation(error: RgblocksError, residuals: list[Residual]) -> RgblocksError:
+    first = residuals[0]
+    cause = (
+        f"The term {first.term} in {first.place} (from {', '.join(first.blocks)}) does not cancel,"
+        f" so it is taken as a linear fit and a disturbance of +-{first.bound:.3g}."
+    )
+    if isinstance(error, UnstableLoopError):
+        effect = "The loop with that fit is not stable, though the true one may be."
+    else:
+        effect = "With that, no steady command can be proved safe, though one may be."
+    remedy = (
+        f"Give {', '.join(first.signals[:3])} narrower limits, which makes the fit closer."
+        if first.signals
+        else "Make that term smaller."
+    )
+    return type(error)(f"{cause} {effect} {remedy}")

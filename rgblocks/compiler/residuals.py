@@ -16,6 +16,7 @@ import numpy as np
 from rgblocks.compiler.algebra import (
     Poly,
     Variable,
+    brief,
     constant,
     fingerprint,
     multiplied_out,
@@ -49,6 +50,7 @@ class Residual:
     blocks: list[str]
     bound: float
     region: dict[str, Range]
+    signals: list[str]
 
     def __str__(self) -> str:
         where = ", ".join(
@@ -125,23 +127,33 @@ class Bounder:
         linear, curved = split(centred(self._work.algebra, rest))
         found, ranges = self._on_a_region(curved, _fit)
         if found is None and all(map(_is_finite, ranges.values())) and not _defined(curved, ranges):
-            raise self._undefined(text(rest), ", ".join(blocks), ranges)
+            raise self._undefined(brief(rest), ", ".join(blocks), ranges)
         if found is None:
-            free = [text(single(v)) for v, r in ranges.items() if not _is_finite(r)]
-            remedy = f"limit {', '.join(free)} on both sides" if free else "keep it finite"
             raise ExtractionError(
-                f"The term {text(rest)} in {place} does not cancel, and cannot be bounded. It comes"
-                f" from {', '.join(blocks)}. Cancel it in the controller, or {remedy} so that it"
-                " can be treated as a disturbance."
+                f"The term {brief(rest)} in {place} does not cancel, and cannot be bounded. It"
+                f" comes from {', '.join(blocks)}. {self._bounding_remedy(ranges)}"
             )
         fit, bound = found
         shown = {text(single(v)): r for v, r in self._keep(ranges).items()}
-        self.residuals.append(Residual(text(rest), place, blocks, bound, shown))
+        signals = [brief(single(v)) for v in ranges]
+        self.residuals.append(Residual(brief(rest), place, blocks, bound, shown, signals))
         # Saved models and exported linear systems know the disturbance by this name.
         name = f"the leftover in {place}"
         noise = self._work.algebra.variable("signal", ("residual", len(self.noises)), name)
         self.noises.append((name, noise, Bounds.box(-bound, bound)))
         return total([linear, multiplied_out(fit), single(noise)])
+
+    def _bounding_remedy(self, ranges: Ranges) -> str:
+        inside = [
+            signal
+            for variable, span in ranges.items()
+            if not _is_finite(span)
+            for signal in variables_in(multiplied_out(single(variable)))
+        ]
+        free = dict.fromkeys(v.label for v in inside if not _is_finite(self._static(v)))
+        if not free:
+            return "Limit its signals to where it is finite."
+        return f"Limit {', '.join(free)} on both sides, so that it counts as a disturbance."
 
     def is_defined(self, function: Variable, statically: bool = False) -> bool:
         """Whether `function` has a value wherever the limits let its signals go."""
@@ -151,7 +163,7 @@ class Bounder:
         """Make the governor keep a region on which `function` has a value."""
         found, ranges = self._on_a_region(single(function), _defined)
         if found is None:
-            raise self._undefined(text(single(function)), block, ranges)
+            raise self._undefined(brief(single(function)), block, ranges)
         self._keep(ranges, open_ended=True)
 
     def _on_a_region(
@@ -180,9 +192,11 @@ class Bounder:
     @staticmethod
     def _undefined(term: str, blocks: str, ranges: Ranges) -> ExtractionError:
         spans = [
-            f"{low:.4g} <= {text(single(v))} <= {high:.4g}" for v, (low, high) in ranges.items()
+            f"{low:.4g} <= {brief(single(v))} <= {high:.4g}" for v, (low, high) in ranges.items()
         ]
-        where = f"somewhere in {', '.join(spans)}" if spans else "at some time or parameter value"
+        where = (
+            f"somewhere in {', '.join(spans[:3])}" if spans else "at some time or parameter value"
+        )
         return ExtractionError(
             f"The term {term} (from {blocks}) cannot be bounded: it may have no value {where}."
             " Limit its signals to where it has one."

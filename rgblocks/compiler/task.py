@@ -63,6 +63,12 @@ class Task:
         """The loop with every parameter in its dynamics taken as a disturbance."""
         return governed_loop(self.system, every_tick=not self.options.always)
 
+    def with_constants(self, system: System) -> LayeredLoop:
+        """The loop of `system`, a reading of the diagram, with those parameters as constants."""
+        if not self.uncertain:
+            return self.layered
+        return governed_loop(system, not self.options.always, constants=True)
+
     @cached_property
     def loop(self) -> Loop:
         return self.layered.at({})

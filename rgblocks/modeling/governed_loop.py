@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import networkx as nx
 
-from rgblocks.errors import DiagramError
+from rgblocks.errors import DiagramError, RgblocksError
 from rgblocks.modeling.clock import Clock
 from rgblocks.modeling.expressions import Command, Expr, Symbol
 from rgblocks.modeling.governor import GovernorBlock
@@ -32,12 +32,21 @@ def governor_ports(
     roots = {owners[s] for c in system.constraints for s in c.expr.free_symbols if s in owners}
     dynamic = {state.block for state in system.states}
     feeding = {owners[symbol] for symbol in (*r, *x_hat)}
+    idle = set()
     for source in driven & {limit.saturation for limit in saturations}:
         downstream = {source, *nx.descendants(graph, source)}
         # One that only shapes r or an estimate is outside the loop: any r is allowed.
-        if dynamic & downstream or (system.reading.strict and not feeding & downstream):
+        if dynamic & downstream:
             roots.add(source)
-    loop = roots.union(*(nx.ancestors(graph, root) for root in roots))
+        elif system.reading.strict and not feeding & downstream:
+            idle.add(source)
+    needed = roots.union(*(nx.ancestors(graph, root) for root in roots))
+    brought_in = {
+        block: source
+        for source in sorted(idle)
+        for block in {source, *nx.ancestors(graph, source)} - needed
+    }
+    loop = needed | set(brought_in)
     if name not in loop:
         raise DiagramError(
             f"Governor {name!r} has no constraint that its output can affect. Add one with"
@@ -48,10 +57,26 @@ def governor_ports(
         # The governor cannot keep a saturation inactive that its output does not reach.
         if limit.saturation in (loop & driven) - replaced:
             system.constraints.append(limit)
-    clock = _clock(system, name, loop - replaced, driven - replaced)
+    try:
+        clock = _clock(system, name, loop - replaced, driven - replaced)
+    except DiagramError as error:
+        raise naming_saturation(error, brought_in) from None
     for i, symbol in enumerate(v):
         system.equations[symbol] = Equation(Command(i, *r, *x_hat), name, clock)
-    return GovernorPorts(name, block, r=r, v=v, x_hat=x_hat, clock=clock, loop=frozenset(loop))
+    return GovernorPorts(
+        name, block, r=r, v=v, x_hat=x_hat, clock=clock, loop=frozenset(loop), brought_in=brought_in
+    )
+
+
+def naming_saturation(error: RgblocksError, brought_in: Mapping[str, str]) -> RgblocksError:
+    """`error`, with why the block that it names is in the loop, if no constraint reads that."""
+    for block, saturation in brought_in.items():
+        if repr(block) in str(error):
+            return type(error)(
+                f"{error} {block!r} is in the loop only because the governor keeps saturation"
+                f" {saturation!r} inactive."
+            )
+    return error
 
 
 def _owners(system: System) -> dict[Symbol, str]:

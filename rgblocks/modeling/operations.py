@@ -33,7 +33,8 @@ class Operation:
 
     `python` is its source, with {0}, {1}, ... for the arguments or, if it is `variadic`, the sign
     between them. `c` is the same in C, and `numpy` for arrays, where that differs. `domain` is the
-    closed range of its argument outside of which it has no value.
+    closed range of its argument outside of which it has no value. `written` is how a message shows
+    it, if not as a call by its name.
     """
 
     symbolic: type[Expr]
@@ -47,6 +48,7 @@ class Operation:
     variadic: bool = False
     domain: tuple[float, float] = intervals.EVERYTHING
     stored_as: str | None = None
+    written: str | None = None
 
     @property
     def name(self) -> str:
@@ -55,6 +57,11 @@ class Operation:
     @property
     def stored_name(self) -> str:
         return self.stored_as or self.name
+
+    def text(self, *arguments: str) -> str:
+        if self.written is None:
+            return f"{self.name.lower()}({', '.join(arguments)})"
+        return self.written.format(*arguments)
 
     def enclose(self, *arguments: Interval) -> Interval:
         """Bounds on the value. Both are NaN wherever it, or an argument, may have none."""
@@ -108,7 +115,7 @@ _ALL = (
     _elementary("cosh", math.sinh, intervals.hyperbolic_cosine),
     _elementary("tanh", lambda a: 1 - math.tanh(a) ** 2),
     _EXP,
-    dataclasses.replace(_EXP, symbolic=ShiftedExp, ufunc=None),
+    dataclasses.replace(_EXP, symbolic=ShiftedExp, ufunc=None, written="exp({0})"),
     _elementary("log", lambda a: 1 / a, intervals.logarithm, domain=(0.0, math.inf)),
     Operation(
         symbolic=sympy.atan2,
@@ -147,6 +154,7 @@ _ALL = (
         enclosure=intervals.general_power,
         python="pow({0}, {1})",
         c="pow({0}, {1})",
+        written="({0})**{1}",
     ),
     Operation(
         symbolic=Positive,
@@ -155,6 +163,7 @@ _ALL = (
         enclosure=rising(lambda a: np.where(a > 0, 1.0, 0.0)),
         python="above_zero({0})",
         c="above_zero({0})",
+        written="({0} > 0)",
     ),
     Operation(
         symbolic=NonNegative,
@@ -163,6 +172,7 @@ _ALL = (
         enclosure=rising(lambda a: np.where(a >= 0, 1.0, 0.0)),
         python="at_least_zero({0})",
         c="at_least_zero({0})",
+        written="({0} >= 0)",
     ),
     Operation(
         symbolic=Floor,
@@ -201,6 +211,7 @@ _ALL = (
         c="choose({0}, {1}, {2})",
         numpy="where({0}, {1}, {2})",
         ufunc="where",
+        written="where({0}, {1}, {2})",
     ),
     Operation(
         symbolic=Defined,
@@ -217,6 +228,7 @@ _ALL = (
         enclosure=lambda a: (0.0, 1.0),
         python="({0} - floor({0}))",
         c="({0} - floor({0}))",
+        written="({0}) % 1",
     ),
 )
 OPERATIONS = {operation.symbolic: operation for operation in _ALL}

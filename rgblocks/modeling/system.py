@@ -128,6 +128,8 @@ class GovernorPorts:
     x_hat: tuple[Symbol, ...]
     clock: Clock
     loop: frozenset[str]
+    # The blocks that no constraint reads, each with the saturation that brings it into the loop.
+    brought_in: Mapping[str, str]
 
     @cached_property
     def plan_size(self) -> int:

@@ -143,7 +143,7 @@ class Enclosure:
         others = f", together with {', '.join(map(repr, names[: count - 1]))}" if count > 1 else ""
         raise EmptySetError(
             f"The admissible set is empty: no equilibrium of the loop keeps constraint"
-            f" {names[count - 1]!r}{others}. Widen the limits, or check the loop's offsets."
+            f" {names[count - 1]!r}{others}. Widen that limit."
         )
 
 

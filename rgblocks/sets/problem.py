@@ -150,7 +150,7 @@ def require_stable(matrix: Array, names: list[str], owner: str) -> None:
         pole = poles[worst] if poles[worst].imag else poles[worst].real
         raise UnstableLoopError(
             f"{owner} is not stable: it has a pole at {pole:.6g}, of size {abs(pole):.6g}, mostly"
-            f" in {state}. Every pole must be inside the unit circle: stabilise the loop first."
+            f" in {state}. Stabilise the loop, so that every pole is inside the unit circle."
         )
 
 

@@ -89,13 +89,17 @@ def _at_rest(family: Family, outputs: Outputs) -> Outputs:
     return outputs.on([0, *range(1 + family.decaying, family.size)])
 
 
-def build_hull(question: Question, progress: Progress) -> Hull:
-    family, sides = question.family, question.sides
+def _require_few_parameters(family: Family) -> None:
     if len(family.parameters) > MAX_PARAMETERS:
         raise SizeLimitError(
             f"The loop's dynamics have {len(family.parameters)} uncertain parameters; the limit is"
             f" {MAX_PARAMETERS}. Fix those that matter least."
         )
+
+
+def build_hull(question: Question, progress: Progress) -> Hull:
+    family, sides = question.family, question.sides
+    _require_few_parameters(family)
     progress("sampling the parameters' range")
     points = sample_points(family)
     raw = [Cell.at(family, point) for point in points]
@@ -107,18 +111,14 @@ def build_hull(question: Question, progress: Progress) -> Hull:
     transient = np.linalg.norm((jumps[:, family.decaying :] * stride)[: family.decaying], axis=0)
     strides = np.append(np.full(family.decaying, transient.max(initial=0.0) or 1.0), stride)
 
-    def sampled(settled: bool) -> dict[Side, Outputs]:
-        return {
-            side: Outputs.joined([sampled_outputs(cell, side, settled) for cell in samples])
-            for side in sides
-        }
-
-    at_rest, aim = sampled(settled=True), np.append(np.zeros(family.decaying), question.aim)
-    safe = _safe_rest(question, at_rest, stride)
+    at_rest = _sampled(samples, sides, settled=True)
+    aim = np.append(np.zeros(family.decaying), question.aim)
+    safe = _safe_rests(question, at_rest, stride)[1]
     toward = np.clip(aim, -1e6 * strides, 1e6 * strides)
     resting = Explorer(samples, {side: side.rows(y) for side, y in at_rest.items()}, strides)
     rests = resting.rests(np.append(np.zeros(family.decaying), safe), toward)
-    moving = Explorer(samples, {side: side.rows(y) for side, y in sampled(False).items()}, strides)
+    in_motion = _sampled(samples, sides, settled=False)
+    moving = Explorer(samples, {side: side.rows(y) for side, y in in_motion.items()}, strides)
     moving.explore(inner @ question.start, rests, jumps, toward)
     probes, steady_probes = moving.probes(), resting.probes()
 
@@ -179,8 +179,29 @@ def _using_up(limit: FamilyLimit, at_rest: Array, moves: Array, room: float) -> 
     return float(enough.min(initial=np.inf))
 
 
-def _safe_rest(question: Question, at_rest: dict[Side, Outputs], stride: Array) -> Array:
-    """A steady command that is safe at the sampled parameters."""
+def inner_rest(question: Question) -> Array:
+    """A steady command that is safe at the sampled parameters, and off the edge if it can be."""
+    family = question.family
+    _require_few_parameters(family)
+    samples = [Cell.at(family, point) for point in sample_points(family)]
+    stride = _typical(samples[0], question)[1]
+    region, near = _safe_rests(question, _sampled(samples, question.sides, settled=True), stride)
+    others = [question.nearest(region, guess) for guess in (question.aim, 2 * near)]
+    middle = np.mean([near, *(point for point in others if point is not None)], axis=0)
+    return np.asarray(middle) if region.contains(middle) else near
+
+
+def _sampled(samples: list[Cell], sides: list[Side], settled: bool) -> dict[Side, Outputs]:
+    return {
+        side: Outputs.joined([sampled_outputs(cell, side, settled) for cell in samples])
+        for side in sides
+    }
+
+
+def _safe_rests(
+    question: Question, at_rest: dict[Side, Outputs], stride: Array
+) -> tuple[Region, Array]:
+    """The steady commands that are safe at the sampled parameters, and one of them."""
     family = question.family
     blocks = [side.rows(_at_rest(family, outputs)) for side, outputs in at_rest.items()]
     names = [limit.name for limit in family.limits]
@@ -188,11 +209,11 @@ def _safe_rest(question: Question, at_rest: dict[Side, Outputs], stride: Array) 
         region = region_of(blocks, Box(-width * stride, width * stride), names)
         for guess in (0 * stride, question.aim):
             if (found := question.nearest(region, guess)) is not None:
-                return found
-    raise empty_set(family, region.tightest(0 * stride)[1])
+                return region, found
+    raise _empty_set(family, region.tightest(0 * stride)[1])
 
 
-def empty_set(family: Family, limit: str) -> EmptySetError:
+def _empty_set(family: Family, limit: str) -> EmptySetError:
     causes = ["every parameter value"] if family.parameters else []
     causes += ["every disturbance"] if family.noise.size else []
     return EmptySetError(

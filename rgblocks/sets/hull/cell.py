@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rgblocks.errors import SizeLimitError, UnstableLoopError
+from rgblocks.errors import ExtractionError, SizeLimitError, UnstableLoopError
 from rgblocks.sets.hull.enclosed import Enclosed, Terms, terms_of
 from rgblocks.sets.hull.family import Family, FamilyLimit
 from rgblocks.sets.hull.period import Period, Piece
@@ -50,8 +50,9 @@ class Cell:
         """For one value of the parameters, at which the loop must be stable."""
         cell = cls(family, point, point, terms_of(0, 0))
         if not cell.bounded:
-            raise UnstableLoopError(
-                f"The loop has no finite coefficients for {family.where(point)}. Narrow the range."
+            raise ExtractionError(
+                f"For {family.where(point)} the loop's coefficients are unbounded or undefined."
+                " Narrow the range."
             )
         with np.errstate(all="ignore"):
             step = cell.period.step.centre[family.transient, family.transient]
@@ -61,7 +62,7 @@ class Cell:
         if size >= 1 - 1e-10:
             raise UnstableLoopError(
                 f"The loop is not stable for {family.where(point)}: it has a pole of size"
-                f" {size:.6g}. Narrow the range, or make the controller more robust."
+                f" {size:.6g}. Make the controller stable over the whole range."
             )
         return cell
 

@@ -169,7 +169,8 @@ class Pushes:
         varying = np.abs(within[1:])
         ends = within[0] + varying.sum(axis=0)
         slack[0] += sag[:, ended] + np.abs(ends[:, 1] - ends[:, 0]) / 2
-        slack[1] = (totals[0, ..., ended] - totals[0, ..., begun] * bool(first)).max(axis=1)
+        before = totals[0, ..., begun] if first else 0.0
+        slack[1] = (totals[0, ..., ended] - before).max(axis=1)
         shares = self._terms.exponents[1:] / self._terms.orders[1:, None]
         slack[2:] = np.tensordot(shares.T, varying.max(axis=2), 1)
         return Push(most + ends.max(axis=1) + sag[:, ended], slack)
