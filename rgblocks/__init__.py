@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 # Started in a checkout, Python finds this folder first; the installed one holds the libraries.
 __path__ = pkgutil.extend_path(__path__, __name__)
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from rgblocks.api.comparison import compare as compare
     from rgblocks.api.diagram import Diagram as Diagram
     from rgblocks.api.loading import load_model as load_model
     from rgblocks.api.loading import load_run as load_run
-    from rgblocks.api.loading import replay as replay
     from rgblocks.api.model import Model as Model
+    from rgblocks.api.replaying import replay as replay
     from rgblocks.api.run import Run as Run
     from rgblocks.errors import RgblocksError as RgblocksError
     from rgblocks.modeling.block import Block as Block
@@ -47,7 +47,7 @@ _HOMES = {
     "load_model": "api.loading",
     "load_run": "api.loading",
     "nominal": "modeling.uncertain",
-    "replay": "api.loading",
+    "replay": "api.replaying",
 }
 __all__ = list(_HOMES)
 

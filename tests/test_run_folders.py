@@ -49,6 +49,19 @@ def test_every_ready_diagram_saves_loads_and_replays(ready, name, tmp_path):
     assert rg.replay(tmp_path / "run", tolerance=0).differences == []
 
 
+def test_another_release_is_excused_the_solver_s_error_and_no_more(tmp_path):
+    d = rg.Diagram("ringing")
+    d.add("u", blocks.Constant(1.0)) >> d.add("plant", blocks.StateSpace(*SERVO, np.eye(2)))
+    folder = d.compile().simulate(3.0, dt=0.5, rtol=1e-5).save(tmp_path / "run")
+    # Another tolerance stands in for rounding that changes the solver's steps.
+    edit_manifest(folder, lambda manifest: manifest["scenario"].update(rtol=2e-5))
+    assert not rg.replay(folder)
+    edit_manifest(folder, lambda manifest: manifest["versions"].update(rgblocks="0.1.0"))
+    assert rg.replay(folder)
+    edit_manifest(folder, lambda manifest: manifest["scenario"].update(x0={"plant.x": [0.01, 0]}))
+    assert not rg.replay(folder)
+
+
 def test_a_version_1_folder_opens_whole_and_replays(tmp_path):
     run = rg.load_run(VERSION_1)
     assert (run.name, len(run.t), run.scenario.seed) == ("fixture", 21, 7)
@@ -219,7 +232,8 @@ def test_a_saved_model_runs_alike_without_building_its_sets(ready, name, tmp_pat
     monkeypatch.setattr("rgblocks.compiler.compiled.certify", None)
     loaded = rg.load_model(tmp_path / "m.npz")
     assert str(loaded) == str(model)
-    np.testing.assert_array_equal(loaded.simulate(0.2)["gov.v"], model.simulate(0.2)["gov.v"])
+    first, second = (m.simulate(0.2, engine="python") for m in (loaded, model))
+    np.testing.assert_array_equal(first["gov.v"], second["gov.v"])
 
 
 def test_a_saved_model_that_no_longer_matches_is_refused(tmp_path):

@@ -14,13 +14,13 @@ from rgblocks.compiler.compiled import Compiled
 from rgblocks.compiler.reference import fed_forward
 from rgblocks.errors import InputError, SimulationError
 from rgblocks.governors import Governor
+from rgblocks.modeling.attack import Attack
 from rgblocks.modeling.block import Block, port_widths
 from rgblocks.modeling.diagram import BlockGraph, Wire
 from rgblocks.modeling.flatten import flatten
 from rgblocks.modeling.signals import PortName, ports_in
 from rgblocks.modeling.system import DisturbanceInput
 from rgblocks.modeling.uncertain import as_array
-from rgblocks.simulation.disturbances import Attack
 from rgblocks.simulation.executor import Simulator
 from rgblocks.simulation.governing import GovernorBinding
 from rgblocks.simulation.scenario import Scenario
@@ -51,17 +51,7 @@ class Runner:
         return self.compiled.certificate.governor()
 
     def _attack(self, noise: DisturbanceInput, seed: int) -> Attack:
-        """The adversary's choices as tables, which either engine can search."""
-        adversary = self.compiled.certificate.adversary
-        side, columns = seed % len(adversary.sides), adversary._columns.get(noise.name)
-        effect = adversary._effect[side]
-        directions = effect[:, columns] if columns else np.ones((len(effect), noise.bounds.width))
-        return Attack(
-            rows=noise.bounds.extreme(directions),
-            rest=adversary._gain,
-            response=adversary._response[side],
-            reach=adversary._reach[side],
-        )
+        return self.compiled.certificate.adversary.attack(noise, seed)
 
     def run(self, scenario: Scenario, engine: str) -> Run:
         try:

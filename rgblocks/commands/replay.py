@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from rgblocks.api import loading
+from rgblocks.api import replaying
 from rgblocks.commands.output import show
 
 
 def main(arguments: Namespace) -> int:
-    found = loading.replay(arguments.folder, arguments.code, arguments.tolerance)
+    found = replaying.replay(arguments.folder, arguments.code, arguments.tolerance)
     show(arguments, str(found), {"same": bool(found), "differences": found.differences}, [])
     return int(not found)

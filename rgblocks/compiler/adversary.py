@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from rgblocks.compiler.loop import Loop
+from rgblocks.modeling.attack import Attack
 from rgblocks.modeling.system import DisturbanceInput
 from rgblocks.sets.polynomials import Array, Basis, fixed
 from rgblocks.sets.problem import decay_steps, powers, steady_state
@@ -53,10 +52,14 @@ class Adversary:
         # A slight preference for sooner makes it finish the push that it has begun.
         self._reach = reach - 0.01 * reach[:, -1:] * np.linspace(0, 1, steps + 1)
 
-    def __call__(self, noise: DisturbanceInput, x: Array, v: Array, seeds: Any) -> Array:
-        if noise.name not in self._columns:
-            return np.ones((len(x), noise.bounds.width))
-        sides = seeds % len(self._reach)
-        transient = x - self._gain[:, 0] - v @ self._gain[:, 1:].T
-        worst = np.einsum("lkx,lx->lk", self._response[sides], transient) + self._reach[sides]
-        return self._effect[sides, worst.argmax(axis=1), self._columns[noise.name]]
+    def attack(self, noise: DisturbanceInput, seed: int) -> Attack:
+        """Its choices as tables, which either engine can search."""
+        side, columns = seed % len(self.sides), self._columns.get(noise.name)
+        effect = self._effect[side]
+        directions = effect[:, columns] if columns else np.ones((len(effect), noise.bounds.width))
+        return Attack(
+            rows=noise.bounds.extreme(directions),
+            rest=self._gain,
+            response=self._response[side],
+            reach=self._reach[side],
+        )

@@ -194,12 +194,14 @@ class Bounder:
         spans = [
             f"{low:.4g} <= {brief(single(v))} <= {high:.4g}" for v, (low, high) in ranges.items()
         ]
-        where = (
-            f"somewhere in {', '.join(spans[:3])}" if spans else "at some time or parameter value"
-        )
+        if not spans:
+            return ExtractionError(
+                f"The term {term} (from {blocks}) is unbounded or undefined at some time or"
+                " parameter value. Narrow the ranges to where it has a value."
+            )
         return ExtractionError(
-            f"The term {term} (from {blocks}) cannot be bounded: it may have no value {where}."
-            " Limit its signals to where it has one."
+            f"The term {term} (from {blocks}) cannot be bounded: it may have no value somewhere in"
+            f" {', '.join(spans[:3])}. Limit its signals to where it has one."
         )
 
     def _is_noise(self, variable: Variable) -> bool:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import dataclasses
 import functools
 import zlib
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from rgblocks.errors import InputError, require_choice
+from rgblocks.modeling.attack import Attack
 from rgblocks.modeling.bounds import Bounds
 from rgblocks.modeling.system import DisturbanceInput
 from rgblocks.simulation.dense import Array
@@ -19,26 +19,6 @@ from rgblocks.simulation.motion import ROUNDING
 from rgblocks.simulation.scenario import DRAWS, Scenario
 
 _DRAWN_AT_ONCE = 256
-
-
-@dataclass(frozen=True, eq=False)
-class Attack:
-    """The most harmful values of a disturbance, for the loop's state x and command v.
-
-    It is the one of `rows` for which response[k] (x - rest (1, v)) + reach[k] is greatest.
-    """
-
-    rows: Array
-    rest: Array
-    response: Array
-    reach: Array
-
-    def value(self, readings: Sequence[float]) -> list[float]:
-        """`readings` begin with x and end with v."""
-        x, v = readings[: len(self.rest)], readings[1 - self.rest.shape[1] :]
-        transient = x - self.rest[:, 0] - self.rest[:, 1:] @ v
-        found: list[float] = self.rows[(self.response @ transient + self.reach).argmax()].tolist()
-        return found
 
 
 class DisturbanceDraws:

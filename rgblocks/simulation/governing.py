@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from rgblocks.governors import Governor
+from rgblocks.modeling.attack import Attack
 from rgblocks.modeling.expressions import Symbol
 from rgblocks.modeling.system import DisturbanceInput
 from rgblocks.simulation.dense import Array
-from rgblocks.simulation.disturbances import Attack
 from rgblocks.simulation.motion import extent
 from rgblocks.simulation.schedule import Schedule
 
