@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgblocks.analysis.scatter import scattered_points
-from rgblocks.analysis.true_period import PARTS, Outcome, TruePeriod
+from rgblocks.analysis.true_period import PARTS, PeriodEnd, TruePeriod
 from rgblocks.compiler.certificate import Certificate
 from rgblocks.compiler.error_coordinates import ErrorCoordinates
 from rgblocks.compiler.loop import Loop
@@ -31,10 +31,10 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class _Trial:
+class _Sample:
     point: Array
     parameters: dict[Parameter, float]
-    outcome: Outcome
+    outcome: PeriodEnd
 
 
 def cross_check(certificate: Certificate) -> None:
@@ -56,7 +56,7 @@ def cross_check(certificate: Certificate) -> None:
         comparison.check_states()
 
 
-def _trials(certificate: Certificate, truth: TruePeriod) -> Iterator[_Trial]:
+def _trials(certificate: Certificate, truth: TruePeriod) -> Iterator[_Sample]:
     generator, design = np.random.default_rng(0), certificate.design
     points = scattered_points(design, certificate.sets.any_reference, _POINTS, generator)
     states, plans = np.split(points, [len(design.A)], axis=1)
@@ -74,7 +74,7 @@ def _trials(certificate: Certificate, truth: TruePeriod) -> Iterator[_Trial]:
         except RgblocksError:
             outcome = None
         if outcome is not None and np.isfinite(outcome.values).all():
-            yield _Trial(point, truth.parameters(scenario), outcome)
+            yield _Sample(point, truth.parameters(scenario), outcome)
             continue
         if (block := truth.undefined_in(scenario)) is not None:
             raise _mismatch(certificate, point, f"block {block!r} has no value")
@@ -88,7 +88,7 @@ class _Comparison:
     """Arrays have a row for each trial."""
 
     def __init__(
-        self, certificate: Certificate, loop: Loop, trials: list[_Trial], scattered: Array
+        self, certificate: Certificate, loop: Loop, trials: list[_Sample], scattered: Array
     ) -> None:
         """The `scattered` points give the sizes by which a gap is judged."""
         self._certificate, self._outcomes = certificate, [trial.outcome for trial in trials]

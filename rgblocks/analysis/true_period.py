@@ -30,7 +30,7 @@ PARTS = 7
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class PeriodEnd:
     """`x` at the period's end. `values` has a column for each constraint, a row a part.
 
     `at_samples` is the least and the greatest of each at the ticks that count as samples.
@@ -134,9 +134,9 @@ class TruePeriod:
     def parameters(self, scenario: Scenario) -> dict[Parameter, float]:
         return {parameter: scenario.parameters[name] for name, parameter in self._own.items()}
 
-    def run(self, scenario: Scenario) -> Outcome:
+    def run(self, scenario: Scenario) -> PeriodEnd:
         run: RunRecord = self._simulator.run(scenario, None)
-        return Outcome(
+        return PeriodEnd(
             np.array([run[symbol.name][-1] for symbol in self._states]),
             np.column_stack(list(run.constraint_values.values())),
             np.array([[c.sample_min, c.sample_max] for c in run.constraints.values()]).T,

@@ -50,7 +50,8 @@ class Counterexample:
         lines.append(
             f"  with the plan {np.round(self.plan, 9).tolist()} and seed {self.scenario.seed}"
         )
-        lines += [f"  at {listed(self.scenario.parameters)}"] * bool(self.scenario.parameters)
+        if self.scenario.parameters:
+            lines.append(f"  at {listed(self.scenario.parameters)}")
         broken = self.run.broken_assumptions if self.run else []
         return "\n".join(lines + [f"  It broke an assumption: {text}" for text in broken])
 

@@ -35,7 +35,7 @@ class Diagram(BlockGraph):
         """Check the wiring and, if there is a governor, build its admissible set.
 
         `enforce` ("always" or "samples") overrides the governor's own setting. `method` is "auto",
-        "lifted" or "direct", and `solver` picks the LP engine: "auto", "cdd" or "highs".
+        "lifted", "direct" or "hull", and `solver` picks the LP engine: "auto", "cdd" or "highs".
         """
         with status(f"Compiling {self.name}") as progress:
             compiled = proved(flattened(self, enforce, method, solver), progress)

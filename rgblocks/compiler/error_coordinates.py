@@ -76,9 +76,10 @@ class ErrorCoordinates:
         transition[m, m] = prediction.transition
         rows = self._readings()
         # Decaying and constant coordinates cannot hide each other, so each kind is reduced alone.
+        steady = rows[:, s] if target is None else np.zeros_like(rows[:, s])
         parts = [
             visible_part(rows[:, : s.start], transition[: s.start, : s.start]),
-            visible_part(rows[:, s] * (target is None), transition[s, s]),
+            visible_part(steady, transition[s, s]),
         ]
         seen = np.concatenate([kept for kept, _ in parts])
         merge = block_diag(*(merge for _, merge in parts))

@@ -6,7 +6,7 @@ from rgblocks.compiler.certificate import Certificate
 from rgblocks.compiler.hull_method import HullIfCertain, HullIfUncertain, HullMethod
 from rgblocks.compiler.invariant_methods import Direct, DirectIfSmall, Lifted, LiftedIfSmall
 from rgblocks.compiler.proof_method import ProofMethod
-from rgblocks.compiler.refusals import Failure, refusal
+from rgblocks.compiler.refusals import Attempt, refusal
 from rgblocks.compiler.task import Task
 from rgblocks.errors import RgblocksError
 
@@ -20,7 +20,7 @@ METHODS: dict[str, tuple[ProofMethod, ...]] = {
 
 def certify(task: Task) -> Certificate:
     """The result of the first method that accepts the task and sees it through."""
-    choice, failures = "as asked", list[Failure]()
+    choice, attempts = "as asked", list[Attempt]()
     for method in METHODS[task.options.method]:
         try:
             verdict = method.accepts(task)
@@ -28,8 +28,8 @@ def certify(task: Task) -> Certificate:
             if verdict.accepted:
                 return method.apply(task, choice)
         except RgblocksError as error:
-            failures.append(Failure(method, error))
+            attempts.append(Attempt(method, error))
             if (reason := method.passing_on(error)) is None:
                 break
             choice = reason
-    raise refusal(task, failures) from None
+    raise refusal(task, attempts) from None

@@ -13,22 +13,22 @@ from rgblocks.modeling.governed_loop import naming_saturation
 
 
 @dataclass(frozen=True)
-class Failure:
+class Attempt:
     method: ProofMethod
     error: RgblocksError
 
 
-def refusal(task: Task, failures: list[Failure]) -> RgblocksError:
-    error = _most_telling(task, failures)
+def refusal(task: Task, attempts: list[Attempt]) -> RgblocksError:
+    error = _most_telling(task, attempts)
     if isinstance(error, EmptySetError | UnstableLoopError) and (residuals := _residuals(task)):
         return _of_the_approximation(error, residuals)
     return naming_saturation(error, task.ports.brought_in)
 
 
-def _most_telling(task: Task, failures: list[Failure]) -> RgblocksError:
+def _most_telling(task: Task, attempts: list[Attempt]) -> RgblocksError:
     """The hull method approximates least, so its reason is the likeliest to be the loop's own."""
-    last = failures[-1].error
-    error = next((f.error for f in failures if isinstance(f.method, HullMethod)), last)
+    last = attempts[-1].error
+    error = next((f.error for f in attempts if isinstance(f.method, HullMethod)), last)
     # A direct set can also say how much disturbance would fit.
     if isinstance(error, EmptySetError) and isinstance(last, EmptySetError) and not task.uncertain:
         return last

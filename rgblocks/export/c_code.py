@@ -167,4 +167,4 @@ def _about(compiled: Compiled) -> str:
         printable = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
         inert = re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", r"\\", printable)
         wrapped += textwrap.wrap(inert, 94, subsequent_indent="    ")
-    return "\n".join(f" * {line}" + "." * line.endswith("\\") for line in wrapped)
+    return "\n".join(f" * {line}." if line.endswith("\\") else f" * {line}" for line in wrapped)

@@ -24,7 +24,7 @@ class Enclosure:
         # Whether a polynomial limit has cut deep into the box of the linear ones.
         self.narrowed = False
         moves = [np.linalg.matrix_power(problem.step, k) for k in steps]
-        self._moves = np.array([*moves, *[problem.settled] * bool(problem.constant)])
+        self._moves = np.array([*moves, problem.settled] if problem.constant else moves)
         self._parts: dict[Limit, Array] = {}
         for limit in problem.limits:
             if not limit.nominal_curved:

@@ -15,7 +15,7 @@ class Costs:
         states, delays = len(schedule.x_index), len(schedule.delay_index)
         rates, tick = _size(schedule.rates), _size(schedule.tick)
         self.step = 8e-6 + 4e-6 * min(states, 60) + 4e-7 * rates
-        self.step += 2e-5 * bool(schedule.modes) + 2e-5 * bool(schedule.features)
+        self.step += sum(2e-5 for checks in (schedule.modes, schedule.features) if checks)
         if delays:
             self.step += 6e-5 + 2e-5 * delays
         self._tick = 2e-6 + 3e-8 * tick + (3e-5 if schedule.system.governor else 0.0)

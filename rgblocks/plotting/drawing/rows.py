@@ -13,7 +13,7 @@ from rgblocks.plotting.drawing.captions import Caption
 from rgblocks.plotting.drawing.channels import Channel, Demand, route_channel
 from rgblocks.plotting.drawing.pins import Face, Pin, face_of
 from rgblocks.plotting.drawing.scene import ROW, Rectangle, Scene
-from rgblocks.plotting.drawing.strips import Piece, Strip, Strips
+from rgblocks.plotting.drawing.strips import Occupant, Strip, Strips
 from rgblocks.plotting.drawing.symbols import box_symbol, finish_pins, junction_symbol
 
 _CLEARANCE = 6.0
@@ -39,7 +39,7 @@ class BlockSymbol(NamedTuple):
 @dataclass(frozen=True)
 class Stack:
     symbols: dict[str, BlockSymbol]
-    rows: dict[Piece, int]
+    rows: dict[Occupant, int]
     pin_rows: dict[Pin, int]
     channels: list[Channel]
     lanes_crossed: int
@@ -96,7 +96,7 @@ class Stacker:
 
     def _strip_rows(
         self, order: Sequence[Strip], symbols: dict[str, BlockSymbol]
-    ) -> dict[Piece, int]:
+    ) -> dict[Occupant, int]:
         """Pack the strips against the main one, downwards and then upwards."""
         main = order.index(self.strips.strips[0])
         rows = {}
@@ -113,7 +113,7 @@ class Stacker:
         return rows
 
     def _stretch_side_entries(
-        self, rows: dict[Piece, int], pin_rows: dict[Pin, int], symbols: dict[str, BlockSymbol]
+        self, rows: dict[Occupant, int], pin_rows: dict[Pin, int], symbols: dict[str, BlockSymbol]
     ) -> int:
         """Let a wire reach a junction's top or bottom with one bend, where the way is free.
 
@@ -141,7 +141,7 @@ class Stacker:
                 crossed += len(met)
         return crossed
 
-    def _arrival_row(self, pin: Pin, rows: dict[Piece, int], pin_rows: dict[Pin, int]) -> int:
+    def _arrival_row(self, pin: Pin, rows: dict[Occupant, int], pin_rows: dict[Pin, int]) -> int:
         """The row on which the signal for an input comes into that input's channel."""
         signal, channel = self.strips.sources[pin], self.strips.channel
         if channel[pin] == channel[signal]:
@@ -150,7 +150,7 @@ class Stacker:
         return next(row for p, row in rows.items() if (p.owner, p.leftward) == (signal, leftward))
 
     def _demands(
-        self, rows: dict[Piece, int], pin_rows: dict[Pin, int]
+        self, rows: dict[Occupant, int], pin_rows: dict[Pin, int]
     ) -> list[tuple[Demand, ...]]:
         walls: list[dict[Pin, tuple[list[int], list[int]]]] = [
             defaultdict(lambda: ([], [])) for _ in range(self._width + 1)
@@ -170,7 +170,7 @@ class Stacker:
         ]
 
 
-def _span(piece: Piece, symbols: dict[str, BlockSymbol]) -> tuple[float, float]:
+def _span(piece: Occupant, symbols: dict[str, BlockSymbol]) -> tuple[float, float]:
     if isinstance(piece.owner, str):
         return symbols[piece.owner].top, symbols[piece.owner].bottom
     return -0.5, 0.5

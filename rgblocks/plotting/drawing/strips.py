@@ -16,7 +16,7 @@ from rgblocks.plotting.drawing.pins import Face, Pin, face_of
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class Occupant:
     """A block (by name) in one column, or the lane of a signal across several."""
 
     owner: str | Pin
@@ -24,7 +24,7 @@ class Piece:
     leftward: bool
 
 
-Strip = tuple[Piece, ...]
+Strip = tuple[Occupant, ...]
 
 
 class Strips:
@@ -38,7 +38,7 @@ class Strips:
         self._anchor_junctions()
         self.channel = {pin: self._channel_of(pin) for pin in self.signal_at}
         self._blocks = {
-            name: Piece(name, range(column, column + 1), name in columns.leftward)
+            name: Occupant(name, range(column, column + 1), name in columns.leftward)
             for name, column in columns.column.items()
         }
         self.strips = self._joined(self._lanes())
@@ -67,21 +67,21 @@ class Strips:
             return column + 1 if self._channel_of(self.sources[pin]) > column else column
         return column + 1 if pin.is_output != (pin.block in self.columns.leftward) else column
 
-    def _lanes(self) -> list[Piece]:
+    def _lanes(self) -> list[Occupant]:
         reached = defaultdict(list)
         for target, source in self.sources.items():
             reached[source].append(self.channel[target])
         lanes = []
         for source, channels in reached.items():
             start = self.channel[source]
-            lanes.append(Piece(source, range(min(channels), start), leftward=True))
-            lanes.append(Piece(source, range(start, max(channels)), leftward=False))
+            lanes.append(Occupant(source, range(min(channels), start), leftward=True))
+            lanes.append(Occupant(source, range(start, max(channels)), leftward=False))
         return [lane for lane in lanes if lane.columns]
 
-    def _links(self, lanes: list[Piece]) -> list[tuple[Piece, Piece, tuple[Pin, ...]]]:
+    def _links(self, lanes: list[Occupant]) -> list[tuple[Occupant, Occupant, tuple[Pin, ...]]]:
         """Neighbours that a straight wire could join, with its pins, most wanted first."""
         lane_of = {(lane.owner, lane.leftward): lane for lane in lanes}
-        links: list[tuple[Piece, Piece, tuple[Pin, ...]]] = []
+        links: list[tuple[Occupant, Occupant, tuple[Pin, ...]]] = []
         for target, source in self.sources.items():
             before, after = self._blocks[source.block], self._blocks[target.block]
             if lane := lane_of.get((source, before.leftward)):
@@ -94,9 +94,9 @@ class Strips:
         links.sort(key=lambda link: ((link[0].owner, link[1].owner) not in main, -len(link[2])))
         return [link for link in links if _follows(link[0], link[1])]
 
-    def _joined(self, lanes: list[Piece]) -> list[Strip]:
-        following: dict[Piece, Piece] = {}
-        led: set[Piece] = set()
+    def _joined(self, lanes: list[Occupant]) -> list[Strip]:
+        following: dict[Occupant, Occupant] = {}
+        led: set[Occupant] = set()
         for before, after, pins in self._links(lanes):
             if before not in following and after not in led:
                 following[before] = after
@@ -117,6 +117,6 @@ class Strips:
         return sorted(strips, key=nesting)
 
 
-def _follows(before: Piece, after: Piece) -> bool:
+def _follows(before: Occupant, after: Occupant) -> bool:
     left, right = (after, before) if before.leftward else (before, after)
     return before.leftward == after.leftward and left.columns.stop == right.columns.start

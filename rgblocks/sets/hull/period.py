@@ -113,7 +113,7 @@ class Piece:
     start: Enclosed
     end: Enclosed
     width: int
-    segment: Segment | None = None
+    segment: EnclosedSegment | None = None
     level: int = 0
     index: int = 0
 
@@ -147,7 +147,7 @@ class Piece:
         )
 
 
-class Segment:
+class EnclosedSegment:
     """From one tick to the next. `sampled` is the instant inside the tick, `ticked` after it."""
 
     def __init__(
@@ -222,14 +222,14 @@ class Period:
         durations = {tick.duration for tick in family.ticks}
         halvings = {duration: Halvings(flow, self.outputs, duration) for duration in durations}
         state = Enclosed.exactly(terms, family.enter)
-        self.segments: list[Segment] = []
+        self.segments: list[EnclosedSegment] = []
         for tick in family.ticks:
             state = Enclosed.joined([state, self.drawn], 1)
             for sample in tick.samples:
                 state = combined(sample) @ state
             ticked = combined(tick.update) @ state
             self.segments.append(
-                Segment(self, state, ticked, tick.duration, halvings[tick.duration])
+                EnclosedSegment(self, state, ticked, tick.duration, halvings[tick.duration])
             )
             state = self.segments[-1].end
             if state.radius.shape[1] > MAX_PUSHES:

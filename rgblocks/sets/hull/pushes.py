@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgblocks.sets.hull.enclosed import Enclosed, Window
-from rgblocks.sets.hull.period import Period, Piece, Segment
+from rgblocks.sets.hull.period import EnclosedSegment, Period, Piece
 from rgblocks.sets.hull.powers import Powers, Span
 from rgblocks.sets.polynomials import Array
 
@@ -54,7 +54,7 @@ class Pushes:
         self._terms = self._added.terms
         self._histories: dict[Piece, tuple[Array, Array]] = {}
         self._inners: dict[Piece, tuple[Array, Array]] = {}
-        self._integrals: dict[Segment, Array] = {}
+        self._integrals: dict[EnclosedSegment, Array] = {}
         self._follow(powers)
 
     def _follow(self, powers: Powers) -> None:
