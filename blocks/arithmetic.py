@@ -114,9 +114,4 @@ class LookupTable(Block):
         elementwise(self)
 
     def output(self, t: float, x: Values, u: Values) -> Equations:
-        if len(self.points) > 64 and self.values.dtype != object:
-            return {"y": np.interp(u.u, self.points, self.values)}
-        # A short table is a sum of hinges, which can be traced, located and bounded.
-        bends = np.diff([0.0, *(np.diff(self.values) / np.diff(self.points)), 0.0])
-        hinges = (b * np.maximum(u.u - p, 0.0) for b, p in zip(bends, self.points, strict=True))
-        return {"y": self.values[0] + sum(hinges)}
+        return {"y": np.interp(u.u, self.points, self.values)}

@@ -297,7 +297,7 @@ def test_a_long_formula_runs_and_a_longer_one_is_refused():
 
 @pytest.mark.parametrize(
     "misuse",
-    [abs, np.sin, float, lambda y: np.clip(y, 0, 1), lambda y: y <= 1, lambda y: np.ones(1) < y],
+    [np.sort, np.isnan, float, lambda y: y <= 1, lambda y: np.ones(1) < y],
 )
 def test_a_function_of_a_signal_is_sent_to_a_block(misuse):
     signal = rg.Diagram().add("r", blocks.Constant(1.0)).y

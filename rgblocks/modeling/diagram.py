@@ -180,7 +180,7 @@ class BlockGraph:
         upper: Numbers | None = None,
         unit: str = "",
     ) -> None:
-        """Require lower <= signal <= upper, where `signal` is any polynomial of signals.
+        """Require lower <= signal <= upper, where `signal` is any formula of signals.
 
         A vector signal gives one constraint an element, named `name[0]`, `name[1]`, ...
         """

@@ -96,6 +96,16 @@ def number(value: float) -> Expr:
     return result
 
 
+def without_saturations(expr: Expr) -> Expr:
+    """`expr` with each Clip written in Max, so that nothing takes it for inactive."""
+
+    def limited(value: Expr, lower: Expr, upper: Expr) -> Expr:
+        raised = value if lower == -sympy.oo else Max(value, lower)
+        return raised if upper == sympy.oo else -Max(-raised, -upper)
+
+    return expr.replace(Clip, limited) if expr.has(Clip) else expr
+
+
 def ordered_symbols(*expressions: Expr) -> list[Symbol]:
     """The free symbols, in an order that does not depend on hashing."""
     found = set().union(*(expression.free_symbols for expression in expressions))

@@ -24,6 +24,7 @@ from rgblocks.modeling.expressions import (
     Parameter,
     Symbol,
     ordered_parameters,
+    without_saturations,
 )
 from rgblocks.modeling.governed_loop import governor_ports
 from rgblocks.modeling.governor import GovernorBlock
@@ -44,7 +45,7 @@ from rgblocks.modeling.system import (
     System,
 )
 from rgblocks.modeling.tracer import Tracer
-from rgblocks.modeling.tracing import elements, expression_of, traced
+from rgblocks.modeling.tracing import UntraceableError, elements, expression_of, traced
 from rgblocks.modeling.uncertain import UNNAMED, as_array, extreme, finite_number, parameters_in
 
 Symbols = tuple[Symbol, ...]
@@ -378,8 +379,13 @@ class _Flattener:
         text = term_text(limit.term)
         try:
             value: Any = compute(limit.term, lambda port: traced(self.ports[port]))
-            parts = [expression_of(item) for item in elements(value)]
+            parts = [without_saturations(expression_of(item)) for item in elements(value)]
             lower, upper = (np.broadcast_to(b, len(parts)) for b in (limit.lower, limit.upper))
+        except UntraceableError as error:
+            raise DiagramError(
+                f"Constraint {name!r} on {text} cannot be traced: {error}. Compute it in a block,"
+                " and limit that block's output."
+            ) from None
         except (IndexError, ValueError) as error:
             widths = ", ".join(f"{p} has width {len(self.ports[p])}" for p in ports_in(limit.term))
             raise DiagramError(

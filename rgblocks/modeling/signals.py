@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NoReturn, Protocol, TypeAlias, TypeVar, cast
@@ -14,9 +15,11 @@ from numpy.typing import NDArray
 from rgblocks.errors import DiagramError, InputError, SizeLimitError, unknown_name
 from rgblocks.modeling.block import Block, Equations, Values, port_widths
 from rgblocks.modeling.numeric_types import Numbers
+from rgblocks.modeling.signal_functions import FUNCTIONS, NAMES, UFUNCS, check_table
 from rgblocks.modeling.uncertain import as_array
 
 MAX_DEPTH = 150  # terms are walked by recursion
+_LONGEST_LIST = 8  # that the text of a function's argument spells out
 
 
 @dataclass(frozen=True, order=True)
@@ -32,7 +35,7 @@ class PortName:
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """An operator applied to ports, constant arrays and other terms."""
+    """An operator or a function applied to ports, constant arrays and other terms."""
 
     operator: str
     operands: tuple[Operand, ...]
@@ -42,8 +45,8 @@ class Term:
         return 1 + max(part.depth if isinstance(part, Term) else 0 for part in self.operands)
 
 
-# The last two are indices.
-Operand: TypeAlias = PortName | Term | NDArray[Any] | int | slice
+# An int or a slice is an index, and None an argument that was left out.
+Operand: TypeAlias = PortName | Term | NDArray[Any] | int | slice | None
 _Operand = TypeVar("_Operand", bound=Operand)
 
 
@@ -65,6 +68,8 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "@": lambda a, b: np.atleast_1d(a) @ np.atleast_1d(b),
     "neg": operator.neg,
     "[]": lambda value, index: np.atleast_1d(value)[index],
+    **{name: ufunc if ufunc.nin == 1 else _same_width(ufunc) for name, ufunc in UFUNCS.items()},
+    **FUNCTIONS,
 }
 
 
@@ -109,6 +114,8 @@ def term_text(term: Operand, outer: int = 0) -> str:
     if not isinstance(term, Term):
         value = np.asarray(term).tolist()
         return f"{value:g}" if isinstance(value, float) else str(value)
+    if term.operator not in _PRECEDENCE:
+        return f"{term.operator}({', '.join(map(_argument_text, term.operands))})"
     rank, first = _PRECEDENCE[term.operator], term.operands[0]
     if term.operator == "[]":
         text = term_text(first, rank) + index_text(term.operands[1])
@@ -118,6 +125,11 @@ def term_text(term: Operand, outer: int = 0) -> str:
         left = term_text(first, rank + 1 if term.operator == "**" else rank)
         text = f"{left} {term.operator} {term_text(term.operands[1], rank + 1)}"
     return f"({text})" if rank < outer else text
+
+
+def _argument_text(operand: Operand) -> str:
+    is_long = isinstance(operand, np.ndarray) and operand.size > _LONGEST_LIST
+    return f"[{np.size(cast(Any, operand))} values]" if is_long else term_text(operand)
 
 
 class Formula(Block):
@@ -162,7 +174,40 @@ def _binary(symbol: str, reflected: bool = False) -> Callable[[Signal, Signal | 
     return apply
 
 
-_UFUNCS = {
+def _combined(symbol: str, a: Any, b: Any) -> Signal:
+    return _binary(symbol)(a, b) if isinstance(a, Signal) else _binary(symbol, reflected=True)(b, a)
+
+
+def _argument(signal: Signal, name: str, value: object) -> Operand:
+    """One argument of the function `name`, which is being applied to `signal`."""
+    if isinstance(value, Signal):
+        require_same_diagram(signal._diagram, value)
+        return value._term
+    if value is None and name in ("clip", "interp", "norm"):
+        return None
+    if name in ("clip", "norm") and isinstance(value, float) and abs(value) == np.inf:
+        return np.array(value)
+    constant = as_array(value, f"An argument of {name} beside {signal!r}")
+    if constant.ndim > (2 if name == "solve" else 1):
+        raise InputError(
+            f"{name} cannot combine {signal!r} with an array of shape {constant.shape}. Give a"
+            " number or a flat list."
+        )
+    return constant
+
+
+def _call(signal: Signal, name: str, arguments: Sequence[object]) -> Signal:
+    operands = [_argument(signal, name, value) for value in arguments]
+    if name == "interp":
+        periodic = operands[5] is not None and isinstance(operands[1], np.ndarray)
+        points = np.sort(cast(Any, operands[1])) if periodic else operands[1]
+        check_table(points, operands[2], f"The table for {signal!r}")
+    while operands[-1] is None:
+        operands.pop()
+    return Signal(signal._diagram, Term(name, tuple(operands)))
+
+
+_ARITHMETIC = {
     "add": "+",
     "subtract": "-",
     "multiply": "*",
@@ -198,19 +243,52 @@ class Signal:
     def __array_ufunc__(
         self, ufunc: np.ufunc, method: str, *inputs: Any, **options: object
     ) -> Signal:
-        """Makes `array * signal` come here."""
-        if method != "__call__" or options or ufunc.__name__ not in _UFUNCS:
+        """Makes `np.sin(signal)` and `array * signal` come here."""
+        if method != "__call__" or options:
             return self._refuse()
-        reflected = not isinstance(inputs[0], Signal)
-        return _binary(_UFUNCS[ufunc.__name__], reflected)(*(inputs[::-1] if reflected else inputs))
+        if ufunc in NAMES:
+            return _call(self, NAMES[ufunc], inputs)
+        if ufunc in (np.negative, np.positive):
+            return -self if ufunc is np.negative else self
+        if ufunc.__name__ not in _ARITHMETIC:
+            return self._refuse()
+        return _combined(_ARITHMETIC[ufunc.__name__], *inputs)
+
+    def __array_function__(
+        self, function: object, types: object, args: Sequence[Any], options: Mapping[str, object]
+    ) -> Signal:
+        if function is np.dot and len(args) == 2:
+            return _combined("@", *args)
+        if function not in NAMES:
+            return self._refuse()
+        name = NAMES[function]
+        signature = inspect.signature(FUNCTIONS[name])
+        if name == "clip":
+            options = {{"min": "a_min", "max": "a_max"}.get(k, k): v for k, v in options.items()}
+        try:
+            call = signature.bind(*args, **options)
+        except TypeError:
+            raise InputError(
+                f"On the signal {self!r}, {name} takes only {', '.join(signature.parameters)}."
+                " Leave out the other arguments, or use blocks.Function."
+            ) from None
+        call.apply_defaults()
+        return _call(self, name, call.args)
 
     def _refuse(self, *_: object) -> NoReturn:
         raise InputError(
-            f"The signal {self!r} takes only + - * / ** @ and indexing. Put any other function in"
-            " a block, such as blocks.Function(np.sin); state a limit with constrain(lower, upper)."
+            f"The signal {self!r} takes only arithmetic, indexing and NumPy functions such as"
+            " np.sin, np.maximum and np.interp. Put any other code in a block, such as"
+            " blocks.Function; state a limit with constrain(lower, upper)."
         )
 
-    __abs__ = __lt__ = __le__ = __gt__ = __ge__ = __float__ = __array_function__ = _refuse
+    __lt__ = __le__ = __gt__ = __ge__ = __float__ = _refuse
+
+    def __abs__(self) -> Signal:
+        return _call(self, "abs", [self])
+
+    def __mod__(self, other: Signal | Numbers) -> Signal:
+        return _call(self, "remainder", [self, other])
 
     def __pos__(self) -> Signal:
         return self

@@ -15,6 +15,7 @@ from rgblocks.modeling.block import Block, DesignModel, port_widths
 from rgblocks.modeling.expressions import TIME, External, Symbol
 from rgblocks.modeling.methods import Element, Method, UntracedMethod, with_numbers
 from rgblocks.modeling.operations import OPERATIONS
+from rgblocks.modeling.traced_numpy import numpy_looking_inside
 from rgblocks.modeling.tracing import recording
 from rgblocks.modeling.uncertain import parameters_in
 
@@ -60,7 +61,8 @@ class Tracer:
         key = (method.block_name, method.name)
         known = self._traces.get(key)
         if known is None or known.method != method:
-            known = self._traces[key] = _Trace(method, _traced(method))
+            with numpy_looking_inside():
+                known = self._traces[key] = _Trace(method, _traced(method))
         if isinstance(known.outcome, Disagreement):
             return _call_instead(method, known.outcome, untraced)
         return known.outcome

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 import numbers
 import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -22,6 +23,7 @@ from rgblocks.modeling.expressions import (
     Max,
     NonNegative,
     Positive,
+    Select,
     ShiftedExp,
     number,
 )
@@ -77,6 +79,23 @@ def _equal(a: Expr, b: Expr) -> Expr:
     return both
 
 
+def _sign(a: Expr) -> Expr:
+    sign: Expr = Positive(a) - Positive(-a)
+    return sign
+
+
+def _truncated(a: Expr) -> Expr:
+    whole: Expr = _sign(a) * Floor(Max(a, -a))
+    return whole
+
+
+def _arcsinh(a: Expr) -> Expr:
+    # One logarithm for each sign, since a + sqrt(a**2 + 1) cancels for a negative a.
+    rise, fall = (sympy.log(b + sympy.sqrt(b**2 + 1)) for b in (Max(a, 0), Max(-a, 0)))
+    result: Expr = rise - fall
+    return result
+
+
 # By NumPy's name: the operations themselves, then the functions that are written in them.
 _RULES: dict[str, Callable[..., Expr]] = {
     **{operation.ufunc: operation.symbolic for operation in OPERATIONS.values() if operation.ufunc},
@@ -94,7 +113,11 @@ _RULES: dict[str, Callable[..., Expr]] = {
     "absolute": lambda a: Max(a, -a),
     "fabs": lambda a: Max(a, -a),
     "minimum": lambda a, b: -Max(-a, -b),
-    "sign": lambda a: Positive(a) - Positive(-a),
+    "sign": _sign,
+    "copysign": lambda a, b: Select(Positive(-b), -Max(a, -a), Max(a, -a)),
+    "heaviside": lambda a, at_zero: Positive(a) + at_zero * _equal(a, number(0)),
+    "trunc": _truncated,
+    "fmod": lambda a, b: a - b * _truncated(a / b),
     "ceil": lambda a: -Floor(-a),
     "floor_divide": lambda a, b: Floor(a / b),
     "remainder": lambda a, b: a - b * Floor(a / b),
@@ -109,14 +132,35 @@ _RULES: dict[str, Callable[..., Expr]] = {
     "invert": lambda a: 1 - a,
     "deg2rad": lambda a: a * (np.pi / 180),
     "rad2deg": lambda a: a * (180 / np.pi),
+    "radians": lambda a: a * (np.pi / 180),
+    "degrees": lambda a: a * (180 / np.pi),
+    "logical_and": lambda a, b: Select(a, Select(b, 1, 0), 0),
+    "logical_or": lambda a, b: Select(a, 1, Select(b, 1, 0)),
+    "logical_not": lambda a: Select(a, 0, 1),
+    # SymPy's own atan2(0, x) is a function that no engine has.
+    "arctan2": lambda y, x: number(np.pi) * Positive(-x) if y == 0 else sympy.atan2(y, x),
+    "arcsinh": _arcsinh,
+    "arccosh": lambda a: sympy.log(a + sympy.sqrt(a - 1) * sympy.sqrt(a + 1)),
+    "arctanh": lambda a: sympy.log((1 + a) / (1 - a)) / 2,
+    "log2": lambda a: sympy.log(a) / math.log(2),
+    "log10": lambda a: sympy.log(a) / math.log(10),
+    "log1p": lambda a: sympy.log(1 + a),
+    "logaddexp": lambda a, b: Max(a, b) + sympy.log(1 + _RULES["exp"](-Max(a - b, b - a))),
+    "exp2": lambda a: _RULES["exp"](a * math.log(2)),
+    "expm1": lambda a: _RULES["exp"](a) - 1,
+    "float_power": operator.pow,
+    "cbrt": lambda a: _sign(a) * Max(a, -a) ** (1 / 3),
     "sqrt": sympy.sqrt,
     "exp": lambda a: ShiftedExp(a) if a.is_Add and abs(a.as_coeff_Add()[0]) > 30 else sympy.exp(a),
 }
 
 
-_PARTIAL_RULES = {"sqrt", "power"} | {
-    o.ufunc for o in OPERATIONS.values() if o.domain != EVERYTHING
+_PARTIAL_RULES = {
+    *("sqrt", "power", "float_power", "log2", "log10", "log1p", "arccosh", "arctanh"),
+    *(o.ufunc for o in OPERATIONS.values() if o.domain != EVERYTHING),
 }
+# By NumPy's function, what is called in its place. traced_numpy.py lists them.
+STAND_INS: dict[object, Callable[..., Any]] = {}
 
 
 def is_partial(expr: Expr) -> bool:
@@ -161,6 +205,20 @@ def _matmul(a: NDArray[np.object_], b: NDArray[np.object_]) -> Any:
     return Scalar(sympy.Add(*terms))
 
 
+def _extreme(rule: str, values: object, axis: Any = 0, keepdims: bool = False) -> Any:
+    """The largest or smallest along an axis, taken in pairs so that the result stays shallow."""
+
+    def of(items: NDArray[np.object_]) -> Any:
+        half = len(items) // 2
+        return _apply(rule, of(items[:half]), of(items[half:])) if half else items[0]
+
+    array = _plain(values)
+    result = of(array.ravel() if axis is None else np.moveaxis(array, axis, 0))
+    if keepdims:
+        result = np.expand_dims(_plain(result), tuple(range(array.ndim)) if axis is None else axis)
+    return _wrap(result)
+
+
 def _ufunc(self: object, ufunc: np.ufunc, method: str, *inputs: object, **options: Any) -> Any:
     others = (value for value in inputs if not isinstance(value, Scalar | np.ndarray))
     if any(hasattr(type(value), "__array_ufunc__") for value in others):
@@ -170,6 +228,11 @@ def _ufunc(self: object, ufunc: np.ufunc, method: str, *inputs: object, **option
         raise UntraceableError("an array of numbers is changed in place; write a = a + b, not +=")
     if method == "__call__" and ufunc.__name__ in _RULES and not options:
         result = _apply(ufunc.__name__, *inputs)
+    elif method == "reduce" and ufunc in (np.maximum, np.minimum):
+        given = {
+            k: v for k, v in options.items() if (k, v) not in (("dtype", None), ("where", True))
+        }
+        result = _extreme(ufunc.__name__, inputs[0], **given)
     elif ufunc is np.matmul:
         result = _matmul(*map(_plain, inputs))
     else:
@@ -182,10 +245,14 @@ def _ufunc(self: object, ufunc: np.ufunc, method: str, *inputs: object, **option
 def _function(
     self: object,
     function: Any,
-    types: object,
+    types: Iterable[type],
     args: Sequence[object],
     options: Mapping[str, object],
 ) -> Any:
+    if not all(issubclass(kind, Scalar | np.ndarray) for kind in types):
+        return NotImplemented
+    if function in STAND_INS:
+        return STAND_INS[function](*args, **options)
     if function is np.where and len(args) == 3:
         return _apply("where", *args)
     if function is np.clip and "out" not in options:
@@ -267,6 +334,20 @@ class Vector(np.ndarray[Any, np.dtype[np.object_]]):
 def traced(expressions: Iterable[Expr]) -> Vector:
     """A vector of traced scalars."""
     return _plain([Scalar(expression) for expression in expressions]).view(Vector)
+
+
+def traced_like(model: NDArray[Any], expressions: Iterable[Expr]) -> Any:
+    """Traced scalars in the shape of `model`; one scalar if that has no dimension."""
+    return traced(expressions).reshape(model.shape)[()]
+
+
+def holds_traced(value: object) -> bool:
+    """Whether there is a traced scalar in a number, an array or nested lists of them."""
+    if isinstance(value, np.ndarray):
+        return value.dtype == object and any(isinstance(item, Scalar) for item in value.flat)
+    if isinstance(value, list | tuple):
+        return any(map(holds_traced, value))
+    return isinstance(value, Scalar)
 
 
 def elements(value: object) -> list[Any]:
