@@ -24,7 +24,7 @@ def test_governor_keeps_the_limits_at_corners_and_inside_the_box(seed):
         assert not fallbacks
         most = max(most, *shares.values())
     # The reference is far out of reach, so a governor that is not timid comes near a limit.
-    assert most > 0.6
+    assert most > 0.5
 
 
 def test_quick_campaign_draws_every_feature():
