@@ -59,12 +59,30 @@ class Runner:
         except SimulationError as error:
             error.run = error.run and Run(error.run, self.origin)
             raise
+        if self.compiled.proved is not None and not self.compiled.proved.invariant:
+            run.notes += _stalled(run, self.compiled)
         if self.origin.reference is not None:
             run.notes += [
                 f"reference= replaced r at the governor only; {name} still fed the loop"
                 for name in fed_forward(self.compiled.system)
             ]
         return run
+
+
+def _stalled(run: Run, compiled: Compiled) -> list[str]:
+    """A note if v ends well short of its target, and has not moved while the loop settled."""
+    name, sets = compiled.ports.name, compiled.certificate.sets
+    v, target = (run[f"{name}.{part}"].reshape(len(run.t), -1) for part in ("v", "target"))
+    short = np.abs(target - v) > 0.02 * np.abs(np.vstack([v, target]) - v[0]).max(axis=0)
+    moving = (np.abs(v - v[-1]) > 1e-3 * np.abs(target[-1] - v[-1]).max()).any(axis=1)
+    since = run.t[np.flatnonzero(moving | ~short.any(axis=1)).max(initial=0)]
+    if run.t[-1] - since <= (sets.main.horizon + 1) * float(compiled.ports.clock.period):
+        return []
+    now, aim = (", ".join(f"{value:.6g}" for value in row[-1]) for row in (v, target))
+    return [
+        f"v has stayed at {now} since t = {since:g} s, short of its target {aim}: no further move"
+        " could be proved safe for every parameter value and disturbance"
+    ]
 
 
 def _command_unit(compiled: Compiled) -> dict[str, str]:

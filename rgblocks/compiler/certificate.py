@@ -15,6 +15,7 @@ from rgblocks.compiler.moas import Moas
 from rgblocks.compiler.options import Options
 from rgblocks.compiler.reference import initial_reference
 from rgblocks.compiler.sets import Sets
+from rgblocks.compiler.stalling import stall
 from rgblocks.governors import Design, Governor, Prediction
 from rgblocks.modeling.system import GovernorPorts, System
 from rgblocks.sets.lifted import linear_stage
@@ -105,6 +106,8 @@ class Certificate:
         target = ", ".join(f"{value:g}" for value in sets.target)
         if not np.array_equal(sets.target, initial_reference(self.system)):
             lines.append(f"r at t = 0 is not a safe steady value; the nearest is {target}")
+        if self.layered and (warning := stall(self.system, self.layered, sets)):
+            lines.append(warning)
         if sets.fixed_reference is not None:
             rows = len(sets.any_reference)
             lines.append(f"that is for r = {target}; any other r uses a direct set of {rows} rows")

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import sympy
 
 from rgblocks.compiler.certificate import Certificate
 from rgblocks.compiler.compiled import Compiled
 from rgblocks.compiler.reference import fed_forward
-from rgblocks.modeling.system import Constraint
+from rgblocks.modeling.system import SCALED, Constraint
 
 _LISTED = 12
 
@@ -94,6 +95,12 @@ def _assumptions(certificate: Certificate) -> list[str]:
     lines += [
         f"{name} feeds the loop as well as the governor, and there it is not changed"
         for name in fed_forward(system)
+    ]
+    factors = {system.names[symbol].partition(SCALED)[0]: k for symbol, k in system.scales.items()}
+    lines += [
+        f"{name}{SCALED} is {name} times {sympy.sstr(factor, full_prec=False)}, which takes that"
+        " parameter out of the block's output"
+        for name, factor in factors.items()
     ]
     estimates = ports.block.estimate_bounds
     lines += [f"the estimate of {name} is off by at most {b}" for name, b in estimates.items()]

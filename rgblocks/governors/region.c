@@ -301,15 +301,16 @@ static double last_inside(const region *set, const double *start, const double *
     return -1;
 }
 
-/* Cut a long segment where it is a width past the box for good. Nothing overflows. */
-static void cut_to_box(const region *set, const double *start, double *end)
+/* Cut a long segment where it is a width past the box for good, and say if it was cut.
+ * Nothing overflows. */
+static int cut_to_box(const region *set, const double *start, double *end)
 {
     double half[MAX_POINT], z[MAX_WIDTH], size = 0, crossed = 0, length = DBL_MAX;
     for (int i = 0; i < set->inputs; i++) {
         half[i] = end[i] / 2 - start[i] / 2;
         if (size_of(half[i]) > size) size = size_of(half[i]);
     }
-    if (size == 0) return;
+    if (size == 0) return 0;
     for (int i = 0; i < set->inputs; i++) half[i] /= size;
     to_inner(set, start, z);
     for (int j = 1; j < set->width; j++) {
@@ -321,8 +322,9 @@ static void cut_to_box(const region *set, const double *start, double *end)
         if ((wall - z[j]) / move < length) length = (wall - z[j]) / move;
     }
     if (length < 0) length = 0;
-    if (crossed * size > LONG_SEGMENT / 2 && length / 2 < size)
-        for (int i = 0; i < set->inputs; i++) end[i] = start[i] + length * half[i];
+    if (!(crossed * size > LONG_SEGMENT / 2 && length / 2 < size)) return 0;
+    for (int i = 0; i < set->inputs; i++) end[i] = start[i] + length * half[i];
+    return 1;
 }
 
 /* Move `point` to the last point towards `goal` that is inside as doubles can hold it, if any. */
@@ -330,7 +332,10 @@ static int advance(const region *set, double *point, const double *goal, double 
 {
     double end[MAX_POINT] = {0}, trial[MAX_POINT] = {0}, fraction, s, retreat = FIRST_RETREAT;
     for (int i = 0; i < set->inputs; i++) end[i] = goal[i];
-    cut_to_box(set, point, end);
+    if (cut_to_box(set, point, end) && contains(set, goal, TOLERANCE, work)) {
+        for (int i = 0; i < set->inputs; i++) point[i] = goal[i];
+        return 1;
+    }
     s = fraction = last_inside(set, point, end, work);
     if (!(fraction >= 0)) return 0;
     for (;;) {

@@ -151,8 +151,11 @@ class Region:
         """The last point of a segment that is inside as floats can hold it, or None."""
         if math.dist(start, end) * self._most_crossings > LONG_SEGMENT:
             with np.errstate(all="ignore"):
-                end = self._cut_to_box(start, end)
-                return self._last_point(start, end)
+                cut = self._cut_to_box(start, end)
+                # An open set goes on past its box.
+                if cut is not end and self.contains(np.array(end)):
+                    return end
+                return self._last_point(start, cut)
         return self._last_point(start, end)
 
     def _last_point(self, start: list[float], end: list[float]) -> list[float] | None:

@@ -22,6 +22,7 @@ from rgblocks.sets.region import Region
 # The share of the way to the edge that a row may take off, and the patches to spend on that.
 _LOSS_IF_CERTAIN, _LOSS_IF_UNCERTAIN = 2e-3, 6e-3
 _BUDGET = 2500
+_STRIDES_TO_THE_AIM = 100.0
 _STEADY_LOSS, _STEADY_BUDGET = 2e-4, 300
 # The box only guides searches. It is this much wider than the probes, and than the open rays.
 _WIDER, _OPEN_WIDER = 4.0, 300.0
@@ -108,10 +109,11 @@ def build_hull(question: Question, progress: Progress) -> Hull:
     family, inner = family.seen_through(change), change[1:, 1:]
     samples = [Cell.at(family, point) for point in points]
     jumps = np.hstack([np.zeros((len(inner), family.decaying)), inner @ question.jump])
+    at_rest = _sampled(samples, sides, settled=True)
+    stride = _towards_the_aim(question, at_rest, stride)
     transient = np.linalg.norm((jumps[:, family.decaying :] * stride)[: family.decaying], axis=0)
     strides = np.append(np.full(family.decaying, transient.max(initial=0.0) or 1.0), stride)
 
-    at_rest = _sampled(samples, sides, settled=True)
     aim = np.append(np.zeros(family.decaying), question.aim)
     safe = _safe_rests(question, at_rest, stride)[1]
     toward = np.clip(aim, -1e6 * strides, 1e6 * strides)
@@ -128,7 +130,9 @@ def build_hull(question: Question, progress: Progress) -> Hull:
     )
     cells = cells_of(family, weights, typical, progress)
     loss = _LOSS_IF_UNCERTAIN if family.parameters else _LOSS_IF_CERTAIN
-    ahead = refined(whole_patches(cells, sides, settled=False), probes, loss, _BUDGET, progress)
+    ahead = refined(
+        whole_patches(cells, sides, settled=False), moving.probes(far=True), loss, _BUDGET, progress
+    )
     roots = whole_patches(cells, sides, settled=True)
     settled = refined(roots, steady_probes, _STEADY_LOSS, len(roots) + _STEADY_BUDGET, progress)
     for cover in (ahead, settled):
@@ -137,7 +141,9 @@ def build_hull(question: Question, progress: Progress) -> Hull:
     reach = np.maximum(_WIDER * every[1:].max(axis=1), strides)
     for way in (*resting.open_ends, *moving.open_ends):
         reach = np.maximum(reach, _OPEN_WIDER * np.abs(way))
-    reach = np.maximum(reach, _WIDER * np.abs(inner @ question.start))
+    edges = (resting.shoot_far(rests[0], way) for way in resting.command_ways(toward))
+    for point in (inner @ question.start, *(edge for edge in edges if edge is not None)):
+        reach = np.maximum(reach, _WIDER * np.abs(point))
     own = family.transient
     horizon = max(decay_steps(cell.period.step.centre[own, own], 1e-3) for cell in samples)
     return Hull(family, change, Box(-reach, reach), horizon, len(cells), ahead, settled)
@@ -198,19 +204,29 @@ def _sampled(samples: list[Cell], sides: list[Side], settled: bool) -> dict[Side
     }
 
 
+def _towards_the_aim(question: Question, at_rest: dict[Side, Outputs], stride: Array) -> Array:
+    """The strides, lengthened if a limit near the start has made them far shorter than the way."""
+    region = _steady_region(question, at_rest, 1e12 * stride)
+    target = question.nearest(region, np.clip(question.aim, -1e11 * stride, 1e11 * stride))
+    return stride if target is None else np.maximum(stride, np.abs(target) / _STRIDES_TO_THE_AIM)
+
+
+def _steady_region(question: Question, at_rest: dict[Side, Outputs], reach: Array) -> Region:
+    family = question.family
+    blocks = [side.rows(_at_rest(family, outputs)) for side, outputs in at_rest.items()]
+    return region_of(blocks, Box(-reach, reach), [limit.name for limit in family.limits])
+
+
 def _safe_rests(
     question: Question, at_rest: dict[Side, Outputs], stride: Array
 ) -> tuple[Region, Array]:
     """The steady commands that are safe at the sampled parameters, and one of them."""
-    family = question.family
-    blocks = [side.rows(_at_rest(family, outputs)) for side, outputs in at_rest.items()]
-    names = [limit.name for limit in family.limits]
     for width in (1e2, 1e5, 1e8):
-        region = region_of(blocks, Box(-width * stride, width * stride), names)
+        region = _steady_region(question, at_rest, width * stride)
         for guess in (0 * stride, question.aim):
             if (found := question.nearest(region, guess)) is not None:
                 return region, found
-    raise _empty_set(family, region.tightest(0 * stride)[1])
+    raise _empty_set(question.family, region.tightest(0 * stride)[1])
 
 
 def _empty_set(family: Family, limit: str) -> EmptySetError:

@@ -31,6 +31,7 @@ _FREE_RAYS = 80
 _CHORDS = 200
 # A ray that meets no edge ends after this many typical steps.
 _LONGEST_RAY = 30.0
+_FARTHEST_RAY = 1e6
 # Probes judge a row by their room under its limit, but by no less than this share of the unit.
 _LEAST_ROOM = 0.1
 
@@ -113,11 +114,13 @@ class Explorer:
         self._commands = np.arange(len(self.strides)) >= self._family.decaying
         self._found: list[tuple[Array, Array, float]] = []
         self.open_ends: list[Array] = []
+        self._far: list[tuple[Array, Array, float]] = []
 
-    def probes(self) -> Probes:
-        points = np.array([np.append(1.0, point) for point, _, _ in self._found]).T
-        bases = np.array([np.append(1.0, base) for _, base, _ in self._found]).T
-        least = np.array([least for _, _, least in self._found])
+    def probes(self, far: bool = False) -> Probes:
+        found = self._found + self._far if far else self._found
+        points = np.array([np.append(1.0, point) for point, _, _ in found]).T
+        bases = np.array([np.append(1.0, base) for _, base, _ in found]).T
+        least = np.array([least for _, _, least in found])
         rooms = {
             side: np.maximum(-rows.values(bases).max(axis=0), least)
             for side, rows in self.sampled.items()
@@ -135,6 +138,16 @@ class Explorer:
             self.open_ends.append(end - base)
         self._found.append((base + share * (end - base), base, least_room))
         return self._found[-1][0]
+
+    def shoot_far(self, base: Array, direction: Array) -> Array | None:
+        """Like `shoot`, for steps that no limit near the start gives a size. None if it is open."""
+        length = np.abs(direction / self.strides).max(initial=0.0) or np.inf
+        end = base + direction * (_FARTHEST_RAY / length)
+        share = self._region.last_inside(base, end)
+        if share is None or share * _FARTHEST_RAY <= _LONGEST_RAY:
+            return None
+        self._far.append((base + share * (end - base), base, 0.0))
+        return self._far[-1][0] if share < 1 else None
 
     def command_ways(self, toward: Array) -> list[Array]:
         """Directions of the steady command: along each axis, towards r, and between."""
@@ -164,6 +177,7 @@ class Explorer:
         ways = [jumps @ way for way in self.command_ways(toward)]
         for base, way in itertools.product((start, np.zeros(len(start))), ways):
             self.shoot(base, way, least_room=0.0)
+            self.shoot_far(base, way)
         for cell, way in zip(itertools.cycle(self.cells), ways + ways[: len(self.cells) - 1]):
             self._ride(cell, start, way, _LONG_RIDE)
         for i, rest in enumerate(rests):
