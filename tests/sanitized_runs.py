@@ -9,7 +9,7 @@ from wiring import chain
 
 import rgblocks as rg
 from rgblocks import blocks
-from rgblocks.simulation.native import cache, toolchain
+from rgblocks.building import cache, toolchain
 
 # Only $CC may build, and without the optimiser, which is slow beside the sanitizers.
 cache.compilers = lambda: itertools.islice(toolchain.compilers(), 1)

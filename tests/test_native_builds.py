@@ -11,7 +11,7 @@ import pytest
 from wiring import assert_close, chain
 
 from rgblocks import blocks, errors
-from rgblocks.simulation.native import cache, toolchain
+from rgblocks.building import cache, toolchain
 
 SOURCE = {"one.c": "int answer(void) { return 42; }\n"}
 

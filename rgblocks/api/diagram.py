@@ -39,7 +39,7 @@ class Diagram(BlockGraph):
         """
         with status(f"Compiling {self.name}") as progress:
             compiled = proved(flattened(self, enforce, method, solver), progress)
-        if compiled.proved is not None:
+        if compiled.proved is not None and compiled.proved.sets.prover is None:
             cross_check(compiled.proved)
         compiled = with_claims_tried(compiled)
         caution(compiled)

@@ -90,7 +90,7 @@ def assemble(work: Substitution, equations: LinearEquations) -> LayeredLoop:
     noise = DisturbanceSet.none(size)
     if view.system.governor is not None:
         for name, group, bounds in sources:
-            noise += _spread(name, bounds).through(np.eye(size)[:, [slots[v] for v in group]])
+            noise += spread_of(name, bounds).through(np.eye(size)[:, [slots[v] for v in group]])
 
     def limit(name: str, poly: Poly, lower: float, upper: float, always: bool) -> LoopLimit:
         linear, rest = split_uncertain(poly)
@@ -136,7 +136,7 @@ def _signals_used(work: Substitution, polys: list[Poly]) -> set[Variable]:
     return used
 
 
-def _spread(name: str, bounds: Bounds) -> DisturbanceSet:
+def spread_of(name: str, bounds: Bounds) -> DisturbanceSet:
     if bounds.std is not None:
         raise ExtractionError(
             f"The noise {name!r} is Gaussian, so it has no bound and nothing can be guaranteed."

@@ -17,6 +17,7 @@ from rgblocks.compiler.reference import initial_reference
 from rgblocks.compiler.sets import Sets
 from rgblocks.compiler.stalling import stall
 from rgblocks.governors import Design, Governor, Prediction
+from rgblocks.governors.predictive import predictive_law
 from rgblocks.modeling.system import GovernorPorts, System
 from rgblocks.sets.lifted import linear_stage
 from rgblocks.sets.linear import LinearSet
@@ -45,7 +46,7 @@ class Certificate:
     @property
     def invariant(self) -> bool:
         """Whether a continued plan is sure to stay in the set, and not only to keep the limits."""
-        return self.layered is None
+        return self.layered is None and self.sets.prover is None
 
     @cached_property
     def design(self) -> Design:
@@ -67,7 +68,9 @@ class Certificate:
     @cached_property
     def _law(self) -> Governor:
         law: Governor = self.ports.block.law(self.design)
-        return law
+        if self.sets.prover is None:
+            return law
+        return predictive_law(law, self.sets.prover, self.ports.name, self.ports.block.margin)
 
     def governor(self) -> Governor:
         return self._law.fresh()

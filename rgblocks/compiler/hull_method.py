@@ -10,7 +10,7 @@ from rgblocks.compiler.certificate import Certificate
 from rgblocks.compiler.hull_problem import HullProblem
 from rgblocks.compiler.proof_method import ProofMethod, Verdict
 from rgblocks.compiler.sets import Sets
-from rgblocks.compiler.task import Task
+from rgblocks.compiler.task import Task, state_error
 from rgblocks.errors import (
     DiagramError,
     EmptySetError,
@@ -48,7 +48,7 @@ class HullMethod(ProofMethod):
             problem = HullProblem(layered, anchor, task.prediction, system.names, options.always)
         hull, margin = build_hull(problem.question, task.progress), task.ports.block.margin
 
-        bounds = task.state_error(layered.symbols)
+        bounds = state_error(task.system, layered.symbols)
         errors = None if bounds is None else problem.matrix[:, : len(bounds)] * bounds
         # With an estimate, a steady command without room for its error is better than none.
         for room in (errors, None):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from rgblocks.compiler.certificate import Certificate
 from rgblocks.compiler.hull_method import HullIfCertain, HullIfUncertain, HullMethod
 from rgblocks.compiler.invariant_methods import Direct, DirectIfSmall, Lifted, LiftedIfSmall
+from rgblocks.compiler.predictive_method import Predictive
 from rgblocks.compiler.proof_method import ProofMethod
 from rgblocks.compiler.refusals import Attempt, refusal
 from rgblocks.compiler.task import Task
@@ -15,6 +16,7 @@ METHODS: dict[str, tuple[ProofMethod, ...]] = {
     "lifted": (Lifted(),),
     "direct": (Direct(),),
     "hull": (HullMethod(),),
+    "predictive": (Predictive(),),
 }
 
 

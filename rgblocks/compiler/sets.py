@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.region import Region
+from rgblocks.sets.tube.prover import Prover
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,7 +14,7 @@ class Sets:
     """The plans towards any steady command, and those towards the fixed `target`.
 
     `steady` holds the safe steady commands. `tightened` is `any_reference` less the error of an
-    estimated state.
+    estimated state. With a `prover`, the sets are what that accepts.
     """
 
     any_reference: Region
@@ -21,6 +22,7 @@ class Sets:
     target: Array
     fixed_reference: Region | None = None
     tightened: Region | None = None
+    prover: Prover | None = None
 
     @property
     def main(self) -> Region:

@@ -108,6 +108,15 @@ class DesignView:
         return sorted({e.block for e in [Equation(expr, owner), *used] if not _is_affine(e.expr)})
 
 
+def untraced_error(system: System, call: Expr) -> ExtractionError:
+    untraced = system.untraced[int(call.args[0])]
+    return ExtractionError(
+        f"{untraced.method} cannot be traced ({untraced.reason}), so the loop cannot be"
+        " extracted. Write it with NumPy arithmetic, give the block a design_model(), or"
+        " move it out of the governed loop."
+    )
+
+
 def motion(state: State) -> Expr:
     rule = state.update if state.sampled else state.derivative
     return cast(Expr, rule)
@@ -180,12 +189,7 @@ class Substitution:
         if not expr.args:
             return constant(float(expr))
         if isinstance(expr, External):
-            untraced = self.view.system.untraced[int(expr.args[0])]
-            raise ExtractionError(
-                f"{untraced.method} cannot be traced ({untraced.reason}), so the loop cannot be"
-                " extracted. Write it with NumPy arithmetic, give the block a design_model(), or"
-                " move it out of the governed loop."
-            )
+            raise untraced_error(self.view.system, expr)
         if isinstance(expr, Clip):
             return self._clipped(*expr.args)
         if isinstance(expr, Select):

@@ -129,7 +129,7 @@ class Task:
     @cached_property
     def direct_sets(self) -> Sets:
         """The direct sets for any reference. They fix the target for every linear method."""
-        error, coordinates = self.state_error(self.loop.symbols), self.coordinates
+        error, coordinates = state_error(self.system, self.loop.symbols), self.coordinates
         direct = DirectSet(self.bounded.problem, self.bounded.box, self.progress)
         steady, reference = coordinates.on_commands(direct.steady()), initial_reference(self.system)
         target = nearest_steady(steady, reference)
@@ -144,16 +144,19 @@ class Task:
             steady, target = roomy, inner
         return Sets(region, steady, target, tightened=coordinates.on_points(direct.region(error)))
 
-    def state_error(self, symbols: list[Symbol]) -> Array | None:
-        bounds, groups = self.ports.block.estimate_bounds, self.system.state_groups
-        errors: dict[Symbol, float] = {}
-        for name, bound in bounds.items():
-            if name not in groups:
-                raise unknown_name("The governor's estimates: the diagram", "state", name, groups)
-            if len(groups[name]) != bound.width:
-                raise InputError(
-                    f"The governor's estimates give {bound.width} bound(s) for {name!r}, which has"
-                    f" {len(groups[name])} element(s). Give one bound for each."
-                )
-            errors.update(zip(groups[name], bound.upper, strict=True))
-        return np.array([errors.get(s, 0.0) for s in symbols]) if bounds else None
+
+def state_error(system: System, symbols: list[Symbol]) -> Array | None:
+    """How far the governor's reading of each state may be off; None if it is exact."""
+    assert system.governor is not None
+    bounds, groups = system.governor.block.estimate_bounds, system.state_groups
+    errors: dict[Symbol, float] = {}
+    for name, bound in bounds.items():
+        if name not in groups:
+            raise unknown_name("The governor's estimates: the diagram", "state", name, groups)
+        if len(groups[name]) != bound.width:
+            raise InputError(
+                f"The governor's estimates give {bound.width} bound(s) for {name!r}, which has"
+                f" {len(groups[name])} element(s). Give one bound for each."
+            )
+        errors.update(zip(groups[name], bound.upper, strict=True))
+    return np.array([errors.get(s, 0.0) for s in symbols]) if bounds else None

@@ -106,10 +106,10 @@ class Governor:
     def __init__(self, design: Design, weights: Array | None = None) -> None:
         self.design = design
         prediction = design.prediction
-        self._weights = np.ones(prediction.width)
+        self.weights = np.ones(prediction.width)
         if weights is not None:
-            self._weights = checked_array(weights, "The governor's weights", prediction.width)
-        if not (self._weights > 0).all():
+            self.weights = checked_array(weights, "The governor's weights", prediction.width)
+        if not (self.weights > 0).all():
             raise InputError(f"The governor's weights are {weights}. Give weights above 0.")
         self._shift, self._command = prediction.shift, prediction.command
         self._transient, self._home = prediction.transient, design.home_target.tolist()
@@ -183,7 +183,7 @@ class Governor:
         return state  # type: ignore[no-any-return]
 
     def _aim_for(self, r: Array) -> None:
-        target, home = nearest_steady(self.design.steady, r, self._weights), self.design.home_target
+        target, home = nearest_steady(self.design.steady, r, self.weights), self.design.home_target
         if target is not None:
             same = target is not r and (np.abs(target - home) <= self.design.target_tolerance).all()
             self._set_target(home if same else target)

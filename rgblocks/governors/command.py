@@ -25,7 +25,7 @@ class CommandGovernor(Governor):
     def __init__(self, design: Design, weights: Array | None = None, tracking: float = 0.0) -> None:
         super().__init__(design, weights)
         prediction, count = design.prediction, len(design.A)
-        weight, (gain, _) = np.diag(self._weights), design.rest
+        weight, (gain, _) = np.diag(self.weights), design.rest
         transient = np.block(
             [
                 [design.A, design.B @ prediction.output],

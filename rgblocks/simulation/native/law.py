@@ -14,7 +14,7 @@ from rgblocks.governors.c_law import (
     work_size,
 )
 from rgblocks.simulation.governing import Sensing
-from rgblocks.simulation.native.cache import library
+from rgblocks.building.cache import library
 from rgblocks.simulation.native.structs import Pinned
 
 # Room enough for most designs, so that they share one build.

@@ -18,7 +18,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from rgblocks.errors import NativeEngineError
-from rgblocks.simulation.native.toolchain import REMEDY, Compiler, compilers
+from rgblocks.building.toolchain import REMEDY, Compiler, compilers
 
 MAX_ENTRIES = 4000
 _CHECKSUM_BYTES = 32

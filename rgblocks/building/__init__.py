@@ -1,0 +1,1 @@
+"""Compiling C into libraries, and keeping them."""

@@ -1,0 +1,77 @@
+"""The predictive method: the loop's own equations, proved on line by a tube."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from rgblocks.compiler.certificate import Certificate
+from rgblocks.compiler.linearised import linearised_loop
+from rgblocks.compiler.options import Options
+from rgblocks.compiler.proof_method import ProofMethod, Verdict
+from rgblocks.compiler.reference import initial_reference
+from rgblocks.compiler.sets import Sets
+from rgblocks.compiler.taping import TapedLoop, Taper
+from rgblocks.compiler.task import Task, state_error
+from rgblocks.errors import InputError
+from rgblocks.governors.predictive import target_for
+from rgblocks.modeling.expressions import Symbol
+from rgblocks.modeling.flatten import flatten
+from rgblocks.modeling.scaling import state_scales
+from rgblocks.modeling.start import initial_values, parameter_values
+from rgblocks.modeling.system import System
+from rgblocks.sets.polynomials import Array
+from rgblocks.sets.tube.atlas import Atlas
+from rgblocks.sets.tube.prover import Prover
+from rgblocks.sets.tube.region import METHOD, regions_of
+from rgblocks.sets.tube.survey import Survey
+from rgblocks.sets.tube.tuning import Tuner
+
+
+class Predictive(ProofMethod):
+    name = METHOD
+
+    def accepts(self, task: Task) -> Verdict:
+        if task.prediction.transient:
+            raise InputError(
+                f"Governor {task.ports.name!r} ({type(task.ports.block).__name__}) plans a transient,"
+                " and the predictive method holds v. Use a CommandGovernor, or a ReferenceGovernor"
+                " with decay=1."
+            )
+        return Verdict(True)
+
+    def apply(self, task: Task, choice: str) -> Certificate:
+        system = task.system
+        if state_scales(system):
+            reading = dataclasses.replace(system.reading, scaled=True)
+            system = flatten(task.diagram, earlier=system, reading=reading)
+        taped = Taper(system, task.options.always).taped()
+        task.progress("following the steady states")
+        x = initial_state(system, taped.symbols[: taped.tape.read])
+        survey = Survey(taped.tape, x, initial_reference(system), task.ports.block.margin)
+        atlas = Tuner(survey, survey.lines(), task.progress).atlas()
+        certificate = predictive_certificate(system, taped, atlas, task.options, choice)
+        certificate.governor()
+        return certificate
+
+
+def initial_state(system: System, symbols: list[Symbol]) -> Array:
+    start = initial_values(system, {}, parameter_values(system, {}))
+    return np.array([start[symbol] for symbol in symbols])
+
+
+def predictive_certificate(
+    system: System, taped: TapedLoop, atlas: Atlas, options: Options, choice: str
+) -> Certificate:
+    assert system.governor is not None
+    tape, margin = taped.tape, system.governor.block.margin
+    exact = Prover(tape, atlas)
+    target, rest = target_for(exact, margin, initial_reference(system), np.ones(tape.commands))
+    rest = rest or exact.rest_under(target) or exact.station(atlas.nearest(target))
+    region, steady = regions_of(exact, margin, target)
+    sets = Sets(region, steady, target, prover=exact)
+    if (error := state_error(system, taped.symbols[: tape.read])) is not None:
+        prover = Prover(tape, atlas, error)
+        sets = dataclasses.replace(sets, prover=prover, tightened=regions_of(prover, margin, target)[0])
+    return Certificate(system, linearised_loop(system, taped, rest), options, sets, choice)

@@ -1,0 +1,119 @@
+"""A nonlinear loop's steady states. Nothing here bears on soundness."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rgblocks.sets.polynomials import Array
+from rgblocks.sets.tube.kernel import Kernel
+from rgblocks.sets.tube.tape import Tape
+
+# On so small a box, an enclosure's slopes are the derivatives.
+_INFINITESIMAL = 2.0**-200
+_MOST_STEPS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """The tape's `rest` routine at one `point` of all its inputs, and its derivatives there."""
+
+    tape: Tape
+    point: Array
+    values: Array
+    slopes: Array
+
+    @classmethod
+    def at(cls, kernel: Kernel, point: Array) -> Tangent:
+        rows = kernel.enclose(point, np.full(len(point), _INFINITESIMAL))
+        values = np.where(np.isfinite(rows[:, -1]), rows[:, 0], np.nan)
+        return cls(kernel.tape, point, values, rows[:, 1:-1] / _INFINITESIMAL)
+
+    @property
+    def x(self) -> Array:
+        return self.point[: self.tape.states]
+
+    @property
+    def v(self) -> Array:
+        return self.point[self.tape.states : self.tape.states + self.tape.commands]
+
+    @property
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.values).all() and np.isfinite(self.slopes).all())
+
+    @cached_property
+    def unrest(self) -> tuple[Array, Array]:
+        """What is 0 at rest, and its derivatives."""
+        count, renewed = self.tape.states, ~self.tape.flowing
+        own = np.eye(count, len(self.point)) * renewed[:, None]
+        return self.values[:count] - own @ self.point, self.slopes[:count] - own
+
+    @cached_property
+    def gain(self) -> Array:
+        """How the rest state moves with the commands, the parameters and the disturbances."""
+        slopes, count = self.unrest[1], self.tape.states
+        return -np.linalg.solve(slopes[:, :count], slopes[:, count:])
+
+    @cached_property
+    def limit_gain(self) -> Array:
+        rows, count = self.slopes[self.tape.states :], self.tape.states
+        return np.asarray(rows[:, :count] @ self.gain + rows[:, count:])
+
+    @cached_property
+    def over(self) -> Array:
+        """How far each side is passed at rest, to first order in parameters and disturbances."""
+        tape = self.tape
+        moved = np.abs(tape.sides(self.limit_gain)[:, tape.commands :]) @ tape.half
+        return np.asarray(tape.sides(self.values[tape.states :]) + moved - tape.bounds)
+
+
+@np.errstate(all="ignore")
+def settled(kernel: Kernel, guess: Array) -> Tangent | None:
+    """The rest that Newton's method finds from a point, moving its states only."""
+    count, here = kernel.tape.states, Tangent.at(kernel, guess)
+    travelled = np.zeros(count)
+    for _ in range(_MOST_STEPS):
+        if not here.is_finite:
+            return None
+        residual, slopes = here.unrest
+        try:
+            inverse = np.linalg.inv(slopes[:, :count])
+        except np.linalg.LinAlgError:
+            return None
+        step, size = -inverse @ residual, np.abs(inverse) @ np.abs(slopes) @ np.abs(here.point)
+        if (np.abs(step) <= 1e-11 * (size + travelled)).all():
+            return here
+        travelled, start = np.maximum(travelled, np.abs(step)), here.point
+        for share in 0.5 ** np.arange(8):
+            here = Tangent.at(kernel, np.append(start[:count] + share * step, start[count:]))
+            if here.is_finite:
+                break
+    return None
+
+
+def moved_to(kernel: Kernel, rest: Tangent, v: Array, others: Array | None = None) -> Tangent | None:
+    """The rest under another command, and `others` for the parameters and disturbances."""
+    count = kernel.tape.states
+    given = np.append(v, rest.point[count + len(v) :] if others is None else others)
+    return settled(kernel, np.append(rest.x + rest.gain @ (given - rest.point[count:]), given))
+
+
+@np.errstate(all="ignore")
+def resting_point(kernel: Kernel, x: Array, v: Array) -> Array:
+    """The point with the states that are read at x, and the others and v nearest to a rest."""
+    tape = kernel.tape
+    point = np.concatenate([x, np.zeros(tape.states - len(x)), v, tape.nominal])
+    free = slice(len(x), tape.states + tape.commands)
+    for _ in range(8):
+        here = Tangent.at(kernel, point)
+        if not here.is_finite:
+            break
+        residual, slopes = here.unrest[0], here.unrest[1][:, free]
+        rows = np.abs(slopes).max(axis=1)
+        rows[rows == 0] = np.inf
+        step = np.linalg.lstsq(slopes / rows[:, None], residual / rows, rcond=1e-13)[0]
+        point = point.copy()
+        point[free] -= step
+    return point

@@ -1,0 +1,97 @@
+"""Which steady commands look safe, and moving towards a reference among them. It only proposes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import daqp
+import numpy as np
+
+from rgblocks.sets.polynomials import Array
+from rgblocks.sets.tube.kernel import Kernel
+from rgblocks.sets.tube.rests import Tangent, moved_to
+
+_ROUNDS = 60
+# In strides: a goal further off than this counts as a direction.
+_FAR = 1e4
+
+
+def shortened(way: Array, strides: Array, most: float) -> Array:
+    """`way`, cut to at most that many strides along each axis. Nothing overflows."""
+    size = np.abs(way).max()
+    length = np.abs(way / size / strides).max() if size else 0.0
+    return way if length <= most / (size or 1.0) else way / size * (most / length)
+
+
+def best_move(way: Array, rows: Array, rooms: Array, weights: Array, reach: Array) -> Array | None:
+    """The move nearest to `way` with rows @ move <= rooms and each entry within `reach`."""
+    cost, finite = weights * reach**2 / (weights * reach**2).max(), np.isfinite(rooms)
+    ones, count = np.ones(len(way)), int(finite.sum())
+    found, _, flag, _ = daqp.solve(
+        np.diag(cost),
+        -cost * way / reach,
+        np.ascontiguousarray(rows[finite] * reach),
+        np.append(ones, rooms[finite]),
+        np.append(-ones, np.full(count, -1e30)),
+        np.zeros(len(way) + count, dtype=np.intc),
+        primal_tol=1e-10,
+    )
+    return np.asarray(found * reach) if flag > 0 else None
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyCommands:
+    kernel: Kernel
+    strides: Array
+    margin: float
+
+    def excess(self, rest: Tangent) -> Array:
+        return rest.over / self.kernel.scales + self.margin
+
+    def holds(self, rest: Tangent) -> bool:
+        return bool(self.excess(rest).max() <= 0)
+
+    def nearest(self, rest: Tangent, r: Array, weights: Array, rounds: int = _ROUNDS) -> Tangent:
+        """A rest nearer to r, by QPs on the linearised limits; from an unsafe one, a safer one."""
+        kernel, tape, reach = self.kernel, self.kernel.tape, 1.0
+        for _ in range(rounds):
+            way = shortened(r / 2 - rest.v / 2, self.strides, _FAR) * 2
+            rows = tape.sides(rest.limit_gain)[:, : tape.commands] / kernel.scales[:, None]
+            excess = self.excess(rest)
+            # Aiming a little inside leaves room for the limits' curvature.
+            rooms = np.maximum(-excess - self.margin / 2, np.minimum(-excess, 0.0) * 1.1)
+            reach = max(reach, 0.0 if excess.max() <= 0 else _needed(rows * self.strides, excess))
+            move = best_move(way, rows, rooms, weights, reach * self.strides)
+            if move is None or (excess.max() <= 0 and np.abs(move / self.strides).max() < 1e-7):
+                break
+            arrived = np.abs((move - way) / self.strides).max() < 1e-9
+            found = self._restored(moved_to(kernel, rest, r if arrived else rest.v + move))
+            if found is not None and self._is_better(found, rest, way, weights):
+                rest, reach = found, 2 * reach
+            elif excess.max() > 0:
+                break
+            else:
+                reach = np.abs(move / self.strides).max() / 4
+        return rest
+
+    def _restored(self, rest: Tangent | None) -> Tangent | None:
+        """One step back to the limits, where their curvature has carried a move past them."""
+        if rest is None or self.holds(rest):
+            return rest
+        tape, scales = self.kernel.tape, self.kernel.scales
+        rows = tape.sides(rest.limit_gain)[:, : tape.commands] / scales[:, None]
+        rooms = -self.excess(rest) - self.margin / 4
+        move = best_move(0 * rest.v, rows, rooms, self.strides**-2.0, 1e3 * self.strides)
+        return rest if move is None else moved_to(self.kernel, rest, rest.v + move)
+
+    def _is_better(self, new: Tangent, old: Tangent, way: Array, weights: Array) -> bool:
+        if not self.holds(old):
+            return bool(self.excess(new).max() < self.excess(old).max())
+        move = new.v - old.v
+        return self.holds(new) and bool(weights * move @ (2 * way - move) > 0)
+
+
+def _needed(rows: Array, excess: Array) -> float:
+    """A reach with which every passed side could be mended."""
+    passed = excess > 0
+    return float(10 * (excess[passed] / (np.abs(rows[passed]).max(axis=1) + 1e-12)).max())

@@ -1,0 +1,184 @@
+"""Walking along a loop's steady states, to chart them and find where they stop being safe."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from rgblocks.errors import EmptySetError, ExtractionError, UnstableLoopError
+from rgblocks.sets.polynomials import Array
+from rgblocks.sets.tube.charts import LocalMotion
+from rgblocks.sets.tube.kernel import Chart, Kernel
+from rgblocks.sets.tube.rests import Tangent, moved_to, resting_point, settled
+from rgblocks.sets.tube.steady import SteadyCommands
+from rgblocks.sets.tube.tape import Tape
+
+_MOST_STATIONS = 48
+# A walk that gets this many strides away has met no end.
+_ENDLESS = 1e6
+# A station's chart serves until the loop's matrix has changed by this share.
+_CHANGE = 0.35
+UNSTABLE, NO_REST = "the loop is unstable", "the loop has no rest state"
+
+
+@dataclass(frozen=True, eq=False)
+class Station:
+    rest: Tangent
+    chart: Chart
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """Stations in order along one command's axis, and why they end, below and above.
+
+    An end without a reason is endless.
+    """
+
+    axis: int
+    stations: list[Station]
+    reasons: tuple[str, str]
+
+
+class Survey:
+    """`base` is a stable rest within the limits: the one nearest to the start, if that has one."""
+
+    def __init__(self, tape: Tape, x: Array, reference: Array, margin: float) -> None:
+        self.tape, self._reference = tape, reference
+        self.kernel = Kernel(tape, np.ones(len(tape.bounds)))
+        first = self._stable_rest(x)
+        self.strides = self._strides(first)
+        self.kernel = Kernel(tape, self._scales(first))
+        self.steady = SteadyCommands(self.kernel, self.strides, margin)
+        roomy = SteadyCommands(self.kernel, self.strides, 2 * margin)
+        base = roomy.nearest(first.rest, first.rest.v, np.ones(tape.commands))
+        if not self.steady.holds(base):
+            name = tape.limits[int(self.steady.excess(base).argmax()) // 2]
+            raise EmptySetError(
+                f"No steady command was found that keeps constraint {name!r} together with the"
+                " others and the governor's margin. Widen that limit."
+            )
+        self.base = self.station(base) or Station(
+            first.rest, first.chart(self.strides, self.kernel.scales)
+        )
+
+    def _rests_near(self, x: Array) -> Iterator[Tangent]:
+        kernel, tape, r = self.kernel, self.tape, np.clip(self._reference, -1e12, 1e12)
+        points = [resting_point(kernel, x, guess) for guess in (0 * r, r)]
+        for point in points:
+            if rest := settled(kernel, point):
+                yield rest
+        own = slice(tape.states, tape.states + tape.commands)
+        for share in (1.0, 0.5, 0.25, 0.1, -0.25):
+            point = points[0].copy()
+            point[own] += share * (r - point[own])
+            if rest := settled(kernel, point):
+                yield rest
+
+    def _stable_rest(self, x: Array) -> LocalMotion:
+        unstable = []
+        for rest in self._rests_near(x):
+            if (motion := LocalMotion(rest)).is_stable:
+                return motion
+            unstable.append(rest)
+        if not unstable:
+            raise ExtractionError(
+                "No rest state of the loop was found from its initial state. Start it near one."
+            )
+        raise UnstableLoopError(
+            f"The loop is not stable at its rest under v = {listed(unstable[0].v)}, nor at any other"
+            " that was tried. Stabilise the loop."
+        )
+
+    def _strides(self, motion: LocalMotion) -> Array:
+        """The step of each command that uses up the nearest limit that the start does not touch."""
+        rest, tape = motion.rest, self.tape
+        rooms = np.abs(tape.sides(rest.values[tape.states :]) - tape.bounds)
+        peaks = np.repeat(motion.limit_peaks(), 2, axis=0)
+        with np.errstate(all="ignore"):
+            steps = np.nan_to_num(rooms[:, None] / peaks, nan=np.inf, posinf=np.inf)
+        asked = np.minimum(np.abs(self._reference - rest.v).max(), 1e12)
+        usual = max(asked, float(np.abs(rest.v).max())) or 1.0
+        steps[steps <= 1e-9 * usual] = np.inf
+        return np.asarray(np.minimum(steps.min(axis=0), 10 * usual))
+
+    def _scales(self, motion: LocalMotion) -> Array:
+        """Each side's distance from the start, or what a stride moves it by; at most half its width."""
+        rest, tape = motion.rest, self.tape
+        rooms = np.abs(tape.sides(rest.values[tape.states :]) - tape.bounds)
+        moves = np.repeat((motion.limit_peaks() * self.strides).max(axis=1), 2)
+        widths = np.repeat(tape.bounds[::2] + tape.bounds[1::2], 2)
+        scales = np.minimum(np.maximum(rooms, moves), widths / 2)
+        return np.where((scales > 0) & np.isfinite(scales), scales, 1.0)
+
+    def station(self, rest: Tangent) -> Station | None:
+        motion = LocalMotion(rest)
+        if not motion.is_stable:
+            return None
+        return Station(rest, motion.chart(self.strides, self.kernel.scales))
+
+    def _next(self, last: Station, v: Array) -> Station | str:
+        """The station under v, or why there is none."""
+        rest = moved_to(self.kernel, last.rest, v)
+        if rest is None:
+            return NO_REST
+        if not self.steady.holds(rest):
+            return f"limit {self.tape.limits[int(self.steady.excess(rest).argmax()) // 2]!r} is met"
+        return self.station(rest) or UNSTABLE
+
+    def _walk(self, way: Array) -> tuple[list[Station], str]:
+        stations, step, gone = [self.base], 0.5, 0.0
+        while len(stations) < _MOST_STATIONS:
+            last = stations[-1]
+            found = self._next(last, last.rest.v + step * way)
+            if isinstance(found, str):
+                if found == NO_REST and step > 1e-3 * (gone + 1):
+                    step /= 4
+                    continue
+                edge, reason = edge_between(last, step * way, self._next, found)
+                return stations[1:] + ([] if edge is last else [edge]), reason
+            change = _change(last, found)
+            if change > _CHANGE and step > 0.1 * (gone + 0.1):
+                step /= 2
+                continue
+            stations.append(found)
+            gone += step
+            if gone > _ENDLESS:
+                return stations[1:], ""
+            step *= 2 if change < _CHANGE / 2 else 1
+        return stations[1:], "the search ends"
+
+    def lines(self) -> list[Line]:
+        lines = []
+        for axis, way in enumerate(np.diag(self.strides)):
+            (below, low), (above, high) = self._walk(-way), self._walk(way)
+            lines.append(Line(axis, [*below[::-1], self.base, *above], (low, high)))
+        return lines
+
+
+def edge_between(
+    good: Station, way: Array, attempt: Callable[[Station, Array], Station | str], reason: str
+) -> tuple[Station, str]:
+    """The last station on a way whose end fails for `reason`, and why the next one fails."""
+    for _ in range(14):
+        way = way / 2
+        found = attempt(good, good.rest.v + way)
+        good, reason = (good, found) if isinstance(found, str) else (found, reason)
+    return good, reason
+
+
+def _change(old: Station, new: Station) -> float:
+    """Of the loop's matrix in the old chart, or of its time constant."""
+    count, chart = old.rest.tape.states, old.chart
+    before, after = (
+        chart.into @ (s.rest.slopes[:count, :count] * s.rest.tape.flowing[:, None]) @ chart.back
+        for s in (old, new)
+    )
+    matrix = float(np.linalg.norm(after - before)) / (chart.speed or 1.0)
+    return max(matrix, abs(math.log(new.chart.settling / chart.settling)) / 2)
+
+
+def listed(values: Array) -> str:
+    return ", ".join(f"{value + 0.0:.6g}" for value in values)

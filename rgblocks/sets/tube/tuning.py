@@ -1,0 +1,256 @@
+"""Choosing by trial how finely to prove, and finding the steady commands that can then be proved."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from rgblocks.errors import EmptySetError, RgblocksError, UnstableLoopError
+from rgblocks.sets.polynomials import Array
+from rgblocks.sets.redundancy import Progress
+from rgblocks.sets.tube.atlas import Atlas, Effort
+from rgblocks.sets.tube.kernel import Carried, Mode, Status
+from rgblocks.sets.tube.rests import moved_to
+from rgblocks.sets.tube.survey import UNSTABLE, Line, Station, Survey, edge_between
+
+MAX_CELLS = 32
+MAX_EVALUATIONS = 60_000
+_COARSEST_PACE, _FINEST_PACE = 0.36, 0.04
+# Shares of the largest safe step, of which a trial scores the first that it proves.
+_SHARES = (0.95, 0.88, 0.75, 0.55, 0.3, 0.1, 0.01)
+_GOOD_ENOUGH, _WORTHWHILE = 0.87, 0.04
+_MOST_TRIALS, _MOST_CORNERS = 8, 8
+# Once tuning has evaluated the loop this often, it settles for what it has.
+_TUNING_WORK = 1_500_000
+_PROOFS_A_STEP = 3.5
+_UNPROVED = "no proof was found"
+
+
+@dataclass(frozen=True, eq=False)
+class _Step:
+    """From rest at a station, `way` is the largest step that simulation finds safe."""
+
+    station: Station
+    way: Array
+
+
+class Tuner:
+    def __init__(self, survey: Survey, lines: list[Line], progress: Progress) -> None:
+        self._survey, self._lines, self._progress = survey, lines, progress
+        self._tape, self._kernel = survey.tape, survey.kernel
+        self._stations = list(dict.fromkeys(s for line in lines for s in line.stations))
+        self._commands = np.array([station.rest.v for station in self._stations])
+        self._starts: dict[tuple[Station, bytes], Array | None] = {}
+        self._work = 0
+
+    def _carry(
+        self, station: Station, v: Array, cells: list[Array], pace: float, mode: Mode
+    ) -> list[Carried] | None:
+        """Tubes under v from each cell's own rest at the station; None unless all pass."""
+        kernel, tape, found, spent = self._kernel, self._tape, [], 0
+        distances = np.abs((self._commands - v) / self._survey.strides).sum(axis=1)
+        chart = station.chart if v is station.rest.v else self._stations[distances.argmin()].chart
+        for cell in cells:
+            if (start := self._start(station, cell)) is None:
+                return None
+            rows = (start - np.outer(np.eye(len(start))[0], chart.origin)) @ chart.into.T
+            carried = kernel.carry(
+                chart,
+                rows,
+                command=v,
+                cell=cell,
+                mode=mode,
+                pace=pace,
+                budget=MAX_EVALUATIONS - spent,
+                until=max(5 * chart.settling, 3 * tape.period),
+            )
+            spent, self._work = spent + carried.work, self._work + carried.work
+            if not carried.passed:
+                return None
+            found.append(carried)
+        return found
+
+    def _start(self, station: Station, cell: Array) -> Array | None:
+        key, tape = (station, cell.tobytes()), self._tape
+        if key not in self._starts:
+            rest = moved_to(self._kernel, station.rest, station.rest.v, cell[0])
+            changes = rest and (rest.gain[:, tape.commands :] * cell[1]).T[: tape.parameter_count]
+            self._starts[key] = None if rest is None else np.vstack([rest.x, changes])
+        return self._starts[key]
+
+    def _corners(self) -> list[Array]:
+        tape, count = self._tape, self._tape.parameter_count
+        signs = np.array(list(itertools.product((-1, 1), repeat=count))).reshape(2**count, count)
+        corners = []
+        for sign in np.random.default_rng(0).permutation(signs)[:_MOST_CORNERS]:
+            cell = np.array([tape.lower + tape.half, tape.half])
+            cell[0, :count] += sign * cell[1, :count]
+            cell[1, :count] = 0.0
+            corners.append(cell)
+        return corners
+
+    def _steps(self) -> Iterator[_Step]:
+        wanted = []
+        for line in self._lines:
+            near = [s for s in line.stations if self._strides_off(s) < 1e3]
+            values = np.array([s.rest.v[line.axis] for s in near])
+            for share, end in ((0.15, -1), (0.85, 0), (0.6, -1), (0.4, 0)):
+                place = values[0] + share * (values[-1] - values[0])
+                station = near[np.abs(values - place).argmin()]
+                wanted.append((share in (0.6, 0.4), station, near[end].rest.v - station.rest.v))
+        corners = self._corners()
+        for _, station, way in sorted(wanted, key=lambda entry: entry[0])[:_MOST_TRIALS]:
+            low, high = -12.0, 0.0
+            for _ in range(9):
+                middle = (low + high) / 2
+                v = station.rest.v + 2**middle * way
+                safe = self._carry(station, v, corners, _COARSEST_PACE / 3, Mode.SCREEN)
+                low, high = (middle, high) if safe else (low, middle)
+            if low > -12 and way.any():
+                yield _Step(station, 2**low * way)
+
+    def _strides_off(self, station: Station) -> float:
+        return float(np.abs((station.rest.v - self._survey.base.rest.v) / self._survey.strides).max())
+
+    def _score(self, effort: Effort, steps: list[_Step]) -> tuple[float, int]:
+        """The mean share of the steps that is proved, and the most work that a proof took."""
+        cells, shares, most = effort.cells(self._tape), [], 0
+        self._progress(f"trying tubes on {len(cells)} cells")
+        for step in steps:
+            for share in _SHARES:
+                v = step.station.rest.v + share * step.way
+                if found := self._carry(step.station, v, cells, effort.pace, Mode.PROVE):
+                    shares.append(share)
+                    most = max(most, sum(carried.work for carried in found))
+                    break
+        return sum(shares) / max(len(steps), 1), most
+
+    def _finer(self, effort: Effort) -> list[Effort]:
+        found = [Effort(effort.cuts, effort.pace / 2)] if effort.pace > 2 * _FINEST_PACE else []
+        if 2 * math.prod(effort.cuts) <= MAX_CELLS:
+            for i in np.argsort(effort.cuts).tolist():
+                cuts = tuple(2 * cut if i == j else cut for j, cut in enumerate(effort.cuts))
+                found.insert(len(found) - (effort.pace > 2 * _FINEST_PACE), Effort(cuts, effort.pace))
+        return found
+
+    def _effort(self) -> tuple[Effort, int]:
+        steps = list(self._steps())
+        best = effort = Effort((1,) * self._tape.parameter_count, _COARSEST_PACE)
+        score, work = self._score(effort, steps)
+        misses = 0
+        while steps and score < _GOOD_ENOUGH and self._work < _TUNING_WORK:
+            tried = {finer: self._score(finer, steps) for finer in self._finer(effort)}
+            if not tried:
+                break
+            effort = max(tried, key=lambda finer: tried[finer][0])
+            if tried[effort][0] >= score + _WORTHWHILE:
+                best, (score, work), misses = effort, tried[effort], 0
+            elif (misses := misses + 1) > (0 if score > 0.7 else 1 if score else 5):
+                break
+        return best, work
+
+    def _proved_rest(self, station: Station, effort: Effort) -> int | str:
+        """The work that proving a station safe at rest takes, or why that fails."""
+        cells, margin = effort.cells(self._tape), self._survey.steady.margin
+        found = self._carry(station, station.rest.v, cells, effort.pace, Mode.PROVE)
+        if not found:
+            return _UNPROVED
+        excess = np.max([carried.excess for carried in found], axis=0)
+        if excess.max() > -margin / 2:
+            return f"limit {self._tape.limits[int(excess.argmax()) // 2]!r} is met"
+        return sum(carried.work for carried in found)
+
+    def _trimmed(self, line: Line, effort: Effort) -> tuple[Line, int] | None:
+        """The run of stations nearest the base that are proved, carried on to its edges."""
+        survey, stations = self._survey, line.stations
+        results = [self._proved_rest(station, effort) for station in stations]
+        works = {i: result for i, result in enumerate(results) if isinstance(result, int)}
+        if not works:
+            return None
+
+        def attempt(last: Station, v: Array) -> Station | str:
+            rest = moved_to(survey.kernel, last.rest, v)
+            if (station := rest and survey.station(rest)) is None:
+                return UNSTABLE
+            result = self._proved_rest(station, effort)
+            return station if isinstance(result, int) else result
+
+        parts, reasons = [], []
+        first = min(works, key=lambda i: self._strides_off(stations[i]))
+        for way, reason in zip((-1, 1), line.reasons, strict=True):
+            last = first
+            while last + way in works:
+                last += way
+            part = [stations[i] for i in range(first + way, last + way, way)]
+            if 0 <= last + way < len(stations):
+                gap = stations[last + way].rest.v - stations[last].rest.v
+                edge, why = edge_between(stations[last], gap, attempt, str(results[last + way]))
+                part += [] if edge is stations[last] else [edge]
+                near_the_end = last + way in (0, len(stations) - 1) and reason
+                reason = reason if why == _UNPROVED and near_the_end else why
+            parts.append(part)
+            reasons.append(reason)
+        kept = [*parts[0][::-1], stations[first], *parts[1]]
+        return Line(line.axis, kept, (reasons[0], reasons[1])), int(np.median([*works.values()]))
+
+    def atlas(self) -> Atlas:
+        effort, work = self._effort()
+        self._progress("proving the steady commands")
+        lines, ends = [], np.full((self._tape.commands, 2), np.nan)
+        reasons = [_UNPROVED] * ends.size
+        for line in self._lines:
+            if trimmed := self._trimmed(line, effort):
+                line, work = trimmed[0], max(work, trimmed[1])
+                lines.append(line)
+                for side, far in enumerate((-np.inf, np.inf)):
+                    at = line.stations[-side].rest.v[line.axis]
+                    ends[line.axis, side] = at if line.reasons[side] else far
+                    reasons[2 * line.axis + side] = line.reasons[side]
+        if not lines:
+            raise self._nothing_proved(effort)
+        stations = list(dict.fromkeys(s for line in lines for s in line.stations))
+        return Atlas(
+            commands=np.array([station.rest.v for station in stations]),
+            charts=[station.chart for station in stations],
+            strides=self._survey.strides,
+            scales=self._kernel.scales,
+            effort=effort,
+            ends=ends,
+            reasons=reasons,
+            budget=int(_PROOFS_A_STEP * work) + 100,
+        )
+
+    def _nothing_proved(self, effort: Effort) -> RgblocksError:
+        station, tape = self._survey.base, self._tape
+        for cell in self._corners():
+            rest = moved_to(self._kernel, station.rest, station.rest.v, cell[0])
+            if rest is not None and self._survey.station(rest) is None:
+                values = zip(tape.parameters, cell[0], strict=False)
+                where = ", ".join(f"{name} = {value:.6g}" for name, value in values)
+                return UnstableLoopError(
+                    f"The loop is not stable for {where}. Make the controller stable over the whole"
+                    " range."
+                )
+        found = self._kernel.carry(
+            station.chart,
+            np.zeros((1, tape.states)),
+            command=station.rest.v,
+            cell=np.array([tape.nominal, np.append(np.zeros(tape.parameter_count), tape.half[tape.parameter_count :])]),
+            mode=Mode.PROVE,
+            pace=effort.pace,
+            budget=MAX_EVALUATIONS,
+        )
+        if found.status == Status.VIOLATED:
+            name = tape.limits[int(found.excess.argmax()) // 2]
+            cause = f"the bound on the disturbances' effect passes constraint {name!r}. Widen it"
+        elif found.work > MAX_EVALUATIONS:
+            cause = f"a proof needs over {MAX_EVALUATIONS} steps. Leave out the loop's fastest mode"
+        elif found.passed and tape.parameter_count:
+            cause = "the tubes grow too wide over the parameters' box. Narrow the widest range"
+        else:
+            cause = "no tube around a rest state contracts. Give the loop more damping"
+        return EmptySetError(f"No steady command could be proved safe, though one may be: {cause}.")
