@@ -23,7 +23,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "set an uncertain parameter, an argument of build(), or block.argument",
     },
     "--enforce": {"choices": ("always", "samples"), "help": "when the limits must hold"},
-    "--method": {"choices": ("auto", "lifted", "direct", "hull"), "help": "the kind of set"},
+    "--method": {
+        "choices": ("auto", "lifted", "direct", "hull", "predictive"),
+        "help": "the kind of set",
+    },
     "--solver": {"choices": ("auto", "cdd", "highs"), "help": "the LP engine"},
     "--model": {"metavar": "FILE", "help": "use the sets of a saved model"},
     "--t-end": {"type": float, "metavar": "SECONDS", "help": "default: the file's T_END, or 10"},

@@ -19,6 +19,8 @@ from rgblocks.errors import ExtractionError, RgblocksError
 from rgblocks.modeling.expressions import Parameter
 from rgblocks.sets.polynomials import Array, majorant, value_range
 from rgblocks.sets.problem import Box, Limit
+from rgblocks.sets.tube.kernel import Mode
+from rgblocks.sets.tube.prover import Prover
 from rgblocks.simulation.scenario import Scenario
 
 _POINTS = 6
@@ -40,6 +42,9 @@ class _Sample:
 def cross_check(certificate: Certificate) -> None:
     """Raise if the model misses the truth by more than its bounds."""
     system, layered = certificate.system, certificate.layered
+    if (prover := certificate.sets.prover) is not None:
+        _check_tubes(certificate, prover)
+        return
     calm = layered is not None and layered.is_stiff
     # Without the disturbances' spread there is no bound to hold a residual term to.
     if calm and certificate.loop.residuals:
@@ -54,6 +59,38 @@ def cross_check(certificate: Certificate) -> None:
         for index in range(len(system.constraints)):
             comparison.check_limit(index)
         comparison.check_states()
+
+
+def _check_tubes(certificate: Certificate, prover: Prover) -> None:
+    """A tube for each trial's own parameters must hold its states and its limits' values."""
+    system, tape, count = certificate.system, prover.tape, prover.tape.read
+    exact = Prover(tape, prover.atlas)
+    for trial in _trials(certificate, TruePeriod(system, certificate.loop.symbols, calm=False)):
+        values = {system.names[parameter]: value for parameter, value in trial.parameters.items()}
+        cell = np.array([tape.lower + tape.half, tape.half])
+        for i, name in enumerate(tape.parameters):
+            cell[:, i] = values[name], 0.0
+        x, v = trial.point[:count], trial.point[count:]
+        tube = exact.carry(x, v, cell, Mode.MEASURE, prover.atlas.budget, tape.period)
+        if not tube.passed:
+            continue
+        chart = prover.atlas.charts[prover.atlas.nearest(v)]
+        end, back = trial.outcome, chart.back[:count]
+        gaps = np.abs(end.x - chart.origin[:count] - back @ tube.centre[0])
+        allowed = np.sqrt(np.einsum("ij,jk,ik->i", back, tube.shape, back))
+        allowed += 1e-6 * (np.linalg.norm(back, axis=1) + np.abs(end.x - x)) + 1e-9 * np.abs(x)
+        if (gaps > allowed).any():
+            name = certificate.loop.states[int((gaps / allowed).argmax())]
+            raise _mismatch(certificate, trial.point, f"{name} leaves its tube")
+        # The last row is logged after the next tick, which is the next period's.
+        seen = np.where(
+            tape.always, [end.values[:-1].min(axis=0), end.values[:-1].max(axis=0)], end.values[0]
+        )
+        sides = np.column_stack([seen[1], -seen[0]]).ravel()
+        excess = (sides - 1e-9 * np.abs(sides) - tape.bounds) / prover.atlas.scales
+        if (beyond := excess > tube.excess + 1e-6).any():
+            name = tape.limits[int(beyond.argmax()) // 2]
+            raise _mismatch(certificate, trial.point, f"constraint {name!r} leaves its tube")
 
 
 def _trials(certificate: Certificate, truth: TruePeriod) -> Iterator[_Sample]:

@@ -7,6 +7,7 @@ import numpy as np
 from rgblocks.governors import Design
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.region import Region
+from rgblocks.sets.tube.region import JudgedRegion
 
 _MOST_JUMPS = 1e3
 
@@ -20,11 +21,30 @@ def unit_moves(region: Region, free: int) -> Array:
     return np.asarray(np.eye(len(region.origin), free) @ moves)
 
 
+def _near_a_landmark(region: JudgedRegion, generator: np.random.Generator) -> Array:
+    i = generator.integers(len(region.landmarks))
+    point, step = region.landmarks[i], random_move(region, int(i), generator)
+    inside = (share for share in (1.0, 0.3, 0.1, 0.01) if region.contains(point + share * step))
+    return np.asarray(point + next(inside, 0.0) * step)
+
+
+def random_move(region: JudgedRegion, landmark: int, generator: np.random.Generator) -> Array:
+    """About as large as the transients near a landmark, along the set rather than across it."""
+    metric = region.metrics[landmark]
+    sizes = np.abs(metric).max(axis=0)
+    sizes[sizes == 0] = 1.0
+    return np.asarray(
+        np.linalg.pinv(metric / sizes) @ generator.standard_normal(len(metric)) / sizes
+    )
+
+
 def scattered_points(
     design: Design, region: Region, count: int, generator: np.random.Generator
 ) -> Array:
     """Rows (x, plan): at rest somewhere, then with another steady command, then moved at random."""
     rest, width, states = design.rest_point(), design.prediction.width, len(design.A)
+    if isinstance(region, JudgedRegion):
+        return np.array([_near_a_landmark(region, generator) for _ in range(count)])
     transients, commands = unit_moves(region, len(rest) - width), unit_moves(design.steady, width)
     jump = np.eye(len(rest))[:, -width:]
     resting = np.vstack([design.rest[0], jump[states:]])

@@ -35,11 +35,12 @@ class Diagram(BlockGraph):
         """Check the wiring and, if there is a governor, build its admissible set.
 
         `enforce` ("always" or "samples") overrides the governor's own setting. `method` is "auto",
-        "lifted", "direct" or "hull", and `solver` picks the LP engine: "auto", "cdd" or "highs".
+        "lifted", "direct", "hull" or "predictive", and `solver` picks the LP engine: "auto", "cdd"
+        or "highs".
         """
         with status(f"Compiling {self.name}") as progress:
             compiled = proved(flattened(self, enforce, method, solver), progress)
-        if compiled.proved is not None and compiled.proved.sets.prover is None:
+        if compiled.proved is not None:
             cross_check(compiled.proved)
         compiled = with_claims_tried(compiled)
         caution(compiled)

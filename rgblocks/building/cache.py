@@ -17,8 +17,8 @@ import threading
 from collections.abc import Mapping
 from pathlib import Path
 
-from rgblocks.errors import NativeEngineError
 from rgblocks.building.toolchain import REMEDY, Compiler, compilers
+from rgblocks.errors import NativeEngineError
 
 MAX_ENTRIES = 4000
 _CHECKSUM_BYTES = 32

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,6 +22,7 @@ from rgblocks.governors.predictive import predictive_law
 from rgblocks.modeling.system import GovernorPorts, System
 from rgblocks.sets.lifted import linear_stage
 from rgblocks.sets.linear import LinearSet
+from rgblocks.sets.tube.atlas import Atlas
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +108,8 @@ class Certificate:
         """The sets, for the summary."""
         sets, main = self.sets, self.sets.main
         lines = [f"{main.method}, {len(main)} rows, horizon {main.horizon} ({self.choice})"]
+        if sets.prover is not None:
+            lines = self._describe_tubes(sets.prover.atlas)
         target = ", ".join(f"{value:g}" for value in sets.target)
         if not np.array_equal(sets.target, initial_reference(self.system)):
             lines.append(f"r at t = 0 is not a safe steady value; the nearest is {target}")
@@ -114,4 +118,20 @@ class Certificate:
         if sets.fixed_reference is not None:
             rows = len(sets.any_reference)
             lines.append(f"that is for r = {target}; any other r uses a direct set of {rows} rows")
+        return lines
+
+    def _describe_tubes(self, atlas: Atlas) -> list[str]:
+        cells = math.prod(atlas.effort.cuts)
+        lines = [
+            f"{self.sets.main.method}, {cells} cell(s) of parameters, at most {atlas.budget}"
+            f" evaluations a step ({self.choice})",
+            "the poles, A and B are those of the loop at rest under the target",
+        ]
+        for i, name in enumerate(self.loop.inputs):
+            (low, high), (below, above) = atlas.ends[i] + 0.0, atlas.reasons[2 * i : 2 * i + 2]
+            beyond = [
+                f"{side} that, {why}" for side, why in (("below", below), ("above", above)) if why
+            ]
+            along = " along its own axis" if len(self.loop.inputs) > 1 else ""
+            lines.append("; ".join([f"{name} rests in [{low:.6g}, {high:.6g}]{along}", *beyond]))
         return lines

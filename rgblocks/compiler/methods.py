@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
+import dataclasses
+from collections.abc import Iterable
+
 from rgblocks.compiler.certificate import Certificate
 from rgblocks.compiler.hull_method import HullIfCertain, HullIfUncertain, HullMethod
 from rgblocks.compiler.invariant_methods import Direct, DirectIfSmall, Lifted, LiftedIfSmall
 from rgblocks.compiler.predictive_method import Predictive
 from rgblocks.compiler.proof_method import ProofMethod
-from rgblocks.compiler.refusals import Attempt, refusal
+from rgblocks.compiler.refusals import Attempt, nonlinear_refusal, refusal
+from rgblocks.compiler.shortfall import shortfall
 from rgblocks.compiler.task import Task
 from rgblocks.errors import RgblocksError
 
@@ -21,9 +26,36 @@ METHODS: dict[str, tuple[ProofMethod, ...]] = {
 
 
 def certify(task: Task) -> Certificate:
-    """The result of the first method that accepts the task and sees it through."""
-    choice, attempts = "as asked", list[Attempt]()
-    for method in METHODS[task.options.method]:
+    """Under "auto", a nonlinear loop gets the predictive method if linear sets fail or lose."""
+    methods = METHODS[task.options.method]
+    if task.options.method != "auto":
+        return _first_that_succeeds(task, methods)
+    try:
+        linear = certify_linear(task)
+    except RgblocksError as error:
+        if not task.is_nonlinear:
+            raise
+        try:
+            return _first_that_succeeds(task, (Predictive(),), "auto: the loop is not linear")
+        except RgblocksError as own:
+            raise nonlinear_refusal(error, own) from None
+    if task.is_nonlinear:
+        with contextlib.suppress(RgblocksError):
+            predictive = _first_that_succeeds(task, (Predictive(),))
+            if reason := shortfall(linear, predictive):
+                return dataclasses.replace(predictive, choice=f"auto: {reason}")
+    return linear
+
+
+def certify_linear(task: Task) -> Certificate:
+    return _first_that_succeeds(task, METHODS["auto"])
+
+
+def _first_that_succeeds(
+    task: Task, methods: Iterable[ProofMethod], choice: str = "as asked"
+) -> Certificate:
+    attempts = list[Attempt]()
+    for method in methods:
         try:
             verdict = method.accepts(task)
             choice = verdict.reason or choice

@@ -19,8 +19,8 @@ from rgblocks.sets.redundancy import TOLERANCE
 class Moas:
     """The states and commands from which the governor's prediction keeps every limit for ever.
 
-    `method` is "lifted" or "direct", `rows` the number of inequalities, `horizon` the last
-    predicted step that they cover, and `target` the steady command that a decay heads for.
+    `method` is the one that built it, `rows` the number of inequalities (0 if it is predictive),
+    `horizon` the steps in which a transient dies away, and `target` the steady command nearest r.
     """
 
     def __init__(self, sets: Sets, design: Design) -> None:

@@ -87,7 +87,9 @@ class Graph:
         return self._sum([(1.0, b), (1.0, self._made(Kind.RAMP, self._sum([(1.0, a), (-1.0, b)])))])
 
     def _smaller(self, a: Node, b: Node) -> Node:
-        return self._sum([(1.0, a), (-1.0, self._made(Kind.RAMP, self._sum([(1.0, a), (-1.0, b)])))])
+        return self._sum(
+            [(1.0, a), (-1.0, self._made(Kind.RAMP, self._sum([(1.0, a), (-1.0, b)])))]
+        )
 
     def apply(self, expr: Expr, parts: list[Value]) -> Value:
         """The value of `expr`, from those of its arguments."""
@@ -104,7 +106,9 @@ class Graph:
     def _sum_or_product(self, expr: Expr, parts: list[Value]) -> Node:
         numbers = [part.span[0] for part in parts if _is_number(part)]
         # Steady factors go first, so that their product is worked out once for a whole proof.
-        nodes = sorted((self.node_of(p) for p in parts if not _is_number(p)), key=lambda n: n.moving)
+        nodes = sorted(
+            (self.node_of(p) for p in parts if not _is_number(p)), key=lambda n: n.moving
+        )
         if not nodes:
             return self.node_of(self.constant(math.nan))
         if expr.is_Add:

@@ -15,12 +15,13 @@ from rgblocks.compiler.sets import Sets
 from rgblocks.compiler.taping import TapedLoop, Taper
 from rgblocks.compiler.task import Task, state_error
 from rgblocks.errors import InputError
+from rgblocks.governors import Prediction
 from rgblocks.governors.predictive import target_for
 from rgblocks.modeling.expressions import Symbol
 from rgblocks.modeling.flatten import flatten
 from rgblocks.modeling.scaling import state_scales
 from rgblocks.modeling.start import initial_values, parameter_values
-from rgblocks.modeling.system import System
+from rgblocks.modeling.system import GovernorPorts, System
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.tube.atlas import Atlas
 from rgblocks.sets.tube.prover import Prover
@@ -33,12 +34,7 @@ class Predictive(ProofMethod):
     name = METHOD
 
     def accepts(self, task: Task) -> Verdict:
-        if task.prediction.transient:
-            raise InputError(
-                f"Governor {task.ports.name!r} ({type(task.ports.block).__name__}) plans a transient,"
-                " and the predictive method holds v. Use a CommandGovernor, or a ReferenceGovernor"
-                " with decay=1."
-            )
+        _require_held_command(task.ports, task.prediction)
         return Verdict(True)
 
     def apply(self, task: Task, choice: str) -> Certificate:
@@ -56,6 +52,15 @@ class Predictive(ProofMethod):
         return certificate
 
 
+def _require_held_command(ports: GovernorPorts, prediction: Prediction) -> None:
+    if prediction.transient:
+        raise InputError(
+            f"Governor {ports.name!r} ({type(ports.block).__name__}) plans a transient, and the"
+            " predictive method holds v. Use a CommandGovernor, or a ReferenceGovernor with"
+            " decay=1."
+        )
+
+
 def initial_state(system: System, symbols: list[Symbol]) -> Array:
     start = initial_values(system, {}, parameter_values(system, {}))
     return np.array([start[symbol] for symbol in symbols])
@@ -66,6 +71,7 @@ def predictive_certificate(
 ) -> Certificate:
     assert system.governor is not None
     tape, margin = taped.tape, system.governor.block.margin
+    _require_held_command(system.governor, system.governor.block.prediction(tape.commands))
     exact = Prover(tape, atlas)
     target, rest = target_for(exact, margin, initial_reference(system), np.ones(tape.commands))
     rest = rest or exact.rest_under(target) or exact.station(atlas.nearest(target))
@@ -73,5 +79,7 @@ def predictive_certificate(
     sets = Sets(region, steady, target, prover=exact)
     if (error := state_error(system, taped.symbols[: tape.read])) is not None:
         prover = Prover(tape, atlas, error)
-        sets = dataclasses.replace(sets, prover=prover, tightened=regions_of(prover, margin, target)[0])
+        sets = dataclasses.replace(
+            sets, prover=prover, tightened=regions_of(prover, margin, target)[0]
+        )
     return Certificate(system, linearised_loop(system, taped, rest), options, sets, choice)

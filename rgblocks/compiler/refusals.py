@@ -5,10 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from rgblocks.compiler.hull_method import HullMethod
+from rgblocks.compiler.predictive_method import Predictive
 from rgblocks.compiler.proof_method import ProofMethod
 from rgblocks.compiler.residuals import Residual
 from rgblocks.compiler.task import Task
-from rgblocks.errors import EmptySetError, RgblocksError, UnstableLoopError
+from rgblocks.errors import (
+    DiagramError,
+    EmptySetError,
+    ExtractionError,
+    RgblocksError,
+    UnstableLoopError,
+)
 from rgblocks.modeling.governed_loop import naming_saturation
 
 
@@ -20,9 +27,20 @@ class Attempt:
 
 def refusal(task: Task, attempts: list[Attempt]) -> RgblocksError:
     error = _most_telling(task, attempts)
-    if isinstance(error, EmptySetError | UnstableLoopError) and (residuals := _residuals(task)):
+    linear = not isinstance(attempts[-1].method, Predictive)
+    doubtful = linear and isinstance(error, EmptySetError | UnstableLoopError)
+    if doubtful and (residuals := _residuals(task)):
         return _of_the_approximation(error, residuals)
     return naming_saturation(error, task.ports.brought_in)
+
+
+def nonlinear_refusal(linear: RgblocksError, predictive: RgblocksError) -> RgblocksError:
+    """The predictive method's reason where it has judged the true loop; else both."""
+    if isinstance(predictive, EmptySetError | UnstableLoopError):
+        return predictive
+    if isinstance(predictive, ExtractionError | DiagramError):
+        return linear
+    return type(linear)(f"{linear} The predictive method needs no such bound. {predictive}")
 
 
 def _most_telling(task: Task, attempts: list[Attempt]) -> RgblocksError:

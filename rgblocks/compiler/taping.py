@@ -58,7 +58,7 @@ class Taper:
             if p in needed and p.lower < p.upper
         }
         self._disturbances: list[tuple[str, Bounds, list[Node]]] = []
-        self._inputs: dict[Expr, Value] = {**self._commands, **self._parameters}
+        self._inputs = dict[Expr, Value]([*self._commands.items(), *self._parameters.items()])
         self._inputs[TIME] = Value(None, (0.0, math.inf), "time")
         self._unknowns: dict[Value, Node] = {}
         self._made: dict[tuple[object, ...], Value] = {}
@@ -92,8 +92,8 @@ class Taper:
         if value not in self._unknowns:
             if not math.isfinite(value.span[1] - value.span[0]):
                 raise ExtractionError(
-                    f"The loop reads {value.label} in block {self._block!r}, and nothing bounds what"
-                    " it makes of that. Give the block a design_model()."
+                    f"The loop reads {value.label} in block {self._block!r}, and nothing bounds"
+                    " what it makes of that. Give the block a design_model()."
                 )
             name = f"what {self._block} makes of {value.label}"
             (self._unknowns[value],) = self._new_disturbance(name, Bounds.box(*value.span))
@@ -110,15 +110,18 @@ class Taper:
             return self._graph.constant(expr.lower)
         if isinstance(expr, sympy.Symbol):
             # A latch, a state that jumps or a delayed signal: nothing is known of its value.
-            return self._made.setdefault((expr,), Value(None, label=system.names.get(expr, "a delay")))
+            return self._made.setdefault(
+                (expr,), Value(None, label=system.names.get(expr, "a delay"))
+            )
         if not expr.args:
             return self._graph.constant(float(expr))
         if isinstance(expr, External):
             raise untraced_error(system, expr)
         if isinstance(expr, Clip):
-            source = system.equations.get(expr.args[0]) if expr.args[0].is_Symbol else None
+            inner = expr.args[0]
+            source = system.equations.get(inner) if isinstance(inner, sympy.Symbol) else None
             if source and source.block in self._kept_inactive:
-                return self._value(expr.args[0], known)
+                return self._value(inner, known)
         parts = [self._value(argument, known) for argument in expr.args]
         key = (type(expr), *(part.node or part for part in parts))
         if key not in self._made:
@@ -149,7 +152,9 @@ class Taper:
             rules.append(self._node(equation.block, equation.expr, now))
         limits = [self._node(c.name, c.expr, now) for c in system.constraints]
         if not any(node.signal for node in limits):
-            raise DiagramError("No constraint depends on the loop or on v. Constrain a signal in it.")
+            raise DiagramError(
+                "No constraint depends on the loop or on v. Constrain a signal in it."
+            )
         sampled = {place[symbol]: clock for symbol, clock in self._held.items()}
         updated = {place[s]: x.clock for s, x in self._states.items() if x.sampled and x.clock}
         flowing = [i not in sampled and i not in updated for i in range(len(symbols))]
@@ -168,7 +173,9 @@ class Taper:
             ticks.append((sample, renewed, update, stepped, float(then - instant)))
 
         noises = [node for _, _, nodes in self._disturbances for node in nodes]
-        given = (self._graph.node_of(v) for v in (*self._commands.values(), *self._parameters.values()))
+        given = (
+            self._graph.node_of(v) for v in (*self._commands.values(), *self._parameters.values())
+        )
         numbering = _Numbering([*own, *given, *noises], self._graph)
         self._require_size(len(noises), len(self._graph.operations))
         spans = [(p.lower, p.upper, p.nominal) for p in self._parameters]
@@ -226,8 +233,8 @@ class Taper:
         for what, (size, most) in sizes.items():
             if size > most:
                 raise SizeLimitError(
-                    f"The loop has {size} {what}; the predictive method's limit is {most}. Leave out"
-                    " those that matter least."
+                    f"The loop has {size} {what}; the predictive method's limit is {most}. Leave"
+                    " out those that matter least."
                 )
 
 

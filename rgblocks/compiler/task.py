@@ -16,7 +16,7 @@ from rgblocks.compiler.loop import Loop
 from rgblocks.compiler.options import Options
 from rgblocks.compiler.reference import initial_reference
 from rgblocks.compiler.sets import Sets
-from rgblocks.errors import DiagramError, InputError, UnboundedSetError, unknown_name
+from rgblocks.errors import DiagramError, InputError, RgblocksError, UnboundedSetError, unknown_name
 from rgblocks.governors import Prediction
 from rgblocks.governors.base import nearest_steady
 from rgblocks.modeling.diagram import BlockGraph
@@ -67,7 +67,21 @@ class Task:
         """The loop of `system`, a reading of the diagram, with those parameters as constants."""
         if not self.uncertain:
             return self.layered
+        if system is self.system:
+            return self._with_constants
         return governed_loop(system, not self.options.always, constants=True)
+
+    @cached_property
+    def _with_constants(self) -> LayeredLoop:
+        return governed_loop(self.system, not self.options.always, constants=True)
+
+    @cached_property
+    def is_nonlinear(self) -> bool:
+        """Whether extraction fails, or has to bound a term that reads a signal."""
+        try:
+            return any(residual.signals for residual in self.with_constants(self.system).residuals)
+        except RgblocksError:
+            return True
 
     @cached_property
     def loop(self) -> Loop:

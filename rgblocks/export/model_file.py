@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rgblocks.compiler.caveats import inexact_claims
 from rgblocks.compiler.certificate import Certificate
@@ -17,11 +18,20 @@ from rgblocks.compiler.error_coordinates import ErrorCoordinates
 from rgblocks.compiler.extraction import governed_loop
 from rgblocks.compiler.layered import LayeredLoop
 from rgblocks.compiler.loop import Loop
+from rgblocks.compiler.predictive_method import predictive_certificate
 from rgblocks.compiler.sets import Sets
+from rgblocks.compiler.taping import Taper
 from rgblocks.errors import FileError, RgblocksError
 from rgblocks.export.description import describe
-from rgblocks.export.signature import Signature, differences, signature
+from rgblocks.export.signature import Signature, changed_entries, differences, signature
 from rgblocks.export.stored import json_text, read_npz, reading, require_format
+from rgblocks.export.stored_atlas import (
+    atlas_arrays,
+    atlas_header,
+    fits,
+    stored_atlas,
+    taped_signature,
+)
 from rgblocks.export.stored_regions import region_arrays, stored_region
 from rgblocks.modeling.flatten import flatten
 from rgblocks.modeling.system import Reading, System
@@ -49,36 +59,42 @@ class StaleSetsError(FileError):
 def model_arrays(compiled: Compiled) -> dict[str, Any]:
     header: dict[str, Any] = {
         "format": FORMAT,
-        # Only a hull set needs version 2.
-        "format_version": VERSION if compiled.proved and compiled.proved.layered else 1,
+        # Only a hull set and an atlas need version 2.
+        "format_version": VERSION if compiled.proved and not compiled.proved.invariant else 1,
         "diagram": describe(compiled.diagram),
         "options": dataclasses.asdict(compiled.options),
     }
     arrays = _matrices(compiled)
     if (certificate := compiled.proved) is not None:
-        sets = certificate.sets
-        every = {name: getattr(sets, field) for name, field in _REGIONS.items()}
-        regions = {name: region for name, region in every.items() if region is not None}
         header["choice"], header["caveats"] = certificate.choice, list(certificate.caveats)
         header["reading"] = dataclasses.asdict(compiled.system.reading)
-        header["sets"] = {
-            name: {
-                "names": r.names,
-                "method": r.method,
-                "horizon": r.horizon,
-                "blocks": len(r.blocks),
-            }
-            for name, r in regions.items()
-        }
-        arrays["target"] = sets.target
-        for name, region in regions.items():
-            arrays.update({f"{name}/{key}": value for key, value in region_arrays(region).items()})
-        for i, (what, values) in enumerate(
-            signature(compiled.system, certificate.loop, certificate.layered).items()
-        ):
+        arrays["target"] = certificate.sets.target
+        if (prover := certificate.sets.prover) is None:
+            header["sets"], own = _stored_sets(certificate.sets)
+            numbers = signature(compiled.system, certificate.loop, certificate.layered)
+        else:
+            header["atlas"], own = atlas_header(prover.atlas), atlas_arrays(prover.atlas)
+            taped = Taper(compiled.system, compiled.options.always).taped()
+            numbers = taped_signature(compiled.system, taped, prover.atlas)
+        arrays.update(own)
+        for i, (what, values) in enumerate(numbers.items()):
             arrays[f"signature/{i}"] = values
             header.setdefault("signature", []).append(what)
     return {"header": np.frombuffer(json_text(header).encode(), dtype=np.uint8), **arrays}
+
+
+def _stored_sets(sets: Sets) -> tuple[dict[str, object], dict[str, ArrayLike]]:
+    about, arrays = dict[str, object](), dict[str, ArrayLike]()
+    for name, field in _REGIONS.items():
+        if (region := getattr(sets, field)) is not None:
+            about[name] = {
+                "names": region.names,
+                "method": region.method,
+                "horizon": region.horizon,
+                "blocks": len(region.blocks),
+            }
+            arrays.update({f"{name}/{key}": value for key, value in region_arrays(region).items()})
+    return about, arrays
 
 
 def _matrices(compiled: Compiled) -> dict[str, Any]:
@@ -120,19 +136,43 @@ def restored(
         if stored:
             raise _mismatch(compiled, path, list(stored))
         return compiled
+    if "atlas" in header:
+        return _with_atlas(compiled, readings[0], header, arrays, stored, path)
     system, loop, layered = _matching(compiled, readings, hull, stored, path)
     with reading(path, "saved model"):
         regions = {
             _REGIONS[name]: stored_region(name, about, arrays)
             for name, about in header["sets"].items()
         }
-        sets = Sets(target=arrays["target"], **regions)
+        sets = Sets(target=arrays["target"], prover=None, **regions)
         caveats = [*map(str, header.get("caveats", [])), *inexact_claims(system)]
         certificate = Certificate(
             system, loop, compiled.options, sets, header["choice"], layered=layered
         )
     if known is None and not (system.reading.strict and _is_near_its_origin(certificate)):
         caveats.append(_EARLY_SETS)
+    return dataclasses.replace(compiled, system=system, proved=certificate).with_caveats(caveats)
+
+
+def _with_atlas(
+    compiled: Compiled,
+    way: Reading,
+    header: Mapping[str, Any],
+    arrays: Mapping[str, Any],
+    stored: Signature,
+    path: Path,
+) -> Compiled:
+    system = compiled.system
+    if way != system.reading:
+        system = flatten(compiled.diagram, earlier=system, reading=way)
+    taped = Taper(system, compiled.options.always).taped()
+    with reading(path, "saved model"):
+        atlas, choice = stored_atlas(header["atlas"], arrays), str(header["choice"])
+        caveats = [*map(str, header["caveats"]), *inexact_claims(system)]
+        changed = changed_entries(taped_signature(system, taped, atlas), stored)
+    if changed or not fits(atlas, taped.tape):
+        raise _mismatch(compiled, path, changed or ["the loop's size"])
+    certificate = predictive_certificate(system, taped, atlas, compiled.options, choice)
     return dataclasses.replace(compiled, system=system, proved=certificate).with_caveats(caveats)
 
 

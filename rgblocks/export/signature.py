@@ -85,14 +85,17 @@ def differences(
         {_unmarked(what): numbers for what, numbers in entries.items()}
         for entries in (signature(system, loop, layered, estimated), stored)
     )
-    changed = [
+    return changed_entries(now, then) or _small_shifts(loop, now, then)
+
+
+def changed_entries(now: Signature, then: Signature) -> list[str]:
+    return [
         what
         for what in {**now, **then}
         if what not in now.keys() & then.keys()
         or now[what].shape != then[what].shape
         or not np.allclose(now[what], then[what], rtol=1e-10, atol=0)
     ]
-    return changed or _small_shifts(loop, now, then)
 
 
 def _unmarked(what: str) -> str:

@@ -21,6 +21,8 @@ from rgblocks.sets.tube.steady import SteadyCommands, best_move, shortened
 _SHORTEST, _LONGEST = 1e-5, 1e4
 # A search for the longest step ends within this share of it.
 _CLOSE = 0.1
+# A whole stride would end exactly on a limit.
+_FIRST_LENGTH = 0.98
 _BUDGETS_AT_A_RESET = 6
 _TARGET_ROUNDS_A_STEP = 3
 
@@ -61,7 +63,7 @@ class PredictiveGovernor(Governor):
         super()._forget()
         self._rest: Tangent | None = None
         # What the last steps have shown: how long a step was, and how soon and where limits bind.
-        self._length, self._until, self._binding = 1.0, 0.0, [0]
+        self._length, self._until, self._binding = _FIRST_LENGTH, 0.0, [0]
         self._left = 0
 
     def _aim_for(self, r: Array) -> None:
@@ -93,7 +95,11 @@ class PredictiveGovernor(Governor):
         reserve = self._left // 2
         while self._left > 0 and whole:
             low, growth = 0.0, 1.3
-            while low < whole and (high == math.inf or high - low > _CLOSE * high) and high > _SHORTEST:
+            while (
+                low < whole
+                and (high == math.inf or high - low > _CLOSE * high)
+                and high > _SHORTEST
+            ):
                 if self._left < reserve and (low or high < math.inf):
                     low = low or length
                     break
@@ -143,7 +149,7 @@ class PredictiveGovernor(Governor):
 
     def _first_plan(self, x: Array, thorough: bool) -> tuple[Array, bool]:
         prover, budget = self._prover, _BUDGETS_AT_A_RESET * self._prover.atlas.budget
-        self._length, self._until, self._binding = 1.0, 0.0, [0]
+        self._length, self._until, self._binding = _FIRST_LENGTH, 0.0, [0]
         misses = []
         for v in self._first_guesses(x):
             found = prover.prove(x, v, budget)

@@ -142,11 +142,12 @@ def _fill(
     alpha: float,
 ) -> bool:
     """The outer edge is exact on each line. Holes are found on a mesh between the edges."""
-    small = len(region) < 500
-    a, low, high = scan(region, point, across, up, 140 if small else 50).T
+    # Each point of a set without rows costs a proof.
+    lines, along = (20, 4) if not len(region) else (140, 90) if len(region) < 500 else (50, 9)
+    a, low, high = scan(region, point, across, up, lines).T
     if not len(a):
         return False
-    b = np.linspace(np.nan_to_num(low), np.nan_to_num(high), 90 if small else 9, axis=1)
+    b = np.linspace(np.nan_to_num(low), np.nan_to_num(high), along, axis=1)
     mesh = point + a[:, None, None] * across + b[:, :, None] * up
     excess = region.excess(mesh.reshape(-1, len(point))).reshape(b.shape)
     excess[np.isnan(low)] = np.nan

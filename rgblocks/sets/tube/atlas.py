@@ -31,8 +31,8 @@ class Effort:
 class Atlas:
     """A chart for the rest under each of `commands`.
 
-    `strides` are typical steps of the commands, and `scales` the sides' units. `ends` holds, for each
-    command in turn, the lowest and highest value that is proved safe at rest, and `reasons` why it
+    `strides` are typical steps of the commands, and `scales` the sides' units. `ends` holds, for
+    each command, the lowest and highest value that is proved safe at rest, and `reasons` why it
     stops there. A governor's step may evaluate the loop `budget` times.
     """
 

@@ -70,11 +70,13 @@ class LocalMotion:
     def _state_sizes(self, strides: Array, rooms: Array) -> Array:
         """How far the inputs move each state; if they do not, how far it takes to matter."""
         rest, count = self.rest, self.rest.tape.states
-        moved = np.abs(self._later @ (rest.gain * np.append(strides, rest.tape.half))).max(axis=(0, 2))
+        moved = np.abs(self._later @ (rest.gain * np.append(strides, rest.tape.half))).max(
+            axis=(0, 2)
+        )
         seen = np.abs(rest.tape.sides(rest.slopes[count:, :count]) @ self._later).max(axis=0)
         effect = (seen / rooms[:, None]).max(axis=0)
         mattering = np.divide(0.05, effect, out=np.maximum(np.abs(rest.x), 1.0), where=effect > 0)
-        return np.where(moved > 1e-7 * mattering, moved, mattering)
+        return np.asarray(np.where(moved > 1e-7 * mattering, moved, mattering))
 
     def chart(self, strides: Array, rooms: Array) -> Chart:
         """z's square is the sum of the states' squares over the future, the later weighted more."""
@@ -84,6 +86,9 @@ class LocalMotion:
         step = within[-1] * math.exp(0.5 * self.duration / self.settling)
         for _ in range(math.ceil(math.log2(40 * self.settling / self.duration)) + 2):
             cost, step = cost + step.T @ cost @ step, step @ step
-        into = np.linalg.cholesky(cost * len(cost) / np.trace(cost) + 1e-12 * np.eye(len(cost))).T / sizes
+        into = (
+            np.linalg.cholesky(cost * len(cost) / np.trace(cost) + 1e-12 * np.eye(len(cost))).T
+            / sizes
+        )
         speed = float(np.linalg.norm(into @ self.flow @ np.linalg.inv(into)))
         return Chart(self.rest.x.copy(), into, speed, self.settling)

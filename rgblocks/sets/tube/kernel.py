@@ -77,7 +77,7 @@ class Chart:
 
     @cached_property
     def back(self) -> Array:
-        return np.linalg.inv(self.into)
+        return np.asarray(np.linalg.inv(self.into), float)
 
 
 class Carried(NamedTuple):
@@ -103,7 +103,10 @@ class Kernel:
         self._pinned: list[object] = []
         self._charts: dict[Chart, _ChartStruct] = {}
         ticks = (_TickStruct * len(tape.ticks))(
-            *((self._routine(t.sample), self._routine(t.update), t.duration) for t in tape.ticks)
+            *(
+                _TickStruct(self._routine(t.sample), self._routine(t.update), t.duration)
+                for t in tape.ticks
+            )
         )
         self._pinned.append(ticks)
         self._struct = _TapeStruct(
@@ -139,7 +142,7 @@ class Kernel:
     def _chart(self, chart: Chart) -> _ChartStruct:
         if chart not in self._charts:
             count = self.tape.states
-            assert chart.into.shape == (count, count) and chart.origin.shape == (count,)
+            assert (chart.into.shape, chart.origin.shape) == ((count, count), (count,))
             periods = int(np.clip(round(0.35 * chart.settling / self._period), 1, 1e9))
             decay = np.exp(-periods * self._period / chart.settling)
             self._charts[chart] = _ChartStruct(
@@ -152,7 +155,7 @@ class Kernel:
         return self._charts[chart]
 
     def enclose(self, middle: Array, half: Array) -> Array:
-        """For `rest` on a box of inputs, rows of a value, its change along each, and a remainder."""
+        """For `rest` on a box, rows of a value, its change along each input, and a remainder."""
         tape = self.tape
         both = np.array([middle, half], float)
         assert both.shape == (2, tape.states + tape.commands + len(tape.lower))

@@ -74,11 +74,15 @@ class Prover:
         order = dict.fromkeys([*first, *range(len(self.cells))])
         return self._over(order, x, v, Mode.PROVE, budget, 0.0)
 
-    def screen(self, x: Array, v: Array, budget: int, cells: Iterable[int], until: float) -> Finding:
+    def screen(
+        self, x: Array, v: Array, budget: int, cells: Iterable[int], until: float
+    ) -> Finding:
         """A prediction for some cells and a short time. It proves nothing."""
         return self._over(cells, x, v, Mode.SCREEN, budget, until)
 
-    def measure(self, x: Array, v: Array, budget: int, cells: Iterable[int], until: float) -> Finding:
+    def measure(
+        self, x: Array, v: Array, budget: int, cells: Iterable[int], until: float
+    ) -> Finding:
         """Like a screen that goes on past a violation."""
         return self._over(cells, x, v, Mode.MEASURE, budget, until)
 

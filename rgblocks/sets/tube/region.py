@@ -28,11 +28,12 @@ _SHOWN = 100.0
 class JudgedRegion(Region):
     """It has no rows: `judge` gives each point's excess and limit. The box only guides searches.
 
-    A line is likeliest to meet it where it passes nearest to one of the `landmarks`, as measured
-    by that one's matrix in `metrics`.
+    The last `commands` entries of a point are v. A line is likeliest to meet the set where it
+    passes nearest to one of the `landmarks`, as measured by that one's matrix in `metrics`.
     """
 
     judge: Callable[[Array], tuple[float, str]]
+    commands: int
     landmarks: Array
     metrics: Array
 
@@ -62,7 +63,9 @@ class JudgedRegion(Region):
         for _ in range(0 if outside is None else _HALVINGS):
             assert outside is not None
             middle = (inside + outside) / 2
-            inside, outside = (middle, outside) if self.contains(base + middle * way) else (inside, middle)
+            inside, outside = (
+                (middle, outside) if self.contains(base + middle * way) else (inside, middle)
+            )
         return inside
 
 
@@ -70,7 +73,9 @@ def _judge_plan(prover: Prover, point: Array) -> tuple[float, str]:
     count = prover.tape.read
     found = prover.prove(point[:count], point[count:], 3 * prover.atlas.budget)
     worst = float(found.excess.max())
-    return (min(worst, 0.0) if found.passed else max(worst, _OUTSIDE)), prover.limit_of(found.excess)
+    return (min(worst, 0.0) if found.passed else max(worst, _OUTSIDE)), prover.limit_of(
+        found.excess
+    )
 
 
 def _judge_rest(prover: Prover, margin: float, v: Array) -> tuple[float, str]:
@@ -90,7 +95,7 @@ def regions_of(prover: Prover, margin: float, target: Array) -> tuple[JudgedRegi
     for metric, i in zip(metrics, shown, strict=True):
         into, gain = atlas.charts[i].into[:, :count], prover.station(i).gain[:count, : len(target)]
         metric[: len(into)] = np.hstack([into, -into @ gain])
-        metric[len(into) :, count:] = np.diag(0.1 / atlas.strides)
+        metric[len(into) :, count:] = np.diag(0.5 / atlas.strides)
     states = np.max([np.linalg.norm(atlas.charts[i].back[:count], axis=1) for i in shown], axis=0)
     pad = 2.5 * np.append(states, atlas.strides)
     lower, upper = rests.min(axis=0) - pad, rests.max(axis=0) + pad
@@ -109,6 +114,7 @@ def regions_of(prover: Prover, margin: float, target: Array) -> tuple[JudgedRegi
             method=METHOD,
             horizon=horizon,
             judge=judge,
+            commands=len(target),
             landmarks=rests[:, own],
             metrics=measures,
         )

@@ -54,7 +54,7 @@ class Tangent:
     def gain(self) -> Array:
         """How the rest state moves with the commands, the parameters and the disturbances."""
         slopes, count = self.unrest[1], self.tape.states
-        return -np.linalg.solve(slopes[:, :count], slopes[:, count:])
+        return np.asarray(-np.linalg.solve(slopes[:, :count], slopes[:, count:]), float)
 
     @cached_property
     def limit_gain(self) -> Array:
@@ -93,7 +93,9 @@ def settled(kernel: Kernel, guess: Array) -> Tangent | None:
     return None
 
 
-def moved_to(kernel: Kernel, rest: Tangent, v: Array, others: Array | None = None) -> Tangent | None:
+def moved_to(
+    kernel: Kernel, rest: Tangent, v: Array, others: Array | None = None
+) -> Tangent | None:
     """The rest under another command, and `others` for the parameters and disturbances."""
     count = kernel.tape.states
     given = np.append(v, rest.point[count + len(v) :] if others is None else others)

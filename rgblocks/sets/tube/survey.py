@@ -88,8 +88,8 @@ class Survey:
                 "No rest state of the loop was found from its initial state. Start it near one."
             )
         raise UnstableLoopError(
-            f"The loop is not stable at its rest under v = {listed(unstable[0].v)}, nor at any other"
-            " that was tried. Stabilise the loop."
+            f"The loop is not stable at its rest under v = {listed(unstable[0].v)}, nor at any"
+            " other that was tried. Stabilise the loop."
         )
 
     def _strides(self, motion: LocalMotion) -> Array:
@@ -105,7 +105,7 @@ class Survey:
         return np.asarray(np.minimum(steps.min(axis=0), 10 * usual))
 
     def _scales(self, motion: LocalMotion) -> Array:
-        """Each side's distance from the start, or what a stride moves it by; at most half its width."""
+        """Each side's distance from the start, or a stride's effect; at most half its width."""
         rest, tape = motion.rest, self.tape
         rooms = np.abs(tape.sides(rest.values[tape.states :]) - tape.bounds)
         moves = np.repeat((motion.limit_peaks() * self.strides).max(axis=1), 2)

@@ -13,7 +13,9 @@ from rgblocks.sets.polynomials import Array
 
 # As in arithmetic.c.
 Kind = enum.IntEnum(
-    "Kind", "SUM PRODUCT RAMP ABOVE AT_LEAST FLOOR SELECT SINE EXP LOG POWER ATAN TANH ASIN", start=0
+    "Kind",
+    "SUM PRODUCT RAMP ABOVE AT_LEAST FLOOR SELECT SINE EXP LOG POWER ATAN TANH ASIN",
+    start=0,
 )
 OPERATION = np.dtype([("kind", "i4"), ("arguments", "i4", 3), ("numbers", "f8", 3)], align=True)
 
@@ -28,7 +30,7 @@ class Sequence:
 
 @dataclass(frozen=True, kw_only=True)
 class TapeTick:
-    """`sample` renews the states `sampled`, in that order; `update` then renews `updated` at once."""
+    """`sample` renews the states `sampled` in that order, then `update` renews `updated`."""
 
     sample: Sequence
     sampled: tuple[int, ...]

@@ -1,4 +1,4 @@
-"""Choosing by trial how finely to prove, and finding the steady commands that can then be proved."""
+"""Choosing by trial how finely to prove, and finding the steady commands that are then proved."""
 
 from __future__ import annotations
 
@@ -13,9 +13,10 @@ from rgblocks.errors import EmptySetError, RgblocksError, UnstableLoopError
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.redundancy import Progress
 from rgblocks.sets.tube.atlas import Atlas, Effort
-from rgblocks.sets.tube.kernel import Carried, Mode, Status
+from rgblocks.sets.tube.kernel import Carried, Chart, Mode, Status
 from rgblocks.sets.tube.rests import moved_to
 from rgblocks.sets.tube.survey import UNSTABLE, Line, Station, Survey, edge_between
+from rgblocks.sets.tube.tape import Tape
 
 MAX_CELLS = 32
 MAX_EVALUATIONS = 60_000
@@ -26,7 +27,7 @@ _GOOD_ENOUGH, _WORTHWHILE = 0.87, 0.04
 _MOST_TRIALS, _MOST_CORNERS = 8, 8
 # Once tuning has evaluated the loop this often, it settles for what it has.
 _TUNING_WORK = 1_500_000
-_PROOFS_A_STEP = 3.5
+_PROOFS_A_STEP, _PATIENCE = 3.0, 36
 _UNPROVED = "no proof was found"
 
 
@@ -36,6 +37,12 @@ class _Step:
 
     station: Station
     way: Array
+
+
+def _usual_work(tape: Tape, chart: Chart, pace: float) -> int:
+    """A tube that needs more than this is barely contracting, and is better made finer."""
+    ticks = 4 * len(tape.ticks) / tape.period if tape.jumps or not tape.always.all() else 0.0
+    return int(_PATIENCE * max(chart.settling, tape.period) * (chart.speed / pace + ticks)) + 300
 
 
 class Tuner:
@@ -65,7 +72,7 @@ class Tuner:
                 cell=cell,
                 mode=mode,
                 pace=pace,
-                budget=MAX_EVALUATIONS - spent,
+                budget=min(MAX_EVALUATIONS - spent, _usual_work(tape, chart, pace)),
                 until=max(5 * chart.settling, 3 * tape.period),
             )
             spent, self._work = spent + carried.work, self._work + carried.work
@@ -77,9 +84,10 @@ class Tuner:
     def _start(self, station: Station, cell: Array) -> Array | None:
         key, tape = (station, cell.tobytes()), self._tape
         if key not in self._starts:
-            rest = moved_to(self._kernel, station.rest, station.rest.v, cell[0])
-            changes = rest and (rest.gain[:, tape.commands :] * cell[1]).T[: tape.parameter_count]
-            self._starts[key] = None if rest is None else np.vstack([rest.x, changes])
+            self._starts[key] = None
+            if rest := moved_to(self._kernel, station.rest, station.rest.v, cell[0]):
+                changes = (rest.gain[:, tape.commands :] * cell[1]).T[: tape.parameter_count]
+                self._starts[key] = np.vstack([rest.x, changes])
         return self._starts[key]
 
     def _corners(self) -> list[Array]:
@@ -114,7 +122,9 @@ class Tuner:
                 yield _Step(station, 2**low * way)
 
     def _strides_off(self, station: Station) -> float:
-        return float(np.abs((station.rest.v - self._survey.base.rest.v) / self._survey.strides).max())
+        return float(
+            np.abs((station.rest.v - self._survey.base.rest.v) / self._survey.strides).max()
+        )
 
     def _score(self, effort: Effort, steps: list[_Step]) -> tuple[float, int]:
         """The mean share of the steps that is proved, and the most work that a proof took."""
@@ -134,7 +144,9 @@ class Tuner:
         if 2 * math.prod(effort.cuts) <= MAX_CELLS:
             for i in np.argsort(effort.cuts).tolist():
                 cuts = tuple(2 * cut if i == j else cut for j, cut in enumerate(effort.cuts))
-                found.insert(len(found) - (effort.pace > 2 * _FINEST_PACE), Effort(cuts, effort.pace))
+                found.insert(
+                    len(found) - (effort.pace > 2 * _FINEST_PACE), Effort(cuts, effort.pace)
+                )
         return found
 
     def _effort(self) -> tuple[Effort, int]:
@@ -174,7 +186,7 @@ class Tuner:
 
         def attempt(last: Station, v: Array) -> Station | str:
             rest = moved_to(survey.kernel, last.rest, v)
-            if (station := rest and survey.station(rest)) is None:
+            if rest is None or (station := survey.station(rest)) is None:
                 return UNSTABLE
             result = self._proved_rest(station, effort)
             return station if isinstance(result, int) else result
@@ -239,7 +251,12 @@ class Tuner:
             station.chart,
             np.zeros((1, tape.states)),
             command=station.rest.v,
-            cell=np.array([tape.nominal, np.append(np.zeros(tape.parameter_count), tape.half[tape.parameter_count :])]),
+            cell=np.array(
+                [
+                    tape.nominal,
+                    np.append(np.zeros(tape.parameter_count), tape.half[tape.parameter_count :]),
+                ]
+            ),
             mode=Mode.PROVE,
             pace=effort.pace,
             budget=MAX_EVALUATIONS,

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from rgblocks.building.cache import library
 from rgblocks.errors import RgblocksError
 from rgblocks.governors import Governor
 from rgblocks.governors.c_law import Struct
 from rgblocks.modeling.expressions import Symbol
 from rgblocks.simulation.governing import GovernorJournal, Sensing
 from rgblocks.simulation.launch import Launch
-from rgblocks.building.cache import library
 from rgblocks.simulation.native.emitter import model_source
 from rgblocks.simulation.native.host import Host, StiffError, read
 from rgblocks.simulation.native.law import NativeLaw, native_law

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import weakref
 
+from rgblocks.building.cache import library
 from rgblocks.governors import Design, Governor
 from rgblocks.governors.c_law import (
     design_struct,
@@ -14,7 +15,6 @@ from rgblocks.governors.c_law import (
     work_size,
 )
 from rgblocks.simulation.governing import Sensing
-from rgblocks.building.cache import library
 from rgblocks.simulation.native.structs import Pinned
 
 # Room enough for most designs, so that they share one build.
