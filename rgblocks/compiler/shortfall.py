@@ -14,6 +14,8 @@ from rgblocks.sets.tube.prover import Prover
 _ENOUGH = 0.9
 # In strides: what lies further off is not compared.
 _COMPARED = 30.0
+# A side of the start that holds less than this share of the range is not compared either.
+_SLIVER = 0.05
 
 
 def shortfall(linear: Certificate, predictive: Certificate) -> str | None:
@@ -32,7 +34,8 @@ def shortfall(linear: Certificate, predictive: Certificate) -> str | None:
     middle = base if len(base) > 1 else base + ends.mean(axis=0).clip(-atlas.strides, atlas.strides)
     shares: dict[str, list[tuple[float, float]]] = {"steady range": [], "largest step": []}
     for end in (base + way for side in ends for way in np.diag(side)):
-        if length := float(np.abs(end - middle).sum()):
+        length, axis = float(np.abs(end - middle).sum()), np.abs(end - middle).argmax()
+        if length > _SLIVER * np.ptp(ends[:, axis]):
             found = nearest_steady(linear.sets.steady, end)
             reached = 0.0 if found is None else float((found - middle) @ (end - middle)) / length**2
             shares["steady range"].append((reached, 1.0))
