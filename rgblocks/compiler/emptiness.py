@@ -24,9 +24,10 @@ def explain_empty_set(
     calm = nearest_steady(steady(0.0, None), r)
     if calm is None or not loop.disturbances:
         name = steady(0.0, None).tightest(frame.centre)[1]
+        others = "the others and " if len(loop.limits) > 1 else ""
         return EmptySetError(
             f"The admissible set is empty: no steady command keeps constraint {name!r} together"
-            " with the others and the governor's margin. Widen that limit."
+            f" with {others}the governor's margin. Widen that limit."
         )
     point = r if steady(0.0).contains(r) else calm
     here = _largest(lambda noise: steady(noise).contains(point))

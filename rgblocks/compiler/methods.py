@@ -12,7 +12,7 @@ from rgblocks.compiler.invariant_methods import Direct, DirectIfSmall, Lifted, L
 from rgblocks.compiler.predictive_method import Predictive
 from rgblocks.compiler.proof_method import ProofMethod
 from rgblocks.compiler.refusals import Attempt, nonlinear_refusal, refusal
-from rgblocks.compiler.shortfall import shortfall
+from rgblocks.compiler.shortfall import shortfall, starts
 from rgblocks.compiler.task import Task
 from rgblocks.errors import RgblocksError
 
@@ -26,7 +26,7 @@ METHODS: dict[str, tuple[ProofMethod, ...]] = {
 
 
 def certify(task: Task) -> Certificate:
-    """Under "auto", a nonlinear loop gets the predictive method if linear sets fail or lose."""
+    """Under "auto", the predictive method takes over where the bounds of linear sets cost much."""
     methods = METHODS[task.options.method]
     if task.options.method != "auto":
         return _first_that_succeeds(task, methods)
@@ -39,7 +39,9 @@ def certify(task: Task) -> Certificate:
             return _first_that_succeeds(task, (Predictive(),), "auto: the loop is not linear")
         except RgblocksError as own:
             raise nonlinear_refusal(error, own) from None
-    if task.is_nonlinear:
+    if task.is_nonlinear or (
+        task.uncertain and not task.prediction.transient and not starts(linear)
+    ):
         with contextlib.suppress(RgblocksError):
             predictive = _first_that_succeeds(task, (Predictive(),))
             if reason := shortfall(linear, predictive):

@@ -84,18 +84,19 @@ class Graph:
         return self._product(square, base) if exponent % 2 else square
 
     def _larger(self, a: Node, b: Node) -> Node:
-        return self._sum([(1.0, b), (1.0, self._made(Kind.RAMP, self._sum([(1.0, a), (-1.0, b)])))])
+        return self._made(Kind.EXTREME, a, b, numbers=(1.0, 0.0, 0.0))
 
     def _smaller(self, a: Node, b: Node) -> Node:
-        return self._sum(
-            [(1.0, a), (-1.0, self._made(Kind.RAMP, self._sum([(1.0, a), (-1.0, b)])))]
-        )
+        return self._made(Kind.EXTREME, a, b, numbers=(-1.0, 0.0, 0.0))
 
     def apply(self, expr: Expr, parts: list[Value]) -> Value:
         """The value of `expr`, from those of its arguments."""
         span = _span(expr, parts)
         unknown = [part for part in parts if part.node is None]
-        if unknown and not any(part.node and part.node.signal for part in parts):
+        # A multiple or a sum of bounded ones is kept, so that a feedforward can cancel a load.
+        linear = expr.is_Add or (expr.is_Mul and sum(not _is_number(part) for part in parts) == 1)
+        kept = linear and math.isfinite(span[1] - span[0])
+        if unknown and not kept and not any(part.node and part.node.signal for part in parts):
             return Value(None, span, unknown[0].label)
         if all(map(_is_number, parts)) and math.isfinite(span[0]):
             return self.constant(float(operation_of(expr).value(*(part.span[0] for part in parts))))
@@ -125,6 +126,10 @@ class Graph:
                 node = node if endless else limiting(node, self.node_of(end))
             return node
         a, *others = map(self.node_of, parts)
+        if kind is expressions.Floor and a.moving:
+            # A quantiser must still pass its signal's slope on.
+            fraction = self.node_of(Value(None, (0.0, 1.0), "a rounding"))
+            return self._sum([(1.0, a), (-1.0, fraction)])
         if kind in _PLAIN:
             return self._made(_PLAIN[kind], a, *others, numbers=(0.0, *_usable(span)))
         if kind is sympy.Pow and _is_number(parts[1]):

@@ -17,6 +17,7 @@ from rgblocks.errors import (
     UnstableLoopError,
 )
 from rgblocks.modeling.governed_loop import naming_saturation
+from rgblocks.modeling.system import System
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ def refusal(task: Task, attempts: list[Attempt]) -> RgblocksError:
     doubtful = linear and isinstance(error, EmptySetError | UnstableLoopError)
     if doubtful and (residuals := _residuals(task)):
         return _of_the_approximation(error, residuals)
+    if isinstance(error, UnstableLoopError | ExtractionError):
+        error = _naming_blocks(error, task.system)
     return naming_saturation(error, task.ports.brought_in)
 
 
@@ -51,6 +54,16 @@ def _most_telling(task: Task, attempts: list[Attempt]) -> RgblocksError:
     if isinstance(error, EmptySetError) and isinstance(last, EmptySetError) and not task.uncertain:
         return last
     return error
+
+
+def _naming_blocks(error: RgblocksError, system: System) -> RgblocksError:
+    """`error`, with where each parameter is whose value it gives."""
+    places = [
+        f"{system.names[parameter]} is in {', '.join(users)}"
+        for parameter, users in system.users.items()
+        if f" {system.names[parameter]} = " in str(error)
+    ]
+    return type(error)(f"{error} ({'; '.join(places)}.)") if places else error
 
 
 def _residuals(task: Task) -> list[Residual]:

@@ -22,9 +22,9 @@ def shortfall(linear: Certificate, predictive: Certificate) -> str | None:
     """Why the predictive method is the better one, if it is."""
     prover = predictive.sets.prover
     assert prover is not None
-    if not _starts(predictive):
+    if not starts(predictive):
         return None
-    if not _starts(linear):
+    if not starts(linear):
         return "linear sets do not hold the initial state"
     atlas = prover.atlas
     aim = predictive.sets.target
@@ -49,7 +49,7 @@ def shortfall(linear: Certificate, predictive: Certificate) -> str | None:
     return None
 
 
-def _starts(certificate: Certificate) -> bool:
+def starts(certificate: Certificate) -> bool:
     try:
         x = initial_state(certificate.system, certificate.loop.symbols)
         certificate.governor().reset(x, certificate.sets.target)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -132,7 +133,12 @@ class Taper:
         """Every signal, just after the held ones that are `sampled` have been renewed."""
         known = dict(self._inputs)
         for symbol, equation in self._equations.items():
-            if symbol not in self._held or symbol in sampled:
+            if clock := self._view.off_the_ticks.get(symbol):
+                # Its t is that of its own last tick, so it cannot cancel against any other.
+                time = self._made.setdefault((clock,), dataclasses.replace(self._inputs[TIME]))
+                own = {s: known[s] for s in known.keys() & equation.expr.free_symbols}
+                known[symbol] = self._in_block(equation.block, equation.expr, {**own, TIME: time})
+            elif symbol not in self._held or symbol in sampled:
                 known[symbol] = self._in_block(equation.block, equation.expr, known)
         return known
 

@@ -23,7 +23,7 @@ _SHORTEST, _LONGEST = 1e-5, 1e4
 _CLOSE = 0.1
 # A whole stride would end exactly on a limit.
 _FIRST_LENGTH = 0.98
-_BUDGETS_AT_A_RESET = 6
+_LEAPS, _BUDGETS_AT_A_RESET = 6, 6
 _TARGET_ROUNDS_A_STEP = 3
 
 
@@ -62,9 +62,12 @@ class PredictiveGovernor(Governor):
     def _forget(self) -> None:
         super()._forget()
         self._rest: Tangent | None = None
+        self._forget_steps()
+
+    def _forget_steps(self) -> None:
         # What the last steps have shown: how long a step was, and how soon and where limits bind.
         self._length, self._until, self._binding = _FIRST_LENGTH, 0.0, [0]
-        self._left = 0
+        self._left = self._stalls = 0
 
     def _aim_for(self, r: Array) -> None:
         before = self.target
@@ -92,6 +95,16 @@ class PredictiveGovernor(Governor):
             return end if arrives and length == whole else v + way * (length / whole)
 
         prover, high, length = self._prover, math.inf, min(whole, self._length)
+        # Where no short step is safe, a long one may be. Each stalled step tries another.
+        leap = whole / 2 ** (self._stalls % _LEAPS)
+        if (
+            self._stalls
+            and whole
+            and self._noted(prover.prove(x, at(leap), self._left, self._binding))
+        ):
+            self._length, self._stalls = leap, 0
+            return at(leap)
+        self._stalls += 1
         reserve = self._left // 2
         while self._left > 0 and whole:
             low, growth = 0.0, 1.3
@@ -113,7 +126,7 @@ class PredictiveGovernor(Governor):
             if not low:
                 break
             if self._noted(prover.prove(x, at(low), self._left, self._binding)):
-                self._length = max(low, self._length if low == whole else 0.0)
+                self._length, self._stalls = max(low, self._length if low == whole else 0.0), 0
                 return at(low)
             high, length = low, low / 2
         self._length = max(min(length, self._length), 10 * _SHORTEST)
@@ -149,7 +162,7 @@ class PredictiveGovernor(Governor):
 
     def _first_plan(self, x: Array, thorough: bool) -> tuple[Array, bool]:
         prover, budget = self._prover, _BUDGETS_AT_A_RESET * self._prover.atlas.budget
-        self._length, self._until, self._binding = _FIRST_LENGTH, 0.0, [0]
+        self._forget_steps()
         misses = []
         for v in self._first_guesses(x):
             found = prover.prove(x, v, budget)

@@ -232,7 +232,8 @@ def _safe_rests(
 def _empty_set(family: Family, limit: str) -> EmptySetError:
     causes = ["every parameter value"] if family.parameters else []
     causes += ["every disturbance"] if family.noise.size else []
+    others = " together with the others" if len(family.limits) > 1 else ""
     return EmptySetError(
-        f"The admissible set is empty: no steady command keeps constraint {limit!r} together with"
-        f" the others{' for ' if causes else ''}{' and '.join(causes)}. Widen that limit."
+        f"The admissible set is empty: no steady command keeps constraint {limit!r}{others}"
+        f"{' for ' if causes else ''}{' and '.join(causes)}. Widen that limit."
     )

@@ -3,7 +3,7 @@
  * time within a step, a point of the unit ball, then the disturbances, each in [-1, 1].
  * A remainder of NaN means that the value may not exist. */
 
-enum { SUM, PRODUCT, RAMP, ABOVE, AT_LEAST, FLOOR, SELECT, SINE, EXP, LOG, POWER, ATAN, TANH, ASIN };
+enum { SUM, PRODUCT, EXTREME, ABOVE, AT_LEAST, FLOOR, SELECT, SINE, EXP, LOG, POWER, ATAN, TANH, ASIN };
 
 typedef struct {
     int parameters, ball, linear, terms, width;
@@ -157,7 +157,7 @@ static void apply(const layout *s, const operation *op, double *out, const doubl
         set_range(s, out, e.low, e.high);
 }
 
-static void kink_or_jump(const layout *s, int kind, double *out, const double *a)
+static void step_function(const layout *s, int kind, double *out, const double *a)
 {
     double radius = radius_of(s, a), low = a[0] - radius, high = a[0] + radius;
     if (!isfinite(low + high))
@@ -166,14 +166,24 @@ static void kink_or_jump(const layout *s, int kind, double *out, const double *a
         set_range(s, out, low > 0, high > 0);
     else if (kind == AT_LEAST)
         set_range(s, out, low >= 0, high >= 0);
-    else if (kind == FLOOR)
+    else
         set_range(s, out, floor(low), floor(high));
+}
+
+/* The larger of a and b, or for a `sign` of -1 the smaller. */
+static void extreme(const layout *s, double sign, double *out, const double *a, const double *b)
+{
+    combine(s, out, sign, a, -sign, b);
+    double radius = radius_of(s, out), low = out[0] - radius, high = out[0] + radius;
+    if (!isfinite(low + high))
+        set_range(s, out, NAN, NAN);
+    else if (low >= 0 || high <= 0)
+        copy(out, low >= 0 ? a : b, s->width);
     else {
-        /* max(a, 0) lies between its chord and the parallel through the kink. */
-        double slope = low >= 0 ? 1 : high <= 0 ? 0 : high / (high - low);
-        double gap = low >= 0 || high <= 0 ? 0 : -slope * low / 2;
-        combine(s, out, slope, a, 0, a);
-        out[0] += gap;
+        /* max(a - b, 0) lies between its chord and the parallel through the kink. */
+        double share = high / (high - low), gap = -share * low / 2;
+        combine(s, out, share, a, 1 - share, b);
+        out[0] += sign * gap;
         REMAINDER(out) += gap;
     }
 }
@@ -217,10 +227,12 @@ static void run(const tape *t, const routine *r, const layout *s, double *regist
             out[0] += op->r;
         } else if (op->kind == PRODUCT)
             multiply(s, out, a, b);
+        else if (op->kind == EXTREME)
+            extreme(s, op->p, out, a, b);
         else if (op->kind == SELECT)
             choose(s, out, a, b, registers + op->c * width);
         else if (op->kind < SELECT)
-            kink_or_jump(s, op->kind, out, a);
+            step_function(s, op->kind, out, a);
         else
             apply(s, op, out, a, spare);
     }

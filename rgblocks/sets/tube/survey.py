@@ -57,8 +57,8 @@ class Survey:
         if not self.steady.holds(base):
             name = tape.limits[int(self.steady.excess(base).argmax()) // 2]
             raise EmptySetError(
-                f"No steady command was found that keeps constraint {name!r} together with the"
-                " others and the governor's margin. Widen that limit."
+                f"No steady command was found that keeps constraint {name!r} with the"
+                " governor's margin. Widen that limit."
             )
         self.base = self.station(base) or Station(
             first.rest, first.chart(self.strides, self.kernel.scales)

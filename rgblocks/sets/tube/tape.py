@@ -14,7 +14,7 @@ from rgblocks.sets.polynomials import Array
 # As in arithmetic.c.
 Kind = enum.IntEnum(
     "Kind",
-    "SUM PRODUCT RAMP ABOVE AT_LEAST FLOOR SELECT SINE EXP LOG POWER ATAN TANH ASIN",
+    "SUM PRODUCT EXTREME ABOVE AT_LEAST FLOOR SELECT SINE EXP LOG POWER ATAN TANH ASIN",
     start=0,
 )
 OPERATION = np.dtype([("kind", "i4"), ("arguments", "i4", 3), ("numbers", "f8", 3)], align=True)

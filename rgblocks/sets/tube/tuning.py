@@ -202,8 +202,9 @@ class Tuner:
                 gap = stations[last + way].rest.v - stations[last].rest.v
                 edge, why = edge_between(stations[last], gap, attempt, str(results[last + way]))
                 part += [] if edge is stations[last] else [edge]
-                near_the_end = last + way in (0, len(stations) - 1) and reason
-                reason = reason if why == _UNPROVED and near_the_end else why
+                end = stations[0 if way < 0 else -1].rest.v[line.axis]
+                further = f", and from {end:.4g} on {reason}" if reason else ""
+                reason = why + further if why == _UNPROVED else why
             parts.append(part)
             reasons.append(reason)
         kept = [*parts[0][::-1], stations[first], *parts[1]]
