@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from rgblocks.compiler.certificate import Certificate
 from rgblocks.compiler.hull_method import HullIfCertain, HullIfUncertain, HullMethod
 from rgblocks.compiler.invariant_methods import Direct, DirectIfSmall, Lifted, LiftedIfSmall
-from rgblocks.compiler.predictive_method import Predictive
+from rgblocks.compiler.predictive_method import Predictive, PredictiveIfQuick
 from rgblocks.compiler.proof_method import ProofMethod
 from rgblocks.compiler.refusals import Attempt, nonlinear_refusal, refusal
 from rgblocks.compiler.shortfall import shortfall, starts
@@ -43,7 +43,7 @@ def certify(task: Task) -> Certificate:
         task.uncertain and not task.prediction.transient and not starts(linear)
     ):
         with contextlib.suppress(RgblocksError):
-            predictive = _first_that_succeeds(task, (Predictive(),))
+            predictive = _first_that_succeeds(task, (PredictiveIfQuick(),))
             if reason := shortfall(linear, predictive):
                 return dataclasses.replace(predictive, choice=f"auto: {reason}")
     return linear

@@ -32,6 +32,8 @@ from rgblocks.sets.tube.tuning import Tuner
 
 class Predictive(ProofMethod):
     name = METHOD
+    # The arithmetic operations that one tube may take.
+    most_cost = 6e7
 
     def accepts(self, task: Task) -> Verdict:
         _require_held_command(task.ports, task.prediction)
@@ -46,10 +48,16 @@ class Predictive(ProofMethod):
         task.progress("following the steady states")
         x = initial_state(system, taped.symbols[: taped.tape.read])
         survey = Survey(taped.tape, x, initial_reference(system), task.ports.block.margin)
-        atlas = Tuner(survey, survey.lines(), task.progress).atlas()
+        atlas = Tuner(survey, self.most_cost, task.progress).atlas()
         certificate = predictive_certificate(system, taped, atlas, task.options, choice)
         certificate.governor()
         return certificate
+
+
+class PredictiveIfQuick(Predictive):
+    """For a loop that linear sets already govern."""
+
+    most_cost = 8e6
 
 
 def _require_held_command(ports: GovernorPorts, prediction: Prediction) -> None:

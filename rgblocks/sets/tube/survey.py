@@ -137,8 +137,8 @@ class Survey:
                 if found == NO_REST and step > 1e-3 * (gone + 1):
                     step /= 4
                     continue
-                edge, reason = edge_between(last, step * way, self._next, found)
-                return stations[1:] + ([] if edge is last else [edge]), reason
+                more, reason = edge_between(last, step * way, self._next, found)
+                return stations[1:] + more, reason
             change = _change(last, found)
             if change > _CHANGE and step > 0.1 * (gone + 0.1):
                 step /= 2
@@ -160,13 +160,19 @@ class Survey:
 
 def edge_between(
     good: Station, way: Array, attempt: Callable[[Station, Array], Station | str], reason: str
-) -> tuple[Station, str]:
-    """The last station on a way whose end fails for `reason`, and why the next one fails."""
+) -> tuple[list[Station], str]:
+    """Stations up to the last on a way whose end fails for `reason`, and why the next one fails."""
+    passed = [good]
     for _ in range(14):
         way = way / 2
-        found = attempt(good, good.rest.v + way)
-        good, reason = (good, found) if isinstance(found, str) else (found, reason)
-    return good, reason
+        found = attempt(passed[-1], passed[-1].rest.v + way)
+        if isinstance(found, str):
+            reason = found
+            continue
+        if len(passed) > 1 and _change(passed[-2], found) < _CHANGE:
+            passed.pop()
+        passed.append(found)
+    return passed[1:], reason
 
 
 def _change(old: Station, new: Station) -> float:

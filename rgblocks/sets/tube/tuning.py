@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rgblocks.errors import EmptySetError, RgblocksError, UnstableLoopError
+from rgblocks.errors import EmptySetError, RgblocksError, SizeLimitError, UnstableLoopError
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.redundancy import Progress
 from rgblocks.sets.tube.atlas import Atlas, Effort
@@ -25,8 +25,8 @@ _COARSEST_PACE, _FINEST_PACE = 0.36, 0.04
 _SHARES = (0.95, 0.88, 0.75, 0.55, 0.3, 0.1, 0.01)
 _GOOD_ENOUGH, _WORTHWHILE = 0.87, 0.04
 _MOST_TRIALS, _MOST_CORNERS = 8, 8
-# Once tuning has evaluated the loop this often, it settles for what it has.
-_TUNING_WORK = 1_500_000
+# In proofs of the greatest cost: when tuning settles for what it has, and when all work ends.
+_TUNING_PROOFS, _MOST_PROOFS = 60, 200
 _PROOFS_A_STEP, _PATIENCE = 3.0, 36
 _UNPROVED = "no proof was found"
 
@@ -45,14 +45,35 @@ def _usual_work(tape: Tape, chart: Chart, pace: float) -> int:
     return int(_PATIENCE * max(chart.settling, tape.period) * (chart.speed / pace + ticks)) + 300
 
 
+def _evaluation_cost(tape: Tape) -> int:
+    """Roughly, in arithmetic operations."""
+    count, affine = tape.states, 1 + tape.parameter_count
+    width = affine * (affine + 3) // 2 + affine * (count + len(tape.lower))
+    return 500 + (3 * len(tape.flow.steps) + 2 * count**2) * width + 14 * count**3
+
+
 class Tuner:
-    def __init__(self, survey: Survey, lines: list[Line], progress: Progress) -> None:
-        self._survey, self._lines, self._progress = survey, lines, progress
+    """It refuses a loop for which one tube takes over `most_cost` arithmetic operations."""
+
+    def __init__(self, survey: Survey, most_cost: float, progress: Progress) -> None:
+        self._survey, self._progress = survey, progress
         self._tape, self._kernel = survey.tape, survey.kernel
-        self._stations = list(dict.fromkeys(s for line in lines for s in line.stations))
+        self._dearest = most_cost / _evaluation_cost(survey.tape)
+        if _usual_work(survey.tape, survey.base.chart, _COARSEST_PACE) / 4 > self._dearest:
+            raise self._too_costly()
+        self._lines = survey.lines()
+        self._stations = list(dict.fromkeys(s for line in self._lines for s in line.stations))
         self._commands = np.array([station.rest.v for station in self._stations])
         self._starts: dict[tuple[Station, bytes], Array | None] = {}
         self._work = 0
+
+    def _too_costly(self) -> SizeLimitError:
+        chart = self._survey.base.chart
+        return SizeLimitError(
+            f"Tubes would take too long for this loop: it has {self._tape.states} states, and"
+            f" settles in about {7 * chart.settling * max(chart.speed, 1 / self._tape.period):.2g}"
+            " steps. Leave out its fastest mode."
+        )
 
     def _carry(
         self, station: Station, v: Array, cells: list[Array], pace: float, mode: Mode
@@ -60,7 +81,11 @@ class Tuner:
         """Tubes under v from each cell's own rest at the station; None unless all pass."""
         kernel, tape, found, spent = self._kernel, self._tape, [], 0
         distances = np.abs((self._commands - v) / self._survey.strides).sum(axis=1)
-        chart = station.chart if v is station.rest.v else self._stations[distances.argmin()].chart
+        chart = (
+            station.chart
+            if np.array_equal(v, station.rest.v)
+            else self._stations[distances.argmin()].chart
+        )
         for cell in cells:
             if (start := self._start(station, cell)) is None:
                 return None
@@ -76,6 +101,8 @@ class Tuner:
                 until=max(5 * chart.settling, 3 * tape.period),
             )
             spent, self._work = spent + carried.work, self._work + carried.work
+            if self._work > _MOST_PROOFS * self._dearest:
+                raise self._too_costly()
             if not carried.passed:
                 return None
             found.append(carried)
@@ -112,6 +139,8 @@ class Tuner:
                 wanted.append((share in (0.6, 0.4), station, near[end].rest.v - station.rest.v))
         corners = self._corners()
         for _, station, way in sorted(wanted, key=lambda entry: entry[0])[:_MOST_TRIALS]:
+            if self._work > _TUNING_PROOFS * self._dearest / 2:
+                return
             low, high = -12.0, 0.0
             for _ in range(9):
                 middle = (low + high) / 2
@@ -154,7 +183,7 @@ class Tuner:
         best = effort = Effort((1,) * self._tape.parameter_count, _COARSEST_PACE)
         score, work = self._score(effort, steps)
         misses = 0
-        while steps and score < _GOOD_ENOUGH and self._work < _TUNING_WORK:
+        while steps and score < _GOOD_ENOUGH and self._work < _TUNING_PROOFS * self._dearest:
             tried = {finer: self._score(finer, steps) for finer in self._finer(effort)}
             if not tried:
                 break
@@ -200,8 +229,8 @@ class Tuner:
             part = [stations[i] for i in range(first + way, last + way, way)]
             if 0 <= last + way < len(stations):
                 gap = stations[last + way].rest.v - stations[last].rest.v
-                edge, why = edge_between(stations[last], gap, attempt, str(results[last + way]))
-                part += [] if edge is stations[last] else [edge]
+                more, why = edge_between(stations[last], gap, attempt, str(results[last + way]))
+                part += more
                 end = stations[0 if way < 0 else -1].rest.v[line.axis]
                 further = f", and from {end:.4g} on {reason}" if reason else ""
                 reason = why + further if why == _UNPROVED else why
