@@ -1,4 +1,4 @@
-"""Every benchmark, or those named: python benchmarks/run.py [simulation sets governors scale].
+"""Every benchmark, or those of GROUPS that are named: python benchmarks/run.py [NAME...].
 
 Each ratio is of CPU times, on one thread, and each answer is checked as it is timed.
 """
@@ -10,7 +10,7 @@ import sys
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MPLBACKEND="agg")
 
-GROUPS = ("simulation", "sets", "governors", "scale")
+GROUPS = ("simulation", "sets", "governors", "predictive", "scale")
 
 
 def main(names: list[str]) -> None:

@@ -17,11 +17,11 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
 import rgblocks as rg
-from rgblocks.modeling.start import initial_values, parameter_values
 
 LOOPS = {path.stem: path for path in sorted((Path(__file__).parent / "loops").glob("*.py"))}
 BAND = 0.02
@@ -36,6 +36,7 @@ class Score:
     rows: int
     compile_seconds: float
     step_seconds: float
+    period: float
     safe: bool
     disturbed: bool
     reach: float | None
@@ -51,9 +52,9 @@ class Score:
 
     def __str__(self) -> str:
         cells = (
-            f"{self.method}, {self.rows:,}",
+            f"{self.method}, {self.rows:,}" if self.rows else self.method,
             f"{self.compile_seconds:.1f}",
-            f"{1e3 * self.step_seconds:.2f}",
+            f"{1e3 * self.step_seconds:.2f} of {1e3 * self.period:g}",
             "" if self.reach is None else f"{self.reach:.2f}",
             f"{self.settling:.2f}",
             self.verdict,
@@ -82,9 +83,10 @@ def score(name: str) -> Score:
             reaches.append(reach(loop, run))
     return Score(
         method=model.moas.method,
-        rows=len(model._compiled.certificate.sets.main),
+        rows=model.moas.rows,
         compile_seconds=compile_seconds,
         step_seconds=step_seconds(loop, model),
+        period=model.dt,
         safe=safe,
         disturbed=disturbed,
         reach=min(reaches, default=None),
@@ -109,24 +111,27 @@ def reach(loop: Loop, run: rg.Run) -> float:
     return np.dot(got, way) / np.dot(best, way)
 
 
-def step_seconds(loop: Loop, model: rg.Model, steps: int = 100) -> float:
-    """The mean over the first steps of the nominal loop, in which a limit holds v back."""
-    system, linear = model._compiled.system, model._compiled.loop
-    start = initial_values(system, {}, parameter_values(system, {}))
-    x, r = np.array([start[symbol] for symbol in linear.symbols]), loop["FAR"] or loop["STEP"]
-    governor, spent = model.governor(), 0.0
-    v = governor.reset(x, r)
-    for _ in range(steps):
-        x, began = linear.A @ x + linear.B @ v + linear.drift, time.process_time()
-        v = governor.step(x, r)
-        spent += time.process_time() - began
-    return spent / steps
+def step_seconds(loop: Loop, model: rg.Model) -> float:
+    """A predictive step's cost varies, so its tail counts. Other laws are timed while limited."""
+    law, times = type(model.governor()), []
+    plain, predictive = law.step, model.moas.method == "predictive"
+
+    def timed(governor: Any, x: Any, r: Any) -> Any:
+        began = time.process_time()
+        v = plain(governor, x, r)
+        times.append(time.process_time() - began)
+        return v
+
+    t_end = loop["T_END"] if predictive else 100 * model.dt
+    with mock.patch.object(law, "step", timed):
+        model.simulate(t_end, reference=loop["FAR"] or loop["STEP"], engine="python")
+    return np.quantile(times, 0.99) if predictive else np.mean(times)
 
 
 def main(names: list[str]) -> None:
     for name in set(names) - set(LOOPS):
         sys.exit(f"There is no loop {name!r}. Choose from {', '.join(LOOPS)}.")
-    print("| loop | set, rows | compile, s | step, ms | reach | settling | verdict |")
+    print("| loop | set, rows | compile, s | step of the period, ms | reach | settling | verdict |")
     print("|---|---|---|---|---|---|---|")
     for name in names or LOOPS:
         try:

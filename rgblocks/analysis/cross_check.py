@@ -71,7 +71,8 @@ def _check_tubes(certificate: Certificate, prover: Prover) -> None:
         for i, name in enumerate(tape.parameters):
             cell[:, i] = values[name], 0.0
         x, v = trial.point[:count], trial.point[count:]
-        tube = exact.carry(x, v, cell, Mode.MEASURE, prover.atlas.budget, tape.period)
+        tube = exact.carry(x, v, cell, Mode.SCREEN, prover.atlas.budget, tape.period)
+        # Past a saturation, the tape is no longer meant to be the diagram.
         if not tube.passed:
             continue
         chart = prover.atlas.charts[prover.atlas.nearest(v)]

@@ -18,7 +18,7 @@ from rgblocks.sets.region import Region
 from rgblocks.sets.slices import scan
 from rgblocks.simulation.run import RunRecord
 
-_SLICES_ALONG_A_RUN = 6
+_SLICES_ALONG_A_RUN, _SLICES_BY_PROOFS = 6, 2
 
 
 def slice_figure(
@@ -84,7 +84,8 @@ def slice_figure(
         logged = [run[name.replace(HELD, "")] for name in loop.states]
         path = np.column_stack([*logged, run[f"{run.governor}.plan"]])
         trail = coordinates(path)
-        for i, row in enumerate(_spread_along(trail[x], trail[y]) if others else ()):
+        count = _SLICES_ALONG_A_RUN if len(design.region) else _SLICES_BY_PROOFS
+        for i, row in enumerate(_spread_along(trail[x], trail[y], count) if others else ()):
             draw(path[row], colour(2), None if i else "slices through the marked points", 0.08)
             panel.plot(trail[x][row], trail[y][row], "o", color=colour(2), ms=4, zorder=5)
         panel.plot(trail[x], trail[y], color=colour(1), lw=1.6, label="run")
@@ -121,11 +122,11 @@ def _draw_rest(panel: Axes, compiled: Compiled, axes: list[int]) -> None:
         )
 
 
-def _spread_along(a: Array, b: Array) -> list[int]:
+def _spread_along(a: Array, b: Array, count: int) -> list[int]:
     """Rows at even distances along a path."""
     steps = np.hypot(*(np.diff(c) / (np.ptp(c) or 1.0) for c in (a, b)))
     distance = np.append(0.0, np.cumsum(steps))
-    marks = distance[-1] * np.arange(_SLICES_ALONG_A_RUN) / _SLICES_ALONG_A_RUN
+    marks = distance[-1] * np.arange(count) / count
     return sorted(set(np.searchsorted(distance, marks).tolist()))
 
 

@@ -19,6 +19,8 @@ MAX_SPLITS = 10
 MAX_ROUGH_PLACES = 16
 _FINE = np.linspace(0, 1, FINE_POINTS)
 _TO_FINE = chebyshev.chebvander(2 * _FINE - 1, 8) @ TO_SERIES
+# Few parts at a time reach the finest split soon, and there learn how large the noise is.
+_PARTS = 128
 _AT_ONCE = 1024
 
 
@@ -100,7 +102,7 @@ class FlowMonitor:
             if splits < MAX_SPLITS and rough.any():
                 low = (low[rough, None] + width[rough, None] * np.arange(4) / 4).ravel()
                 steps, width = steps[rough].repeat(4), width[rough].repeat(4) / 4
-                batches = (slice(i, i + _AT_ONCE) for i in range(0, len(low), _AT_ONCE))
+                batches = (slice(i, i + _PARTS) for i in range(0, len(low), _PARTS))
                 parts += [(splits + 1, steps[b], low[b], width[b]) for b in batches]
 
     def _watch(self, times: Array, x: Array, slots: Array) -> list[Array]:

@@ -128,6 +128,15 @@ class Survey:
             return f"limit {self.tape.limits[int(self.steady.excess(rest).argmax()) // 2]!r} is met"
         return self.station(rest) or UNSTABLE
 
+    def _surprise(self, old: Tangent, new: Tangent) -> float:
+        """How far the limits are from their linear forecast, beside their room. A gap may hide."""
+        tape = self.tape
+        forecast = tape.sides(old.limit_gain)[:, : tape.commands] @ (new.v - old.v)
+        moved = tape.sides((new.values - old.values)[tape.states :])
+        return float(
+            (np.abs(moved - forecast) / (self.kernel.scales / 4 - old.over.clip(max=0))).max()
+        )
+
     def _walk(self, way: Array) -> tuple[list[Station], str]:
         stations, step, gone = [self.base], 0.5, 0.0
         while len(stations) < _MOST_STATIONS:
@@ -139,8 +148,8 @@ class Survey:
                     continue
                 more, reason = edge_between(last, step * way, self._next, found)
                 return stations[1:] + more, reason
-            change = _change(last, found)
-            if change > _CHANGE and step > 0.1 * (gone + 0.1):
+            change = max(_change(last, found), self._surprise(last.rest, found.rest))
+            if change > _CHANGE and step > 0.05 * (gone + 0.1):
                 step /= 2
                 continue
             stations.append(found)

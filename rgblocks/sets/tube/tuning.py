@@ -27,7 +27,9 @@ _GOOD_ENOUGH, _WORTHWHILE = 0.87, 0.04
 _MOST_TRIALS, _MOST_CORNERS = 8, 8
 # In proofs of the greatest cost: when tuning settles for what it has, and when all work ends.
 _TUNING_PROOFS, _MOST_PROOFS = 60, 200
-_PROOFS_A_STEP, _PATIENCE = 3.0, 36
+_PATIENCE = 36
+# A step's budget is what a modest processor does in a third of the period, within these proofs.
+_OPERATIONS_A_SECOND, _FEWEST_PROOFS, _PROOFS_A_STEP = 2.5e8, 1.3, 3.0
 _UNPROVED = "no proof was found"
 
 
@@ -255,6 +257,7 @@ class Tuner:
         if not lines:
             raise self._nothing_proved(effort)
         stations = list(dict.fromkeys(s for line in lines for s in line.stations))
+        in_time = _OPERATIONS_A_SECOND * self._tape.period / _evaluation_cost(self._tape)
         return Atlas(
             commands=np.array([station.rest.v for station in stations]),
             charts=[station.chart for station in stations],
@@ -263,7 +266,7 @@ class Tuner:
             effort=effort,
             ends=ends,
             reasons=reasons,
-            budget=int(_PROOFS_A_STEP * work) + 100,
+            budget=int(np.clip(in_time, _FEWEST_PROOFS * work, _PROOFS_A_STEP * work)) + 100,
         )
 
     def _nothing_proved(self, effort: Effort) -> RgblocksError:
@@ -293,7 +296,7 @@ class Tuner:
         )
         if found.status == Status.VIOLATED:
             name = tape.limits[int(found.excess.argmax()) // 2]
-            cause = f"the bound on the disturbances' effect passes constraint {name!r}. Widen it"
+            cause = f"under the disturbances, a tube at rest grows past {name!r}. Shrink them"
         elif found.work > MAX_EVALUATIONS:
             cause = f"a proof needs over {MAX_EVALUATIONS} steps. Leave out the loop's fastest mode"
         elif found.passed and tape.parameter_count:
