@@ -1,7 +1,6 @@
 """A chemostat with Haldane kinetics and an uncertain growth rate, whose substrate a PI holds by
 the dilution rate, past the peak of growth. Time is in hours; the values are typical."""
 
-
 import rgblocks as rg
 from rgblocks import blocks
 

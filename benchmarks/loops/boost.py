@@ -1,7 +1,6 @@
 """An averaged boost converter from 12 V with an uncertain load, under a proportional current
 loop and a PI voltage loop. The values are typical."""
 
-
 import rgblocks as rg
 from rgblocks import blocks
 

@@ -1,7 +1,6 @@
 """An electric furnace whose element radiates to its load, with uncertain emissivity and a PI. It
 starts cold with the power off, so the start touches a limit. The values are typical."""
 
-
 import rgblocks as rg
 from rgblocks import blocks
 

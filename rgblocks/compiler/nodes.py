@@ -144,9 +144,11 @@ class Graph:
         return self._sum([(0.5, rising), (sign / 2, falling)])
 
     def _angle(self, y: Node, x: Node) -> Node:
-        """By the half-angle formula, which has no value on the jump along negative x."""
+        """By whichever half-angle formula does not cancel. Neither has a value on the jump."""
         radius = self._power(self._sum([(1.0, self._power(part, 2.0)) for part in (x, y)]), 0.5)
-        slope = self._product(y, self._power(self._sum([(1.0, radius), (1.0, x)]), -1.0))
+        more, less = (self._sum([(1.0, radius), (sign, x)]) for sign in (1.0, -1.0))
+        right, left = (self._product(a, self._power(b, -1.0)) for a, b in ((y, more), (less, y)))
+        slope = self._made(Kind.SELECT, self._made(Kind.ABOVE, x), right, left)
         return self._sum([(2.0, self._made(Kind.ATAN, slope))])
 
 

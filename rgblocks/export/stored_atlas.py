@@ -1,6 +1,6 @@
 """A predictive model's atlas as named arrays, and back.
 
-Proofs are made on line from the diagram's own equations, so nothing stored here is trusted.
+Proofs are made on line from the diagram's own equations, so these only guide them.
 """
 
 from __future__ import annotations

@@ -94,9 +94,9 @@ static expansion expand_power(double k, double at, double low, double high)
 {
     double value = pow(at, k), left = pow(low, k), right = pow(high, k);
     expansion e = {value, k * value / at, k * (k - 1) * value / (at * at), fmin(left, right), fmax(left, right), 0};
-    e.third = fabs(k * (k - 1) * (k - 2)) * fmax(fabs(left / (low * low * low)), fabs(right / (high * high * high)));
-    if (low == 0 || high == 0)
-        e.third = INFINITY;
+    /* Of the two ends, only the one nearer to 0 or the one further from it can be the larger. */
+    double end = k < 3 ? fmin(fabs(low), fabs(high)) : fmax(fabs(low), fabs(high));
+    e.third = fabs(k * (k - 1) * (k - 2)) * pow(end, k - 3);
     if (k < 0 && k == floor(k) ? !(low > 0 || high < 0) : !(low > 0 || (low == 0 && k > 0)))
         e.low = NAN;
     return e;
