@@ -4,7 +4,7 @@ import itertools
 import math
 
 import numpy as np
-from loops import pushed, servo
+from loops import governed, pushed, servo
 from wiring import chain
 
 import rgblocks as rg
@@ -40,3 +40,14 @@ show(hybrid.compile(), 4)
 show(pushed(blocks.Disturbance(-1, 1)).compile(), 3, disturbances="adversarial")
 show(servo(reference=blocks.Step(1, 1, -9)).compile(method="direct"), 2)
 show(chain(wild=blocks.ODE(lambda t, x, u: x**2, 1.0, input_width=0)).compile(), 2, dt=1)
+
+K = rg.Uncertain(4.0, rel=0.05, name="k")
+swing = blocks.ODE(
+    lambda t, x, u: [x[1], u[0] - K * np.sin(x[0]) - 2 * x[1] * (1 + abs(x[1]))], [0, 0]
+)
+tubes = governed(blocks.UnitDelay(0.025), reference=3.0)
+angle = (
+    tubes["plant"] + tubes.add("w", blocks.Disturbance(-0.01, 0.01)) >> tubes.add("swing", swing)
+).y[0]
+tubes.constrain("height", np.arctan2(angle, 1) + np.tanh(angle), -1, 1)
+show(tubes.compile(method="predictive"), 0.5)

@@ -26,13 +26,18 @@ def test_a_limit_just_below_the_start_is_no_worse_than_one_on_it(lower):
 
 
 def test_a_stall_is_foreseen_in_the_summary_and_noted_by_the_run():
-    k = rg.Uncertain(1.0, rel=0.3, name="k")
-    d = governed(blocks.StateSpace(-k, 1, 1), reference=blocks.Step(20.0, 8.0, 0.0))
-    d.constrain("x", d["plant"].y, 0, 10)
-    d.constrain("rate", d["plant"].u - k * d["plant"].y, -1, 1)
+    k, d = rg.Uncertain(0.1, rel=0.1, name="k"), rg.Diagram("motor")
+    pi = d.add("pi", blocks.SetpointPID(kp=0.1, ki=1.0))
+    motor = d.add(
+        "motor", blocks.StateSpace([[-200, -200 * k], [1000 * k, -0.1]], [200, 0], np.eye(2))
+    )
+    gov = d.add("gov", blocks.ReferenceGovernor(dt=0.05))
+    d.add("r", blocks.Step(10.0, 200.0, 0.0)) >> gov >> pi.r >> motor
+    motor.y[1] >> pi.y
+    d.constrain("current", motor.y[0], -2, 2)
     model = d.compile()
     assert "may stall for good" in str(model)
-    run = model.simulate(60.0, parameters={"k": 1.3})
-    # Were k 0.7, the rate at the true rest x = v / 1.3 would be 0.6 x.
-    assert run["gov.v"][-1] > 1.3 / 0.6
-    assert np.any(["no further move could be proved" in note for note in run.notes])
+    # At 200 rad/s, the back EMFs of the weakest and the strongest motor differ by 4 V, or 4 A.
+    run = model.simulate(14.0, parameters={"k": 0.09})
+    assert run["gov.v"][-1] > 100
+    assert any("no further move could be proved" in note for note in run.notes)

@@ -85,12 +85,22 @@ def settled(kernel: Kernel, guess: Array) -> Tangent | None:
         step, size = -inverse @ residual, np.abs(inverse) @ np.abs(slopes) @ np.abs(here.point)
         if (np.abs(step) <= 1e-11 * (size + travelled)).all():
             return here
-        travelled, start = np.maximum(travelled, np.abs(step)), here.point
-        for share in 0.5 ** np.arange(8):
-            here = Tangent.at(kernel, np.append(start[:count] + share * step, start[count:]))
-            if here.is_finite:
-                break
+        travelled = np.maximum(travelled, np.abs(step))
+        measure = inverse / np.where(size + travelled > 0, size + travelled, 1.0)[:, None]
+        here = _damped(kernel, here, np.append(step, np.zeros(len(guess) - count)), measure)
     return None
+
+
+def _damped(kernel: Kernel, here: Tangent, step: Array, measure: Array) -> Tangent:
+    """The longest part of a step that lessens the unrest, as `measure` sees it; else the least."""
+    before = np.linalg.norm(measure @ here.unrest[0])
+    for share in 0.5 ** np.arange(10):
+        there = Tangent.at(kernel, here.point + share * step)
+        if there.is_finite and np.linalg.norm(measure @ there.unrest[0]) <= before * (
+            1 - share / 4
+        ):
+            break
+    return there
 
 
 def moved_to(
@@ -108,14 +118,16 @@ def resting_point(kernel: Kernel, x: Array, v: Array) -> Array:
     tape = kernel.tape
     point = np.concatenate([x, np.zeros(tape.states - len(x)), v, tape.nominal])
     free = slice(len(x), tape.states + tape.commands)
-    for _ in range(8):
-        here = Tangent.at(kernel, point)
+    here = Tangent.at(kernel, point)
+    for _ in range(12):
         if not here.is_finite:
             break
-        residual, slopes = here.unrest[0], here.unrest[1][:, free]
-        rows = np.abs(slopes).max(axis=1)
+        point, residual, slopes = here.point, here.unrest[0], here.unrest[1][:, free]
+        rows, step = np.abs(slopes).max(axis=1), np.zeros(len(point))
         rows[rows == 0] = np.inf
-        step = np.linalg.lstsq(slopes / rows[:, None], residual / rows, rcond=1e-13)[0]
-        point = point.copy()
-        point[free] -= step
-    return point
+        measure = np.linalg.pinv(slopes / rows[:, None], rcond=1e-13) / rows
+        step[free] = -measure @ residual
+        if (np.abs(step) <= 1e-12 * np.abs(point)).all():
+            break
+        here = _damped(kernel, here, step, measure)
+    return here.point if here.is_finite else point

@@ -208,7 +208,7 @@ class Tuner:
         return sum(carried.work for carried in found)
 
     def _trimmed(self, line: Line, effort: Effort) -> tuple[Line, int] | None:
-        """The run of stations nearest the base that are proved, carried on to its edges."""
+        """The stations that are proved, carried on to their edges. v can step over the others."""
         survey, stations = self._survey, line.stations
         results = [self._proved_rest(station, effort) for station in stations]
         works = {i: result for i, result in enumerate(results) if isinstance(result, int)}
@@ -223,22 +223,17 @@ class Tuner:
             return station if isinstance(result, int) else result
 
         parts, reasons = [], []
-        first = min(works, key=lambda i: self._strides_off(stations[i]))
-        for way, reason in zip((-1, 1), line.reasons, strict=True):
-            last = first
-            while last + way in works:
-                last += way
-            part = [stations[i] for i in range(first + way, last + way, way)]
+        for way, last, reason in zip((-1, 1), (min(works), max(works)), line.reasons, strict=True):
+            part = list[Station]()
             if 0 <= last + way < len(stations):
                 gap = stations[last + way].rest.v - stations[last].rest.v
-                more, why = edge_between(stations[last], gap, attempt, str(results[last + way]))
-                part += more
+                part, why = edge_between(stations[last], gap, attempt, str(results[last + way]))
                 end = stations[0 if way < 0 else -1].rest.v[line.axis]
                 further = f", and from {end:.4g} on {reason}" if reason else ""
                 reason = why + further if why == _UNPROVED else why
             parts.append(part)
             reasons.append(reason)
-        kept = [*parts[0][::-1], stations[first], *parts[1]]
+        kept = [*parts[0][::-1], *(stations[i] for i in works), *parts[1]]
         return Line(line.axis, kept, (reasons[0], reasons[1])), int(np.median([*works.values()]))
 
     def atlas(self) -> Atlas:
