@@ -15,6 +15,7 @@ from measure import Result, shown
 from scipy.integrate import solve_ivp
 
 import rgblocks as rg
+from rgblocks import blocks
 from rgblocks.diagrams import cart_pole, reactor
 
 PERIOD, HORIZON = 0.02, 40
@@ -40,8 +41,8 @@ CASES = {
     "cart-pole": Case(
         module=cart_pole,
         block="cart",
-        plant=cart_pole.CartPole,
-        nominal=cart_pole.POLE,
+        plant=blocks.CartPole,
+        nominal=0.2,
         tracked=0,
         reference=0.9,
         bounds=[(-1, 1), FREE, (-0.35, 0.35), FREE, (-10, 10)],
@@ -51,7 +52,7 @@ CASES = {
     "reactor": Case(
         module=reactor,
         block="tank",
-        plant=reactor.StirredTank,
+        plant=blocks.StirredTank,
         nominal=5e4,
         tracked=1,
         reference=370.0,

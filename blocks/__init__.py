@@ -10,7 +10,7 @@ from rgblocks.blocks.imported import from_system
 from rgblocks.blocks.linear import Derivative, Integrator, LeadLag, StateSpace, TransferFunction
 from rgblocks.blocks.nonlinear import ODE, DifferenceEquation
 from rgblocks.blocks.observers import KalmanFilter, LuenbergerObserver
-from rgblocks.blocks.plants import Aircraft
+from rgblocks.blocks.plants import Aircraft, CartPole, StirredTank
 from rgblocks.blocks.recorded import Recorded
 from rgblocks.blocks.routing import Demux, Mux
 from rgblocks.blocks.sources import Chirp, Constant, Pulse, Ramp, Sine, Step, TimeFunction
@@ -20,6 +20,7 @@ __all__ = [
     "ODE",
     "PID",
     "Aircraft",
+    "CartPole",
     "Chirp",
     "CommandGovernor",
     "Constant",
@@ -56,6 +57,7 @@ __all__ = [
     "StateFeedback",
     "StateSpace",
     "Step",
+    "StirredTank",
     "Sum",
     "Switch",
     "TimeFunction",

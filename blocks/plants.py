@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from rgblocks import Block
 from rgblocks.blocks.checks import positive, scalar
 from rgblocks.hints import Equations, Number, Values
@@ -36,3 +38,64 @@ class Aircraft(Block):
     def derivative(self, t: float, x: Values, u: Values) -> Equations:
         moment = self.d2 * u.u - self.d1 * self._lift(x.alpha)
         return {"alpha": x.alpha_dot, "alpha_dot": moment / self.J}
+
+
+class CartPole(Block):
+    """A cart that carries an inverted pole, in SI units. The angle is measured from upright.
+
+    `length` is to the pole's centre of mass, and `inertia` about that. The defaults are those of
+    the Control Tutorials for MATLAB and Simulink.
+    """
+
+    pole_mass: Number = 0.2
+    cart_mass: Number = 0.5
+    length: Number = 0.3
+    inertia: Number = 0.006
+    friction: Number = 0.1
+
+    inputs = ("force",)
+    outputs = ("position", "speed", "angle", "rate")
+    states = dict.fromkeys(outputs, 0.0)
+    units = {"force": "N", "position": "m", "speed": "m/s", "angle": "rad", "rate": "rad/s"}
+
+    def __post_init__(self) -> None:
+        positive(self, "pole_mass", "cart_mass", "length")
+        scalar(self, "inertia", "friction")
+
+    def derivative(self, t: float, x: Values, u: Values) -> Equations:
+        total, moment = self.cart_mass + self.pole_mass, self.pole_mass * self.length
+        pivot = self.inertia + moment * self.length
+        force = u.force - self.friction * x.speed - moment * x.rate**2 * np.sin(x.angle)
+        torque, coupling = moment * 9.8 * np.sin(x.angle), moment * np.cos(x.angle)
+        determinant = total * pivot - coupling**2
+        return {
+            "position": x.speed,
+            "speed": (pivot * force + coupling * torque) / determinant,
+            "angle": x.rate,
+            "rate": (coupling * force + total * torque) / determinant,
+        }
+
+
+class StirredTank(Block):
+    """Henson and Seborg's exothermic reactor with a cooling jacket. Time is in minutes.
+
+    `heat_transfer` is in J/(min K). It starts at its rest for a jacket at 300 K.
+    """
+
+    heat_transfer: Number = 5e4
+
+    inputs = ("jacket",)
+    outputs = ("concentration", "temperature")
+    states = {"concentration": 0.87725294608097, "temperature": 324.475443431599}
+    units = {"jacket": "K", "concentration": "mol/L", "temperature": "K"}
+
+    def __post_init__(self) -> None:
+        positive(self, "heat_transfer")
+
+    def derivative(self, t: float, x: Values, u: Values) -> Equations:
+        reaction = 7.2e10 * np.exp(-8750 / x.temperature) * x.concentration
+        cooling = self.heat_transfer / (100 * 239) * (x.temperature - u.jacket)
+        return {
+            "concentration": 1 - x.concentration - reaction,
+            "temperature": 350 - x.temperature + 5e4 / 239 * reaction - cooling,
+        }

@@ -44,6 +44,8 @@ WITH_A_PARAMETER = {
     "LuenbergerObserver": lambda k: blocks.LuenbergerObserver(-k, k, k, k, k, x0=k),
     "ODE": lambda k: blocks.ODE(lambda t, x, u: u - k * x**3, k),
     "DifferenceEquation": lambda k: blocks.DifferenceEquation(lambda t, x, u: k * x + u, k, 0.1),
+    "CartPole": lambda k: blocks.CartPole(k, k, k, k, k),
+    "StirredTank": lambda k: blocks.StirredTank(k),
     "Aircraft": lambda k: blocks.Aircraft(k, k, -k / 9, k, k, k, k),
     "WindowEstimator": lambda k: blocks.WindowEstimator(k, 0.3, k),
 }

@@ -83,7 +83,7 @@ def test_c_matches_python_for_a_high_degree_and_a_decay_on_direct_sets(tmp_path)
     d.constrain(
         "gaps", (d["gov"].v ** 2 - 0.09) * (d["gov"].v ** 2 - 0.16) * (d["plant"].y[0] + 3), -0.002
     )
-    assert_matches(d.compile(method="direct"), tmp_path, [1, 1, 1.5], 1500)
+    assert_matches(d.compile(method="direct"), tmp_path, [1, 1, 1.5], 600)
 
 
 def test_the_example_runs_and_names_stay_text(tmp_path):

@@ -128,7 +128,6 @@ def test_the_bound_on_a_cubic_is_near_the_least_squares_residual():
     ("force", "error", "message"),
     [
         (lambda x, _: 1 / x, errors.ExtractionError, r"plant.x\[0\].*from plant.*no value"),
-        (lambda x, _: -200 * x**2, errors.EmptySetError, r"200\*plant.x\[0\]\*\*2.*from plant"),
         (lambda x, _: math.sin(x), errors.ExtractionError, "'plant'.*cannot be traced"),
         (lambda x, rate: 9 * rate, errors.UnstableLoopError, "pole at .*of size 1.025"),
         (lambda x, _: x / (K - 2), errors.ExtractionError, "k.*unbounded or undefined"),
@@ -137,6 +136,13 @@ def test_the_bound_on_a_cubic_is_near_the_least_squares_residual():
 def test_what_cannot_be_guaranteed_is_refused_by_name(force, error, message):
     with pytest.raises(error, match=message):
         mechanism(force, lambda x: 0 * x).compile()
+
+
+def test_a_term_too_large_for_a_disturbance_is_named_and_left_to_tubes():
+    d = mechanism(lambda x, _: -200 * x**2, lambda x: 0 * x)
+    with pytest.raises(errors.EmptySetError, match=r"200\*plant.x\[0\]\*\*2.*from plant"):
+        d.compile(method="direct")
+    assert not d.compile().simulate(2.0).violated
 
 
 def test_untraceable_and_unstable_blocks_outside_the_loop_do_no_harm():

@@ -155,7 +155,11 @@ def test_a_pole_inside_the_limits_is_refused_and_one_outside_is_not(term, cancel
     with pytest.raises(
         errors.ExtractionError, match="may have no value somewhere in -1 <= p.x <= 1"
     ):
-        cases.with_term(term, cancelled).compile()
+        cases.with_term(term, cancelled).compile(method="direct")
+    # Tubes can keep the loop on one side of the pole instead.
+    around = kept(cases.with_term(term, cancelled))
+    assert np.isfinite(around["p.y"]).all()
+    assert np.ptp(np.sign(around["p.y"])) == 0 or np.abs(around["p.y"]).max() < np.pi / 4
     d = cases.with_term(term, cancelled, lower=0.1)
     d.constrain("upper", d["p"].y, upper=0.75)
     assert kept(d)["p.y"].min() < 0.3

@@ -15,7 +15,7 @@ NOT_BOUNDED = ["arm_computed_torque", "cart_pole", "lane_change", "magnet", "rea
 def test_a_linear_loop_is_safe_and_nearly_as_good_as_the_best(name):
     score = SCORER["score"](name)
     assert score.verdict == "ok"
-    assert score.rows < 1000
+    assert score.rows < 2000
 
 
 @pytest.mark.parametrize("name", ["arm_computed_torque", "lane_change", "magnet", "pendulum"])

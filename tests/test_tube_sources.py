@@ -68,3 +68,28 @@ def test_a_long_step_is_taken_where_no_short_one_is_safe():
     run = d.compile(method="predictive").simulate(12.0, parameters={"k": 1.4})
     assert not run.violated
     assert run["gov.v"][-1] == 0
+
+
+@pytest.mark.parametrize(
+    "load",
+    [blocks.Pulse(2.1, 0.5, 0.1), blocks.TimeFunction(lambda t: 0.05 * np.mod(t, 2.1))],
+    ids=["pulse", "sawtooth"],
+)
+def test_a_periodic_load_is_bounded(load):
+    d, v = commanded()
+    cubic_lag(d, v + d.add("load", load))
+    assert 0.85 < d.compile(method="predictive").simulate(5.0).constraints["x"].max < 1
+
+
+def test_a_relay_is_within_its_two_values():
+    d, v = commanded()
+    relay = d.add("relay", blocks.Relay(0.5, 0.3, 0.05, -0.05))
+    cubic_lag(d, v + relay).y >> relay
+    assert d.compile(method="predictive").moas.target == pytest.approx([1.15], abs=0.02)
+
+
+def test_a_wrapped_angle_is_exact_away_from_its_jump():
+    d, v = commanded()
+    wrap = blocks.Function(lambda x: np.mod(x + np.pi, 2 * np.pi) - np.pi)
+    d.constrain("angle", cubic_lag(d, v).y >> d.add("wrap", wrap), -0.8, 0.8)
+    assert d.compile(method="predictive").moas.target == pytest.approx([0.9024], abs=0.003)

@@ -289,7 +289,7 @@ REFUSED = {
 def test_a_refusal_is_short_and_names_its_cause(name):
     build, culprit = REFUSED[name]
     with pytest.raises(rg.RgblocksError) as refusal:
-        build().compile()
+        build().compile(method="hull" if name in ("power", "kink") else "auto")
     message = str(refusal.value)
     assert len(message) < 500
     assert not re.search("Pow|Larger|Max", message)

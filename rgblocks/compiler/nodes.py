@@ -98,6 +98,10 @@ class Graph:
         kept = linear and math.isfinite(span[1] - span[0])
         if unknown and not kept and not any(part.node and part.node.signal for part in parts):
             return Value(None, span, unknown[0].label)
+        # What nothing bounds may yet be only a condition, as a relay's state is.
+        if endless := [part for part in unknown if not math.isfinite(part.span[1] - part.span[0])]:
+            low, high = operation_of(expr).enclose(*(part.span for part in parts))
+            return Value(None, (float(low), float(high)), endless[0].label)
         if all(map(_is_number, parts)) and math.isfinite(span[0]):
             return self.constant(float(operation_of(expr).value(*(part.span[0] for part in parts))))
         if expr.is_Add or expr.is_Mul:
@@ -177,6 +181,29 @@ _COMPOSED: Mapping[type, Callable[..., Node]] = {
     expressions.Defined: lambda g, a: g._sum([(0.0, a)]),
     expressions.FractionalPart: lambda g, a: g._sum([(1.0, a), (-1.0, g._made(Kind.FLOOR, a))]),
 }
+
+
+def as_remainder(total: Expr) -> Expr | None:
+    """A sum such as a - floor(a), written with fractional parts if its symbols then cancel."""
+    terms = [term.as_coeff_Mul() for term in total.args]
+    if not any(isinstance(factor, expressions.Floor) for _, factor in terms):
+        return None
+    parts: dict[Expr, list[float]] = {}
+    for weight, factor in terms:
+        whole = factor
+        if isinstance(factor, expressions.Floor):
+            whole = factor.args[0] - expressions.FractionalPart(factor.args[0])
+        for inner, own in (term.as_coeff_Mul() for term in sympy.Add.make_args(whole)):
+            parts.setdefault(own, []).append(float(weight * inner))
+    left = {
+        own: math.fsum(weights)
+        for own, weights in parts.items()
+        if own.is_number or abs(math.fsum(weights)) > 1e-14 * max(map(abs, weights))
+    }
+    if len(left) == len(parts):
+        return None
+    found: Expr = sympy.Add(*(expressions.number(weight) * own for own, weight in left.items()))
+    return found
 
 
 def _is_number(value: Value) -> bool:

@@ -13,7 +13,7 @@ import sympy
 
 from rgblocks.compiler.assembly import spread_of
 from rgblocks.compiler.hybrid import instants_of
-from rgblocks.compiler.nodes import Graph, Node, Value
+from rgblocks.compiler.nodes import Graph, Node, Value, as_remainder
 from rgblocks.compiler.substitution import DesignView, motion, untraced_error
 from rgblocks.errors import DiagramError, ExtractionError, SizeLimitError
 from rgblocks.modeling.bounds import Bounds
@@ -123,6 +123,8 @@ class Taper:
             source = system.equations.get(inner) if isinstance(inner, sympy.Symbol) else None
             if source and source.block in self._kept_inactive:
                 return self._value(inner, known)
+        if expr.is_Add and (wrapped := as_remainder(expr)) is not None:
+            return self._value(wrapped, known)
         parts = [self._value(argument, known) for argument in expr.args]
         key = (type(expr), *(part.node or part for part in parts))
         if key not in self._made:

@@ -9,7 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rgblocks.errors import EmptySetError, RgblocksError, SizeLimitError, UnstableLoopError
+from rgblocks.errors import (
+    EmptySetError,
+    ExtractionError,
+    RgblocksError,
+    SizeLimitError,
+    UnstableLoopError,
+)
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.redundancy import Progress
 from rgblocks.sets.tube.atlas import Atlas, Effort
@@ -74,7 +80,7 @@ class Tuner:
         return SizeLimitError(
             f"Tubes would take too long for this loop: it has {self._tape.states} states, and"
             f" settles in about {7 * chart.settling * max(chart.speed, 1 / self._tape.period):.2g}"
-            " steps. Leave out its fastest mode."
+            " steps. Simplify it: leave out a fast mode, or a short delay."
         )
 
     def _carry(
@@ -268,9 +274,11 @@ class Tuner:
         station, tape = self._survey.base, self._tape
         for cell in self._corners():
             rest = moved_to(self._kernel, station.rest, station.rest.v, cell[0])
-            if rest is not None and self._survey.station(rest) is None:
-                values = zip(tape.parameters, cell[0], strict=False)
-                where = ", ".join(f"{name} = {value:.6g}" for name, value in values)
+            values = zip(tape.parameters, cell[0], strict=False)
+            where = ", ".join(f"{name} = {value:.6g}" for name, value in values)
+            if rest is None:
+                return ExtractionError(f"The loop has no rest state for {where}. Narrow the range.")
+            if self._survey.station(rest) is None:
                 return UnstableLoopError(
                     f"The loop is not stable for {where}. Make the controller stable over the whole"
                     " range."
@@ -295,7 +303,8 @@ class Tuner:
         elif found.work > MAX_EVALUATIONS:
             cause = f"a proof needs over {MAX_EVALUATIONS} steps. Leave out the loop's fastest mode"
         elif found.passed and tape.parameter_count:
-            cause = "the tubes grow too wide over the parameters' box. Narrow the widest range"
+            names = ", ".join(tape.parameters)
+            cause = f"the tubes grow too wide over the ranges of {names}. Narrow the widest"
         else:
             cause = "no tube around a rest state contracts. Give the loop more damping"
         return EmptySetError(f"No steady command could be proved safe, though one may be: {cause}.")
