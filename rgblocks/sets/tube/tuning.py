@@ -32,8 +32,8 @@ _SHARES = (0.95, 0.88, 0.75, 0.55, 0.3, 0.1, 0.01)
 _GOOD_ENOUGH, _WORTHWHILE = 0.87, 0.04
 _MOST_TRIALS, _MOST_CORNERS = 8, 8
 # In proofs of the greatest cost: when tuning settles for what it has, and when all work ends.
-_TUNING_PROOFS, _MOST_PROOFS = 60, 200
-_PATIENCE = 36
+_TUNING_PROOFS, _MOST_PROOFS = 40, 130
+_PATIENCE, _SLOWER = 36, 4
 # A step's budget is what a modest processor does in a third of the period, within these proofs.
 _OPERATIONS_A_SECOND, _FEWEST_PROOFS, _PROOFS_A_STEP = 2.5e8, 1.3, 3.0
 _UNPROVED = "no proof was found"
@@ -94,6 +94,11 @@ class Tuner:
             if np.array_equal(v, station.rest.v)
             else self._stations[distances.argmin()].chart
         )
+        # Near instability a rest is not worth the ever longer tubes that it needs.
+        usual = min(
+            _usual_work(tape, chart, pace),
+            _SLOWER * _usual_work(tape, self._survey.base.chart, pace),
+        )
         for cell in cells:
             if (start := self._start(station, cell)) is None:
                 return None
@@ -105,12 +110,10 @@ class Tuner:
                 cell=cell,
                 mode=mode,
                 pace=pace,
-                budget=min(MAX_EVALUATIONS - spent, _usual_work(tape, chart, pace)),
+                budget=min(MAX_EVALUATIONS - spent, usual),
                 until=max(5 * chart.settling, 3 * tape.period),
             )
             spent, self._work = spent + carried.work, self._work + carried.work
-            if self._work > _MOST_PROOFS * self._dearest:
-                raise self._too_costly()
             if not carried.passed:
                 return None
             found.append(carried)
@@ -204,6 +207,8 @@ class Tuner:
 
     def _proved_rest(self, station: Station, effort: Effort) -> int | str:
         """The work that proving a station safe at rest takes, or why that fails."""
+        if self._work > _MOST_PROOFS * self._dearest:
+            return "the search ends"
         cells, margin = effort.cells(self._tape), self._survey.steady.margin
         found = self._carry(station, station.rest.v, cells, effort.pace, Mode.PROVE)
         if not found:
@@ -216,7 +221,10 @@ class Tuner:
     def _trimmed(self, line: Line, effort: Effort) -> tuple[Line, int] | None:
         """The stations that are proved, carried on to their edges. v can step over the others."""
         survey, stations = self._survey, line.stations
-        results = [self._proved_rest(station, effort) for station in stations]
+        outwards = {
+            s: self._proved_rest(s, effort) for s in sorted(stations, key=self._strides_off)
+        }
+        results = [outwards[station] for station in stations]
         works = {i: result for i, result in enumerate(results) if isinstance(result, int)}
         if not works:
             return None
