@@ -3,7 +3,7 @@
 Each file in loops/ has `build()`, the `output(run)` that should settle, and these constants:
 the loop rests at the reference START, STEP is one that it can reach and FAR one that it cannot.
 BEST_REACH and BEST_SETTLING are those of an unproved governor that predicts with the true
-equations at sampled parameters.
+equations at sampled parameters; for some loops BEST_REACH is the steady-state bound.
 """
 
 import os

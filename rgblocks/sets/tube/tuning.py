@@ -30,6 +30,8 @@ _COARSEST_PACE, _FINEST_PACE = 0.36, 0.04
 # Shares of the largest safe step, of which a trial scores the first that it proves.
 _SHARES = (0.95, 0.88, 0.75, 0.55, 0.3, 0.1, 0.01)
 _GOOD_ENOUGH, _WORTHWHILE = 0.87, 0.04
+# A rest counts in a trial if it keeps this share of each limit free.
+_ROOMY = 0.03
 _MOST_TRIALS, _MOST_CORNERS = 8, 8
 # In proofs of the greatest cost: when tuning settles for what it has, and when all work ends.
 _TUNING_PROOFS, _MOST_PROOFS = 40, 130
@@ -167,7 +169,7 @@ class Tuner:
         )
 
     def _score(self, effort: Effort, steps: list[_Step]) -> tuple[float, int]:
-        """The mean share of the steps that is proved, and the most work that a proof took."""
+        """The share of the steps and of the rests that is proved, and the dearest proof's work."""
         cells, shares, most = effort.cells(self._tape), [], 0
         self._progress(f"trying tubes on {len(cells)} cells")
         for step in steps:
@@ -177,7 +179,12 @@ class Tuner:
                     shares.append(share)
                     most = max(most, sum(carried.work for carried in found))
                     break
-        return sum(shares) / max(len(steps), 1), most
+        inner = [s for line in self._lines for s in line.stations[1:-1]]
+        roomy = [s for s in inner if self._survey.steady.excess(s.rest).max() < -_ROOMY]
+        tried = roomy[:: 1 + len(roomy) // _MOST_TRIALS]
+        rests = [bool(self._carry(s, s.rest.v, cells, effort.pace, Mode.PROVE)) for s in tried]
+        of_steps = sum(shares) / len(steps) if steps else _SHARES[0]
+        return of_steps * (1 + sum(rests)) / (1 + len(rests)), most
 
     def _finer(self, effort: Effort) -> list[Effort]:
         found = [Effort(effort.cuts, effort.pace / 2)] if effort.pace > 2 * _FINEST_PACE else []
@@ -194,7 +201,7 @@ class Tuner:
         best = effort = Effort((1,) * self._tape.parameter_count, _COARSEST_PACE)
         score, work = self._score(effort, steps)
         misses = 0
-        while steps and score < _GOOD_ENOUGH and self._work < _TUNING_PROOFS * self._dearest:
+        while score < _GOOD_ENOUGH and self._work < _TUNING_PROOFS * self._dearest:
             tried = {finer: self._score(finer, steps) for finer in self._finer(effort)}
             if not tried:
                 break
