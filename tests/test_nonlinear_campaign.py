@@ -71,7 +71,7 @@ def test_the_few_loops_draw_every_feature():
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_random_loop_keeps_its_limits_and_is_not_timid(seed, record_property):
+def test_a_random_loop_keeps_its_limits_and_is_not_timid(seed):
     loop, draw = Loop(seed), np.random.default_rng([seed, 1])
     model = loop.diagram().compile(method="predictive")
     governor, plant = model.governor(), Plant(loop, draw)
@@ -88,7 +88,5 @@ def test_a_random_loop_keeps_its_limits_and_is_not_timid(seed, record_property):
             plant.hold(v.tolist())
     edge = safe_share(loop, last) * last
     reach = (np.linalg.norm(last) - np.linalg.norm(last - v)) / np.linalg.norm(edge)
-    record_property("excess", max(plant.excess().values()))
-    record_property("reach", reach)
     assert max(plant.excess().values()) <= 1e-6, plant.excess()
     assert reach > (0.85 if loop.width == 1 else 0.7)

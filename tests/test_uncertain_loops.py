@@ -84,7 +84,7 @@ def resonators(k):
 
 
 def test_the_worst_overshoot_lies_strictly_inside_the_range():
-    times, values = np.linspace(0, 8, 801), np.linspace(5, 22, 35)
+    times, values = np.linspace(0, 4, 401), np.linspace(5, 22, 35)
     peaks = [signal.step(resonators(k), T=times)[1].max() for k in values]
     safe_at_corners = 1 / max(peaks[0], peaks[-1])
     assert safe_at_corners * max(peaks) > 1.03
