@@ -38,7 +38,8 @@ FORMULAS = {
     "nested": lambda a, b, c: np.exp(np.sin(a * b)) * np.tanh(c - a),
     "constant base": lambda a, b, c: 2.0**a,
 }
-CASES = [*BY_NAME, *FORMULAS]
+# A signal's floor brings a disturbance, so it has a test of its own.
+CASES = [case for case in (*BY_NAME, *FORMULAS) if case != "Floor"]
 # Binary fractions, so that a box can end exactly on a kink or on a domain's edge.
 PLACES = np.array([0, 0, 0, 0.5, -0.5, 1, -1, 1.5, 2, -3, 8])
 SIZES = np.array([0, 2.0**-20, 2.0**-8, 2.0**-5, 0.125, 0.25, 0.5, 1, 4])
@@ -111,6 +112,16 @@ def test_an_enclosure_holds_every_value_and_is_not_finite_where_one_is_missing(s
         if np.isfinite(row).all():
             values = truth(case, middle + u * half)
             assert_holds(values, row[0] + u @ row[1:4], row[-1], (case, middle, half))
+
+
+@pytest.mark.parametrize(("middle", "half"), [(0.3, 1e-4), (1.0, 0.25), (-3.0, 4.0)])
+def test_a_floor_is_its_signal_less_a_fraction(middle, half):
+    kernel, u = kernel_of("Floor"), np.linspace(-1, 1, 65)
+    low, high = kernel.tape.lower[-1], kernel.tape.upper[-1]
+    box = np.r_[middle, 0, 0, 0, 1, 1, (low + high) / 2], np.r_[half, [0] * 5, (high - low) / 2]
+    row = kernel.enclose(*box)[0]
+    assert row[1] == half
+    assert_holds(np.floor(middle + u * half), row[0] + u * row[1], np.abs(row[2:]).sum(), middle)
 
 
 @pytest.mark.parametrize("case", CASES)
