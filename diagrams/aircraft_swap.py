@@ -15,7 +15,7 @@ CONTROLLERS = ("inversion", "pid", "lqr")
 
 
 def build(controller: str = "pid", reference: float = 4 * DEGREE) -> rg.Diagram:
-    """PID and LQR do not cancel the lift. What is left of it is bounded as a disturbance."""
+    """PID and LQR do not cancel the lift. Its cubic term is bounded as a disturbance."""
     require_choice("controller", controller, CONTROLLERS)
     d = aircraft.build(estimator="ideal", reference=reference, alpha0=0.0)
     d = d.replace("gov", blocks.ReferenceGovernor())
