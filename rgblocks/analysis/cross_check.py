@@ -67,7 +67,7 @@ def _check_tubes(certificate: Certificate, prover: Prover) -> None:
     exact = Prover(tape, prover.atlas)
     for trial in _trials(certificate, TruePeriod(system, certificate.loop.symbols, calm=False)):
         values = {system.names[parameter]: value for parameter, value in trial.parameters.items()}
-        cell = np.array([tape.lower + tape.half, tape.half])
+        cell = tape.whole_cell()
         for i, name in enumerate(tape.parameters):
             cell[:, i] = values[name], 0.0
         x, v = trial.point[:count], trial.point[count:]
@@ -90,7 +90,7 @@ def _check_tubes(certificate: Certificate, prover: Prover) -> None:
         sides = np.column_stack([seen[1], -seen[0]]).ravel()
         excess = (sides - 1e-9 * np.abs(sides) - tape.bounds) / prover.atlas.scales
         if (beyond := excess > tube.excess + 1e-6).any():
-            name = tape.limits[int(beyond.argmax()) // 2]
+            name = tape.limit_of(beyond)
             raise _mismatch(certificate, trial.point, f"constraint {name!r} leaves its tube")
 
 

@@ -19,8 +19,6 @@ from rgblocks.errors import (
     SizeLimitError,
 )
 from rgblocks.governors.targets import nearest_steady
-from rgblocks.modeling.flatten import flatten
-from rgblocks.modeling.scaling import state_scales
 from rgblocks.sets.hull.build import build_hull, inner_rest
 
 
@@ -31,10 +29,7 @@ class HullMethod(ProofMethod):
         return Verdict(True)
 
     def apply(self, task: Task, choice: str) -> Certificate:
-        system, options = task.system, task.options
-        if task.uncertain and state_scales(system):
-            reading = dataclasses.replace(system.reading, scaled=True)
-            system = flatten(task.diagram, earlier=system, reading=reading)
+        system, options = task.scaled if task.uncertain else task.system, task.options
         layered = task.with_constants(system)
         anchor = task.anchor(system, layered)
         problem = HullProblem(layered, anchor, task.prediction, system.names, options.always)

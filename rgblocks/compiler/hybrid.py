@@ -50,9 +50,7 @@ class Hybrid:
 
 
 def ticks_at(time: Fraction, assignments: list[Assignment]) -> list[tuple[int, Array]]:
-    return [
-        (slot, row) for clock, slot, row in assignments if (time - clock.offset) % clock.period == 0
-    ]
+    return [(slot, row) for clock, slot, row in assignments if clock.ticks_at(time)]
 
 
 def exponential(matrix: Array) -> Array:

@@ -17,12 +17,8 @@ from rgblocks.compiler.task import Task, state_error
 from rgblocks.errors import InputError
 from rgblocks.governors import Prediction
 from rgblocks.governors.predictive import target_for
-from rgblocks.modeling.expressions import Symbol
-from rgblocks.modeling.flatten import flatten
-from rgblocks.modeling.scaling import state_scales
-from rgblocks.modeling.start import initial_values, parameter_values
+from rgblocks.modeling.start import initial_state
 from rgblocks.modeling.system import GovernorPorts, System
-from rgblocks.sets.polynomials import Array
 from rgblocks.sets.tube.atlas import Atlas
 from rgblocks.sets.tube.prover import Prover
 from rgblocks.sets.tube.region import METHOD, regions_of
@@ -40,10 +36,7 @@ class Predictive(ProofMethod):
         return Verdict(True)
 
     def apply(self, task: Task, choice: str) -> Certificate:
-        system = task.system
-        if state_scales(system):
-            reading = dataclasses.replace(system.reading, scaled=True)
-            system = flatten(task.diagram, earlier=system, reading=reading)
+        system = task.scaled
         taped = Taper(system, task.options.always).taped()
         task.progress("following the steady states")
         x = initial_state(system, taped.symbols[: taped.tape.read])
@@ -67,11 +60,6 @@ def _require_held_command(ports: GovernorPorts, prediction: Prediction) -> None:
             " predictive method holds v. Use a CommandGovernor, or a ReferenceGovernor with"
             " decay=1."
         )
-
-
-def initial_state(system: System, symbols: list[Symbol]) -> Array:
-    start = initial_values(system, {}, parameter_values(system, {}))
-    return np.array([start[symbol] for symbol in symbols])
 
 
 def predictive_certificate(

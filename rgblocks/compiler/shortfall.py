@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from rgblocks.compiler.certificate import Certificate
-from rgblocks.compiler.predictive_method import initial_state
 from rgblocks.errors import InadmissibleStateError
 from rgblocks.governors.targets import nearest_steady
+from rgblocks.modeling.start import initial_state
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.tube.prover import Prover
 

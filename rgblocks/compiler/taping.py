@@ -247,7 +247,7 @@ class Taper:
 
 
 def _ticking(clocks: Mapping[int, Clock], instant: Fraction) -> tuple[int, ...]:
-    return tuple(i for i, clock in clocks.items() if (instant - clock.offset) % clock.period == 0)
+    return tuple(i for i, clock in clocks.items() if clock.ticks_at(instant))
 
 
 class _Numbering:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +21,9 @@ from rgblocks.governors import Prediction
 from rgblocks.governors.base import nearest_steady
 from rgblocks.modeling.diagram import BlockGraph
 from rgblocks.modeling.expressions import Symbol
-from rgblocks.modeling.start import initial_values, parameter_values
+from rgblocks.modeling.flatten import flatten
+from rgblocks.modeling.scaling import state_scales
+from rgblocks.modeling.start import initial_state
 from rgblocks.modeling.system import GovernorPorts, System
 from rgblocks.sets.bounding import Enclosure
 from rgblocks.sets.direct import DirectSet
@@ -57,6 +59,14 @@ class Task:
     def uncertain(self) -> bool:
         """Whether the dynamics' linear part depends on a parameter."""
         return has_uncertain_dynamics(self.system)
+
+    @cached_property
+    def scaled(self) -> System:
+        """The system with its states read through their blocks' `state_scales`, if any."""
+        if not state_scales(self.system):
+            return self.system
+        reading = replace(self.system.reading, scaled=True)
+        return flatten(self.diagram, earlier=self.system, reading=reading)
 
     @cached_property
     def layered(self) -> LayeredLoop:
@@ -100,8 +110,7 @@ class Task:
     def anchor(self, system: System, layered: LayeredLoop) -> Anchor:
         loop = layered.calm
         require_stable(loop.A, loop.states, f"The loop of {system.name!r}")
-        start = initial_values(system, {}, parameter_values(system, {}))
-        return Anchor(loop, np.array([start[s] for s in loop.symbols]), initial_reference(system))
+        return Anchor(loop, initial_state(system, loop.symbols), initial_reference(system))
 
     @cached_property
     def coordinates(self) -> ErrorCoordinates:

@@ -22,7 +22,7 @@ from rgblocks.governors.c_law import (
     law_source,
     work_size,
 )
-from rgblocks.modeling.start import initial_values, parameter_values
+from rgblocks.modeling.start import initial_state
 
 MAX_NUMBERS = 2_000_000
 
@@ -45,12 +45,11 @@ def c_files(compiled: Compiled, prefix: str) -> dict[str, str | bytes]:
         f"const char *const {prefix}_state_names[{prefix.upper()}_STATES] = {{{names}}};",
         *_definitions("sets", [sets]),
     ]
-    start = initial_values(system, {}, parameter_values(system, {}))
     example = {
         "A": loop.A,
         "B": loop.B,
         "offset": loop.drift,
-        "start": [start[s] for s in loop.symbols],
+        "start": initial_state(system, loop.symbols).tolist(),
     }
     example_data = [_defines({"REFERENCE": float(initial_reference(system)[0])})]
     example_data += [_array(name, values) for name, values in example.items()]

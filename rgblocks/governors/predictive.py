@@ -194,7 +194,7 @@ class PredictiveGovernor(Governor):
         listed = ", ".join(f"{n} = {v:.6g}" for n, v in zip(self.design.states, x, strict=True))
         cause = "no prediction from there could be carried to a rest"
         if found.status == Status.VIOLATED:
-            name = self._prover.limit_of(found.excess)
+            name = self._prover.tape.limit_of(found.excess)
             cause = f"the best one tried may violate constraint {name!r} after {found.time:.3g} s"
         return InadmissibleStateError(
             f"No admissible v was found for the initial state ({listed}): {cause}. Start nearer to"

@@ -64,5 +64,8 @@ class Clock:
         count = math.ceil((end - self.offset) / self.period)
         return [self.offset + k * self.period for k in range(count)]
 
+    def ticks_at(self, time: Fraction) -> bool:
+        return (time - self.offset) % self.period == 0
+
     def divides(self, period: Fraction) -> bool:
         return period % self.period == 0

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from rgblocks.errors import InputError, unknown_name
 from rgblocks.modeling.evaluation import evaluate
@@ -89,3 +89,9 @@ def _is_design_state(system: System, name: str) -> bool:
     """Whether trim() could have given `name`: design models run only beside a governor."""
     block = system.blocks.get(str(name).rpartition(".model.")[0])
     return system.governor is None and block is not None and block.design_model() is not None
+
+
+def initial_state(system: System, symbols: Sequence[Symbol]) -> NDArray[np.float64]:
+    """These states at t = 0, for nominal parameters."""
+    start = initial_values(system, {}, parameter_values(system, {}))
+    return np.array([start[symbol] for symbol in symbols])

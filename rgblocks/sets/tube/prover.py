@@ -104,6 +104,3 @@ class Prover:
 
     def rest_under(self, v: Array) -> Tangent | None:
         return moved_to(self.kernel, self.station(self.atlas.nearest(v)), v)
-
-    def limit_of(self, excess: Array) -> str:
-        return self.tape.limits[int(excess.argmax()) // 2]

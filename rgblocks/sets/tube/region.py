@@ -73,7 +73,7 @@ def _judge_plan(prover: Prover, point: Array) -> tuple[float, str]:
     count = prover.tape.read
     found = prover.prove(point[:count], point[count:], 3 * prover.atlas.budget)
     worst = float(found.excess.max())
-    return (min(worst, 0.0) if found.passed else max(worst, _OUTSIDE)), prover.limit_of(
+    return (min(worst, 0.0) if found.passed else max(worst, _OUTSIDE)), prover.tape.limit_of(
         found.excess
     )
 
@@ -82,7 +82,7 @@ def _judge_rest(prover: Prover, margin: float, v: Array) -> tuple[float, str]:
     if (rest := prover.rest_under(v)) is None:
         return 1.0, ""
     excess = SteadyCommands(prover.kernel, prover.atlas.strides, margin).excess(rest)
-    return float(excess.max()), prover.limit_of(excess)
+    return float(excess.max()), prover.tape.limit_of(excess)
 
 
 def regions_of(prover: Prover, margin: float, target: Array) -> tuple[JudgedRegion, JudgedRegion]:

@@ -55,7 +55,7 @@ class Survey:
         roomy = SteadyCommands(self.kernel, self.strides, 2 * margin)
         base = roomy.nearest(first.rest, first.rest.v, np.ones(tape.commands))
         if not self.steady.holds(base):
-            name = tape.limits[int(self.steady.excess(base).argmax()) // 2]
+            name = tape.limit_of(self.steady.excess(base))
             raise EmptySetError(
                 f"No steady command was found that keeps constraint {name!r} with the"
                 " governor's margin. Widen that limit."
@@ -125,7 +125,7 @@ class Survey:
         if rest is None:
             return NO_REST
         if not self.steady.holds(rest):
-            return f"limit {self.tape.limits[int(self.steady.excess(rest).argmax()) // 2]!r} is met"
+            return f"limit {self.tape.limit_of(self.steady.excess(rest))!r} is met"
         return self.station(rest) or UNSTABLE
 
     def _surprise(self, old: Tangent, new: Tangent) -> float:

@@ -85,6 +85,14 @@ class Tape:
     def jumps(self) -> bool:
         return not self.flowing.all()
 
+    def whole_cell(self) -> Array:
+        """The middle and half of the parameters and disturbances, as a new array."""
+        return np.array([self.lower + self.half, self.half])
+
+    def limit_of(self, excess: Array) -> str:
+        """The limit whose side has the greatest excess."""
+        return self.limits[int(excess.argmax()) // 2]
+
     def sides(self, values: Array) -> Array:
         """From the limits' values, or rows for them, to the sides'."""
         return np.stack([values, -values], axis=1).reshape(-1, *values.shape[1:])

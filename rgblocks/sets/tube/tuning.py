@@ -135,7 +135,7 @@ class Tuner:
         signs = np.array(list(itertools.product((-1, 1), repeat=count))).reshape(2**count, count)
         corners = []
         for sign in np.random.default_rng(0).permutation(signs)[:_MOST_CORNERS]:
-            cell = np.array([tape.lower + tape.half, tape.half])
+            cell = tape.whole_cell()
             cell[0, :count] += sign * cell[1, :count]
             cell[1, :count] = 0.0
             corners.append(cell)
@@ -187,13 +187,13 @@ class Tuner:
         return of_steps * (1 + sum(rests)) / (1 + len(rests)), most
 
     def _finer(self, effort: Effort) -> list[Effort]:
-        found = [Effort(effort.cuts, effort.pace / 2)] if effort.pace > 2 * _FINEST_PACE else []
+        found = []
         if 2 * math.prod(effort.cuts) <= MAX_CELLS:
             for i in np.argsort(effort.cuts).tolist():
                 cuts = tuple(2 * cut if i == j else cut for j, cut in enumerate(effort.cuts))
-                found.insert(
-                    len(found) - (effort.pace > 2 * _FINEST_PACE), Effort(cuts, effort.pace)
-                )
+                found.append(Effort(cuts, effort.pace))
+        if effort.pace > 2 * _FINEST_PACE:
+            found.append(Effort(effort.cuts, effort.pace / 2))
         return found
 
     def _effort(self) -> tuple[Effort, int]:
@@ -222,7 +222,7 @@ class Tuner:
             return _UNPROVED
         excess = np.max([carried.excess for carried in found], axis=0)
         if excess.max() > -margin / 2:
-            return f"limit {self._tape.limits[int(excess.argmax()) // 2]!r} is met"
+            return f"limit {self._tape.limit_of(excess)!r} is met"
         return sum(carried.work for carried in found)
 
     def _trimmed(self, line: Line, effort: Effort) -> tuple[Line, int] | None:
@@ -313,7 +313,7 @@ class Tuner:
             budget=MAX_EVALUATIONS,
         )
         if found.status == Status.VIOLATED:
-            name = tape.limits[int(found.excess.argmax()) // 2]
+            name = tape.limit_of(found.excess)
             cause = f"under the disturbances, a tube at rest grows past {name!r}. Shrink them"
         elif found.work > MAX_EVALUATIONS:
             cause = f"a proof needs over {MAX_EVALUATIONS} steps. Leave out the loop's fastest mode"
