@@ -7,7 +7,7 @@ import dataclasses
 import inspect
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol, Self, TypeAlias, dataclass_transform
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypeAlias, dataclass_transform
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,7 +51,7 @@ def _read_only(value: object) -> object:
 class _Immutable(type):
     """Records the arguments that a block was made with, and freezes it afterwards."""
 
-    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
+    def _make(cls, *args: Any, **kwargs: Any) -> Any:
         try:
             bound = inspect.signature(cls.__init__).bind(None, *args, **kwargs)  # type: ignore[misc]
         except TypeError as error:
@@ -68,6 +68,10 @@ class _Immutable(type):
         elif "dt" in bound.arguments and bound.arguments.get("offset"):
             raise InputError(f"{cls.__name__} has an offset but no dt. Give dt, or remove it.")
         return block
+
+    # Type checkers that saw this would take its signature for every block's.
+    if not TYPE_CHECKING:
+        __call__ = _make
 
     @property
     def __signature__(cls) -> inspect.Signature:

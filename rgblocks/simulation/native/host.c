@@ -5,11 +5,16 @@ static void stop_run(rg_run *run, int why)
     if (run->status == RG_RUNNING) run->status = why;
 }
 
+/* A program that holds several runs defines this, to learn which of them asks. */
+#ifndef RG_SERVE
+#define RG_SERVE(run, request) ((run)->host && (run)->host(request))
+#endif
+
 /* Whether the host did it. A run that has stopped asks nothing more. */
 static int ask(rg_run *run, int request, int subject)
 {
     run->subject = subject;
-    if (run->status == RG_RUNNING && !(run->host && run->host(request))) stop_run(run, RG_REFUSED);
+    if (run->status == RG_RUNNING && !RG_SERVE(run, request)) stop_run(run, RG_REFUSED);
     return run->status == RG_RUNNING;
 }
 
