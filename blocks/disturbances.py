@@ -19,7 +19,13 @@ class _Drawn(Block):
 
 
 class Disturbance(_Drawn):
-    """Any y with lower <= y <= upper. With `dt` it is held; without, it may change at any time."""
+    """Any y with lower <= y <= upper. A governor allows for the worst, and a run draws one.
+
+    Args:
+        lower: A number or a vector, in y's unit.
+        upper: A number or a vector, in y's unit.
+        dt: How long each value is held, in s. Default None: it may change at any time.
+    """
 
     lower: Numbers
     upper: Numbers
@@ -30,7 +36,12 @@ class Disturbance(_Drawn):
 
 
 class PolytopeDisturbance(_Drawn):
-    """Any y in a polytope, given by its vertices (one to a row) or as an rg.Polyhedron."""
+    """Any y in a polytope. A governor allows for the worst, and a run draws one.
+
+    Args:
+        vertices: Its vertices, one to a row, in y's unit; or a bounded `rg.Polyhedron`.
+        dt: How long each value is held, in s. Default None: it may change at any time.
+    """
 
     vertices: Numbers | Polyhedron
     dt: float | None = None
@@ -42,7 +53,13 @@ class PolytopeDisturbance(_Drawn):
 
 
 class Noise(_Drawn):
-    """Zero-mean Gaussian samples, held for `dt`. They follow the run's seed and this `seed`."""
+    """Zero-mean Gaussian samples. They have no bound, so a governed loop refuses them.
+
+    Args:
+        std: The standard deviation, a number or a vector, in y's unit.
+        dt: How long each sample is held, in s.
+        seed: Picks the samples, together with the run's seed. Default 0.
+    """
 
     std: Any
     dt: float

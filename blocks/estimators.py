@@ -16,7 +16,11 @@ _LEAVING = np.abs(_ENTERING)
 
 
 class IdealEstimator(Block):
-    """estimate = truth + w, for any w within +-error."""
+    """estimate = truth + w, for any w within +-error.
+
+    Args:
+        error: The bound on w, in the unit of `truth`. A run draws w. Default 0.
+    """
 
     error: float = 0.0
 
@@ -33,7 +37,9 @@ class IdealEstimator(Block):
 
 
 class WindowEstimator(Block):
-    """The algebraic sliding-window estimator. With T = window and s the time since t - T,
+    """The algebraic sliding-window estimator of q in y'' = scale q + b u.
+
+    With T = window and s the time since t - T::
 
         scale estimate = 60 / T^5 integral of (T^2 - 6 T s + 6 s^2) y - b s^2 (T - s)^2 u / 2 ds.
 
@@ -44,6 +50,13 @@ class WindowEstimator(Block):
     The input `truth` is the real q. The compiler takes the estimate to be within `error` of it,
     and a run checks that. The estimator itself reads it once: the loop is taken to have been in
     trim before t = 0, so the estimate is q(0) until the first window is full.
+
+    Args:
+        b: The factor of u in y'', in y's unit per s^2 and per unit of u.
+        window: The window's length T, in s.
+        scale: The factor of q in y'', in y's unit per s^2 and per unit of q. Default 1.
+        error: The claimed bound on the estimate's error, in q's unit. Default 0: the compiler
+            takes the estimate as perfect, and warns that nothing is guaranteed.
     """
 
     b: Number

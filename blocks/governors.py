@@ -1,9 +1,4 @@
-"""Reference governors, from r to v. The compiler feeds each the whole state of its loop.
-
-`margin` is the fraction of each limit's half-width that a steady state must leave free. `dt` is
-inherited from the slowest clock in the loop if it is None. `enforce` is "always", or "samples"
-for limits that hold at the sample instants only.
-"""
+"""Reference governors, from r to v. The compiler feeds each the whole state of its loop."""
 
 from __future__ import annotations
 
@@ -33,7 +28,22 @@ def _check_weights(block: GovernorBlock) -> None:
 
 
 class ReferenceGovernor(GovernorBlock):
-    """v(k) = r + (1 - lambda) decay (v(k-1) - r), for the largest admissible lambda in [0, 1]."""
+    """Moves v straight towards r, as far at each tick as is safe for ever.
+
+    v(k) = r + (1 - lambda) decay (v(k-1) - r), for the largest admissible lambda in [0, 1]. An r
+    that is not a safe steady command is replaced by the nearest one.
+
+    Args:
+        decay: The factor by which v - r is planned to shrink at each tick, above 0 and up to 1.
+            Default 1: v is planned to stay.
+        margin: The fraction of each limit's scale that a steady state must leave free. Default
+            1e-3.
+        dt: The governor's period, in s. Default None: that of the slowest clock in the loop.
+        enforce: When the limits hold: "always", or "samples" for the ticks only. Default "always".
+        estimates: Bounds on an estimate's error by state, in the states' units, as in `{"plant.x":
+            [0.01, 0.1]}`. It adds the input `x_hat`, from which the governor reads those states.
+            Default None: it reads the true state.
+    """
 
     decay: float = 1.0
     margin: float = 1e-3
@@ -54,7 +64,18 @@ class ReferenceGovernor(GovernorBlock):
 
 
 class CommandGovernor(GovernorBlock):
-    """v is the admissible constant command nearest to r, in the sum of weights * (v - r)^2."""
+    """Picks the admissible constant command v nearest to r, by a QP at each tick.
+
+    Args:
+        weights: A number above 0 for each reference, to weigh its (v - r)^2. Default None: equal.
+        margin: The fraction of each limit's scale that a steady state must leave free. Default
+            1e-3.
+        dt: The governor's period, in s. Default None: that of the slowest clock in the loop.
+        enforce: When the limits hold: "always", or "samples" for the ticks only. Default "always".
+        estimates: Bounds on an estimate's error by state, in the states' units, as in `{"plant.x":
+            [0.01, 0.1]}`. It adds the input `x_hat`, from which the governor reads those states.
+            Default None: it reads the true state.
+    """
 
     weights: Any = None
     margin: float = 1e-3
@@ -73,11 +94,25 @@ class CommandGovernor(GovernorBlock):
 
 
 class ExtendedCommandGovernor(GovernorBlock):
-    """Plans v as a steady value plus `horizon` Laguerre sequences with the pole `decay`.
+    """Plans v as a steady value plus a decaying sequence, by a QP at each tick.
 
-    With decay = 0 those are simply the next `horizon` commands; a larger decay stretches them
-    over about horizon (1 + decay) / (1 - decay) samples. With tracking = 0, r passes unchanged
-    whenever it is admissible. Above 0, v may go past r so that the loop gets there sooner.
+    The sequence is a sum of `horizon` Laguerre sequences with the pole `decay`. With decay = 0
+    those are simply the next `horizon` commands; a larger decay stretches them over about horizon
+    (1 + decay) / (1 - decay) samples.
+
+    Args:
+        horizon: The number of sequences, from 2 to 50. Default 6.
+        decay: Their pole, from 0 to below 1. Default 0.7.
+        tracking: The weight of the loop's response in the cost. Above 0, v may go past r so that
+            the loop gets there sooner. Default 0: r passes unchanged whenever it is admissible.
+        weights: A number above 0 for each reference, to weigh its (v - r)^2. Default None: equal.
+        margin: The fraction of each limit's scale that a steady state must leave free. Default
+            1e-3.
+        dt: The governor's period, in s. Default None: that of the slowest clock in the loop.
+        enforce: When the limits hold: "always", or "samples" for the ticks only. Default "always".
+        estimates: Bounds on an estimate's error by state, in the states' units, as in `{"plant.x":
+            [0.01, 0.1]}`. It adds the input `x_hat`, from which the governor reads those states.
+            Default None: it reads the true state.
     """
 
     horizon: int = 6

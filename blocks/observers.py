@@ -27,7 +27,18 @@ class _Observer(Dynamics):
 
 
 class LuenbergerObserver(_Observer):
-    """dx/dt (or x+) = A x + B u + L (y - C x - D u), x_hat = x."""
+    """dx/dt (or x+) = A x + B u + L (y - C x - D u), x_hat = x.
+
+    Args:
+        A: The plant's state matrix, n by n. With `dt` it is that of the sampled plant.
+        B: Its input matrix, n by m.
+        C: Its output matrix, p by n.
+        L: The observer's gain, n by p.
+        D: The plant's feedthrough, p by m. Default 0.
+        x0: The first estimate, in the states' units. Default None: zeros.
+        dt: The sample period, in s. Default None: continuous.
+        offset: The time of the first tick, in s. Default 0.
+    """
 
     A: Any
     B: Any
@@ -46,8 +57,21 @@ class LuenbergerObserver(_Observer):
 
 
 class KalmanFilter(_Observer):
-    """The Luenberger observer whose steady gain L is optimal for the noise covariances Q (on the
-    state) and R (on y). With `dt` it is the one-step predictor."""
+    """The Luenberger observer whose steady gain L is optimal for the given noise.
+
+    Its ports are u, y -> x_hat. With `dt` it is the one-step predictor.
+
+    Args:
+        A: The plant's state matrix, n by n. With `dt` it is that of the sampled plant.
+        B: Its input matrix, n by m.
+        C: Its output matrix, p by n.
+        Q: The covariance of the noise on the state, n by n; without `dt`, its spectral density.
+        R: The same for the noise on y, p by p.
+        D: The plant's feedthrough, p by m. Default 0.
+        x0: The first estimate, in the states' units. Default None: zeros.
+        dt: The sample period, in s. Default None: continuous.
+        offset: The time of the first tick, in s. Default 0.
+    """
 
     A: Any
     B: Any

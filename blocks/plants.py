@@ -10,7 +10,19 @@ from rgblocks.hints import Equations, Number, Values
 
 
 class Aircraft(Block):
-    """Longitudinal dynamics: J alpha'' = d2 u - d1 lift, lift = l0 + l1 alpha - l3 alpha^3."""
+    """Longitudinal dynamics: J alpha'' = d2 u - d1 lift, lift = l0 + l1 alpha - l3 alpha^3.
+
+    The input `u` is the elevator's force in N. The outputs are `alpha`, `alpha_dot` and `lift`.
+
+    Args:
+        l0: The lift at alpha = 0, in N. Default 2.5e5.
+        l1: The lift's slope there, in N/rad. Default 8.6e6.
+        l3: The lift's cubic loss, in N/rad^3. Default 4.35e7.
+        d1: The lift's lever arm, in m. Default 8.
+        d2: The elevator's lever arm, in m. Default 40.
+        J: The moment of inertia in pitch, in kg m^2. Default 4.5e6.
+        alpha0: The angle of attack at t = 0, in rad. Default 0.
+    """
 
     l0: Number = 2.5e5
     l1: Number = 8.6e6
@@ -41,10 +53,18 @@ class Aircraft(Block):
 
 
 class CartPole(Block):
-    """A cart that carries an inverted pole, in SI units. The angle is measured from upright.
+    """A cart that carries an inverted pole. It starts at rest, with the pole upright.
 
-    `length` is to the pole's centre of mass, and `inertia` about that. The defaults are those of
-    the Control Tutorials for MATLAB and Simulink.
+    The input is `force` in N. The outputs and states are `position` (m), `speed` (m/s), `angle`
+    (rad, from upright) and `rate` (rad/s). The defaults are those of the Control Tutorials for
+    MATLAB and Simulink.
+
+    Args:
+        pole_mass: The pole's mass, in kg. Default 0.2.
+        cart_mass: The cart's mass, in kg. Default 0.5.
+        length: From the pivot to the pole's centre of mass, in m. Default 0.3.
+        inertia: The pole's inertia about its centre of mass, in kg m^2. Default 0.006.
+        friction: The cart's viscous friction, in N s/m. Default 0.1.
     """
 
     pole_mass: Number = 0.2
@@ -79,7 +99,11 @@ class CartPole(Block):
 class StirredTank(Block):
     """Henson and Seborg's exothermic reactor with a cooling jacket. Time is in minutes.
 
-    `heat_transfer` is in J/(min K). It starts at its rest for a jacket at 300 K.
+    The input `jacket` is the coolant's temperature in K. The outputs and states are `concentration`
+    (mol/L) and `temperature` (K). It starts at its rest for a jacket at 300 K.
+
+    Args:
+        heat_transfer: From the tank to the jacket, in J/(min K). Default 5e4.
     """
 
     heat_transfer: Number = 5e4

@@ -31,7 +31,11 @@ def _ports(block: Block, prefix: str) -> dict[str, int]:
 
 
 class Mux(Block):
-    """y = (u1, u2, ...). `widths` is the number of scalar inputs, or a list of their widths."""
+    """y = (u1, u2, ...).
+
+    Args:
+        widths: The number of scalar inputs, or a list of their widths. Default 2.
+    """
 
     widths: ArrayLike = 2
 
@@ -44,7 +48,11 @@ class Mux(Block):
 
 
 class Demux(Block):
-    """(y1, y2, ...) = u. `widths` is the number of scalar outputs, or a list of their widths."""
+    """(y1, y2, ...) = u.
+
+    Args:
+        widths: The number of scalar outputs, or a list of their widths. Default 2.
+    """
 
     widths: ArrayLike = 2
 

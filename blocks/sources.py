@@ -17,7 +17,11 @@ _ON_TIME = 1 + 1e-14
 
 
 class Constant(Block):
-    """y = value."""
+    """y = value.
+
+    Args:
+        value: A number or a vector, in y's unit.
+    """
 
     value: Any
 
@@ -29,7 +33,13 @@ class Constant(Block):
 
 
 class Step(Block):
-    """y = before until `time`, and after from then on."""
+    """y = before until `time`, and after from then on.
+
+    Args:
+        time: When it steps, in s.
+        before: A number or a vector, in y's unit. Default 0.
+        after: A number or a vector, in y's unit. Default 1.
+    """
 
     time: Number
     before: Any = 0.0
@@ -44,7 +54,13 @@ class Step(Block):
 
 
 class Ramp(Block):
-    """y = initial + slope max(t - start, 0)."""
+    """y = initial + slope max(t - start, 0). Any argument may be a vector.
+
+    Args:
+        slope: The rise, in y's unit per s. Default 1.
+        start: When it starts to rise, in s. Default 0.
+        initial: The value until then, in y's unit. Default 0.
+    """
 
     slope: Any = 1.0
     start: Any = 0.0
@@ -58,7 +74,14 @@ class Ramp(Block):
 
 
 class Sine(Block):
-    """y = bias + amplitude sin(2 pi frequency t + phase), with the frequency in Hz."""
+    """y = bias + amplitude sin(2 pi frequency t + phase). Any argument may be a vector.
+
+    Args:
+        amplitude: The peak about the bias, in y's unit. Default 1.
+        frequency: The frequency, in Hz, where Simulink takes rad/s. Default 1.
+        phase: The phase at t = 0, in rad. Default 0.
+        bias: The mean, in y's unit. Default 0.
+    """
 
     amplitude: Any = 1.0
     frequency: Any = 1.0
@@ -74,7 +97,14 @@ class Sine(Block):
 
 
 class Pulse(Block):
-    """y = amplitude for the first `duty` of each period from `start` on, and 0 otherwise."""
+    """y = amplitude for the first `duty` of each period from `start` on, and 0 otherwise.
+
+    Args:
+        period: The time between rising edges, in s.
+        duty: The fraction of a period for which y is high, above 0 and up to 1. Default 0.5.
+        amplitude: A number or a vector, in y's unit. Default 1.
+        start: The first rising edge, in s. Default 0.
+    """
 
     period: Number
     duty: Number = 0.5
@@ -96,7 +126,14 @@ class Pulse(Block):
 
 
 class Chirp(Block):
-    """y = amplitude sin(2 pi (f0 t + (f1 - f0) t^2 / (2 duration))): from f0 Hz to f1 Hz."""
+    """y = amplitude sin(2 pi (f0 t + (f1 - f0) t^2 / (2 duration))).
+
+    Args:
+        f0: The frequency at t = 0, in Hz.
+        f1: The frequency at t = duration, in Hz. The sweep goes on past it.
+        duration: The time from f0 to f1, in s.
+        amplitude: The peak, in y's unit. Default 1.
+    """
 
     f0: Any
     f1: Any
@@ -113,7 +150,12 @@ class Chirp(Block):
 
 
 class TimeFunction(Block):
-    """y = function(t), of `width` elements."""
+    """y = function(t).
+
+    Args:
+        function: Takes the time in s, and returns a number or a vector.
+        width: How many elements it returns. Default 1.
+    """
 
     function: Callable[[Any], Any]
     width: int = 1

@@ -22,7 +22,17 @@ def build(
     governor: bool = True,
     window: float = 0.01,
 ) -> rg.Diagram:
-    """`error` bounds the lift estimate's error, in newtons. Angles are in radians."""
+    """The paper's loop, with each of the lift's three coefficients uncertain by 20 %.
+
+    Args:
+        decay: The governor's decay at each tick. Default 0.98.
+        estimator: The lift's estimator, "window" or "ideal". Default "window".
+        error: The bound on the estimate's error, in N. Default 0.
+        reference: The angle of attack to reach, in rad. Default 0.
+        alpha0: The angle of attack at t = 0, in rad. Default 0.2443, which is 14 degrees.
+        governor: Whether the loop has its governor. Default True.
+        window: The estimator's window, in s. Default 0.01.
+    """
     require_choice("estimator", estimator, ("window", "ideal"))
     l0 = rg.Uncertain(2.5e5, rel=0.2, name="l0")
     l1 = rg.Uncertain(8.6e6, rel=0.2, name="l1")

@@ -14,9 +14,14 @@ T_END = 2.0
 def build(
     bound: float = 0.002, Bw: tuple[float, float] = (0, 1), governor: bool = True
 ) -> rg.Diagram:
-    """|w| <= bound. As in the paper, w acts on the sampled closed loop, so that is the plant here.
+    """As in the paper, w acts on the sampled closed loop, so that is the plant here.
 
     A, B, the controller and the lift's coefficients all come from the `aircraft` diagram.
+
+    Args:
+        bound: The bound on the size of w, in rad/s if `Bw` is left alone. Default 0.002.
+        Bw: What a unit of w adds to alpha (rad) and alpha_dot (rad/s) in a sample. Default (0, 1).
+        governor: Whether the loop has its governor. Default True.
     """
     paper = aircraft.build(estimator="ideal", governor=False)
     loop, wing = paper.compile(), paper.block("plant")

@@ -15,7 +15,12 @@ CONTROLLERS = ("inversion", "pid", "lqr")
 
 
 def build(controller: str = "pid", reference: float = 4 * DEGREE) -> rg.Diagram:
-    """PID and LQR do not cancel the lift. Its cubic term is bounded as a disturbance."""
+    """PID and LQR do not cancel the lift. Its cubic term is bounded as a disturbance.
+
+    Args:
+        controller: "inversion", "pid" or "lqr". Default "pid".
+        reference: The angle of attack to reach, in rad. Default 0.06981, which is 4 degrees.
+    """
     require_choice("controller", controller, CONTROLLERS)
     d = aircraft.build(estimator="ideal", reference=reference, alpha0=0.0)
     d = d.replace("gov", blocks.ReferenceGovernor())
@@ -31,4 +36,5 @@ def build(controller: str = "pid", reference: float = 4 * DEGREE) -> rg.Diagram:
 
 
 def variants() -> dict[str, rg.Diagram]:
+    """The diagram under each controller, by name, for `rg.compare`."""
     return {controller: build(controller) for controller in CONTROLLERS}

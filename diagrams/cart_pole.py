@@ -25,6 +25,11 @@ def gains() -> NDArray[np.float64]:
 
 
 def build(reference: float = 0.9) -> rg.Diagram:
+    """The cart moves along its track, with limits on its position, the angle and the force.
+
+    Args:
+        reference: The position to reach, in m. Default 0.9.
+    """
     d, K = rg.Diagram("cart_pole"), gains()
     cart = d.add("cart", blocks.CartPole(rg.Uncertain(0.2, rel=0.1, name="pole_mass")))
     ctrl = d.add("ctrl", blocks.StateFeedback(K, feedforward=K[0], ports=SIGNALS))

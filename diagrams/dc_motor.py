@@ -9,7 +9,11 @@ T_END = 1.5
 
 
 def build(speed: float = 150.0) -> rg.Diagram:
-    """`speed` is the step in the reference, in rad/s. The motor's state is (current, speed)."""
+    """The motor's state is (current, speed). Its load is any torque from 0 to 0.04 N m.
+
+    Args:
+        speed: The step in the reference, in rad/s. Default 150.
+    """
     R, L, k, J, friction = 1.0, 5e-3, 0.1, 1e-3, 1e-4
     A, B = [[-R / L, -k / L], [k / J, -friction / J]], [[1 / L, 0], [0, -1 / J]]
 

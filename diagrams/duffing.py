@@ -9,7 +9,11 @@ T_END = 6.0
 
 
 def build(reference: float = 1.0) -> rg.Diagram:
-    """x'' = force - 0.2 x' - x - k3 x^3. The controller cancels the nominal spring."""
+    """x'' = force - 0.2 x' - x - k3 x^3. The controller cancels the nominal spring.
+
+    Args:
+        reference: The position to reach, in m. Default 1.
+    """
     k3 = rg.Uncertain(2.0, rel=0.1, name="k3")
 
     plant = rg.Diagram("oscillator")

@@ -9,7 +9,11 @@ T_END = 2.0
 
 
 def build(position: float = 2.0) -> rg.Diagram:
-    """The governor runs at 20 ms, and keeps the drive's saturation inactive."""
+    """The governor runs at 20 ms, and keeps the drive's saturation inactive.
+
+    Args:
+        position: The step in the reference, in rad. Default 2.
+    """
     d = rg.Diagram("multirate")
     r = d.add("r", blocks.Step(0.1, after=position))
     gov = d.add("gov", blocks.ReferenceGovernor())

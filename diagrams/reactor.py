@@ -10,7 +10,11 @@ JACKET = 300.0
 
 
 def build(reference: float = 370.0) -> rg.Diagram:
-    """The PI may move the jacket by 50 K, and the governor keeps it off that saturation."""
+    """The PI may move the jacket by 50 K, and the governor keeps it off that saturation.
+
+    Args:
+        reference: The temperature to reach, in K. Default 370.
+    """
     d = rg.Diagram("reactor")
     tank = d.add("tank", blocks.StirredTank(rg.Uncertain(5e4, rel=0.1, name="heat_transfer")))
     pi = d.add("pi", blocks.PID(9.23, 40.4, lower=-50, upper=50))

@@ -11,7 +11,11 @@ T_END = 12.0
 
 
 def build(goal: tuple[float, float] = (4.0, 0.3)) -> rg.Diagram:
-    """The state is (x, y, vx, vy). The straight way to the goal runs through the obstacle."""
+    """The state is (x, y, vx, vy). The straight way to the goal runs through the obstacle.
+
+    Args:
+        goal: The point (x, y) to reach, in m. Default (4.0, 0.3).
+    """
     eye = np.eye(2)
     A, B = np.kron([[0, 1], [0, 0]], eye), np.kron([[0], [1]], eye)
 

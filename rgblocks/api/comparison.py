@@ -19,13 +19,25 @@ from rgblocks.simulation.scenario import Scenario
 
 
 class Comparison:
-    """`table` has a row a variant, measured on `signal`; `runs` holds their runs."""
+    """What `compare()` returns.
+
+    Attributes:
+        table: A row a variant, with its settling time in s, its overshoot in %, each constraint's
+            margin, whether any was violated, and the size of its set.
+        runs: Each variant's `Run`, by name.
+        signal: The name of the signal that was measured.
+    """
 
     def __init__(self, table: Table, runs: dict[str, Run], signal: str) -> None:
         self.table, self.runs, self.signal = table, runs, signal
 
     def plot(self, path: PathLike | None = None, *, force: bool = False) -> Any:
-        """A Matplotlib figure of the runs overlaid; saved to `path` if given."""
+        """A Matplotlib figure of the runs overlaid.
+
+        Args:
+            path: A .png, .svg or .pdf file to save it to. Default None: it is not saved.
+            force: Whether to replace a file that exists. Default False.
+        """
         from rgblocks.api.pictures import delivered
         from rgblocks.plotting.runs import runs_figure
 
@@ -53,11 +65,18 @@ def compare(
     band: float = 0.02,
     **settings: Any,
 ) -> Comparison:
-    """Run each variant with the same `settings` (those of simulate) and measure `signal`.
+    """Run several loops on one scenario, and measure their responses.
 
-    By default that is the state that follows the reference. It has settled once it stays within
-    `band` of its step. The set size is the area of the pairs (s, v) for which v is admissible
-    with the loop at rest under s.
+    The set size is the area of the pairs (s, v) for which v is admissible with the loop at rest
+    under s.
+
+    Args:
+        variants: Diagrams or compiled models, by name.
+        t_end: The length of each run, in s.
+        signal: The scalar signal to measure, as in "plant.y[0]". Default None: the state that
+            follows the reference.
+        band: The signal has settled once it stays within this fraction of its step. Default 0.02.
+        **settings: Other arguments of `Model.simulate`, for every variant.
     """
     if not isinstance(variants, Mapping) or not variants:
         raise InputError("compare() takes a dict of name: diagram. Give at least one.")

@@ -37,7 +37,7 @@ def checked_limits(lower: object, upper: object, owner: str) -> tuple[Array, Arr
 
 @dataclass(frozen=True, eq=False)
 class Bounds:
-    """The values that a block's disturbance may take. Make one with a class method."""
+    """The values that a block's disturbance may take: a `box`, a `polytope` or `normal` noise."""
 
     lower: Array
     upper: Array
@@ -47,7 +47,13 @@ class Bounds:
 
     @classmethod
     def box(cls, lower: Numbers, upper: Numbers, owner: str = "Bounds") -> Bounds:
-        """Any value from `lower` to `upper`. An uncertain bound counts at its widest."""
+        """Any value from `lower` to `upper`. An uncertain bound counts at its widest.
+
+        Args:
+            lower: A number or a vector, in the disturbance's unit.
+            upper: A number or a vector, in the disturbance's unit.
+            owner: Names the block in errors. Default "Bounds".
+        """
         lower = extreme(lower, min, f"{owner}: lower")
         upper = extreme(upper, max, f"{owner}: upper")
         low, high = checked_limits(lower, upper, owner)
@@ -57,7 +63,12 @@ class Bounds:
 
     @classmethod
     def polytope(cls, vertices: Numbers, owner: str = "Bounds") -> Bounds:
-        """The convex hull of `vertices`, one to a row."""
+        """Any value in the convex hull of some points.
+
+        Args:
+            vertices: The points, one to a row, in the disturbance's unit.
+            owner: Names the block in errors. Default "Bounds".
+        """
         try:
             points = np.array(vertices, dtype=float)
         except (TypeError, ValueError):
@@ -68,7 +79,12 @@ class Bounds:
 
     @classmethod
     def normal(cls, std: Numbers, seed: int = 0) -> Bounds:
-        """Zero-mean Gaussian noise. It has no bound, so a governed loop refuses it."""
+        """Zero-mean Gaussian noise. It has no bound, so a governed loop refuses it.
+
+        Args:
+            std: The standard deviation, a number or a vector, in the disturbance's unit.
+            seed: Picks the samples, together with the run's seed. Default 0.
+        """
         spread = np.array(std, dtype=float, ndmin=1)
         return cls(
             np.full(len(spread), -np.inf), np.full(len(spread), np.inf), std=spread, seed=seed

@@ -18,10 +18,14 @@ ENFORCEMENTS = ("always", "samples")
 
 
 class GovernorBlock(Block):
-    """Ports r -> v. A subclass has `margin`, `dt` and `enforce`, and says how it plans.
+    """The base class of governor blocks, with the ports r -> v.
 
-    `estimates={"plant.x": bound}` adds the input `x_hat`, from which the governor reads
-    those states, trusting it to within the bound.
+    A subclass has the arguments `margin`, `dt` and `enforce`, and says how it plans.
+
+    Args:
+        estimates: Bounds on an estimate's error by state, in the states' units, as in `{"plant.x":
+            [0.01, 0.1]}`. It adds the input `x_hat`, from which the governor reads those states.
+            Default None: it reads the true state.
     """
 
     _: KW_ONLY
@@ -43,9 +47,17 @@ class GovernorBlock(Block):
             self.inputs = {"r": None, "x_hat": width}
 
     def prediction(self, width: int) -> Prediction:
-        """The `rgblocks.governors.Prediction` of future commands, for `width` references."""
+        """The `rgblocks.governors.Prediction` of future commands.
+
+        Args:
+            width: The number of references.
+        """
         raise NotImplementedError
 
     def law(self, design: Design) -> Governor:
-        """The `rgblocks.governors.Governor` that works on a `rgblocks.governors.Design`."""
+        """The `rgblocks.governors.Governor` that picks each command.
+
+        Args:
+            design: The loop and its sets, from the compiler.
+        """
         raise NotImplementedError

@@ -22,10 +22,19 @@ _serial = itertools.count(1)
 
 
 class Uncertain(Scalar):
-    """A constant known only to lie in a range. It fits wherever a number does.
+    """A constant known only to lie in a range. It fits wherever a parameter does.
 
-    Give the range as `rel` (a fraction of the nominal value) or as `lower` and `upper`.
-    Without a `name` it is named after the first block that uses it.
+    A governor keeps the limits for every value in the range. A run takes the nominal value, unless
+    its `parameters` give another.
+
+    Args:
+        nominal: The nominal value, in the parameter's own unit.
+        rel: The range's half-width, as a fraction of the nominal value. Default None: give `lower`
+            and `upper`.
+        lower: The least value, in the same unit. Default None: give `rel`.
+        upper: The greatest value, in the same unit. Default None: give `rel`.
+        name: Its name in runs and sweeps. Default None: it is named after the first block that uses
+            it.
     """
 
     def __init__(
@@ -75,7 +84,10 @@ def finite_number(value: object, what: str) -> float:
 def as_array(value: object, what: str, ndim: int | None = None) -> NDArray[Any]:
     """A checked, read-only array of numbers and uncertain parameters, for a block to keep.
 
-    Fewer dimensions than `ndim` are padded in front; `what` names the argument in errors.
+    Args:
+        value: A number, an `Uncertain`, or nested lists or an array of those.
+        what: Names the argument in errors, as in "Spring: stiffness".
+        ndim: The number of dimensions; missing ones are added in front. Default None: as given.
     """
     if isinstance(value, range) or hasattr(value, "__array__"):
         value = np.asarray(value)
@@ -120,7 +132,11 @@ def nominal(value: Number) -> float: ...
 @overload
 def nominal(value: object) -> Any: ...
 def nominal(value: object) -> Any:
-    """`value` with each uncertain parameter at its nominal value."""
+    """`value` with each uncertain parameter at its nominal value.
+
+    Args:
+        value: A number, a formula of `Uncertain`s, or an array, list, tuple or dict of those.
+    """
     return substitute(value, {})
 
 

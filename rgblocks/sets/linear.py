@@ -35,7 +35,11 @@ Sides: TypeAlias = Sequence[ArrayLike] | Array
 
 @dataclass(frozen=True, eq=False)
 class LinearSet(Polyhedron):
-    """An admissible, invariant set in minimal rows. `horizon` is the last step that they need."""
+    """An admissible, invariant `Polyhedron`, in minimal rows.
+
+    Attributes:
+        horizon: The last step of the prediction that the rows need.
+    """
 
     horizon: int = 0
 
@@ -52,8 +56,14 @@ def admissible_set(
 ) -> LinearSet:
     """The states from which x+ = A x + Bw w keeps H x <= h for ever.
 
-    `w` is (lower, upper), or a Polyhedron. `solver` is "auto", "cdd" or "highs". If the set is
-    not determined within `max_steps` steps, that is an error.
+    Args:
+        A: The state matrix, n by n, with every eigenvalue inside the unit circle.
+        H: The limits' rows, m by n.
+        h: Their m bounds, in the units of H x.
+        Bw: The disturbance's matrix, n by q. Default None: there is none.
+        w: The disturbance's (lower, upper), or a `Polyhedron`. Default None: there is none.
+        solver: The LP engine: "auto", "cdd" or "highs". Default "auto".
+        max_steps: The most steps to look ahead. A set that needs more is an error. Default 5000.
     """
     require_choice("solver", solver, SOLVERS)
     if not isinstance(max_steps, numbers.Integral) or max_steps < 0:

@@ -70,7 +70,12 @@ def box_of(rows: Array, limits: Array, solver: str = "auto") -> tuple[Array, Arr
 
 @dataclass(frozen=True, eq=False)
 class Polyhedron:
-    """The points x with H x <= h."""
+    """The points x with H x <= h.
+
+    Args:
+        H: The rows, m by n.
+        h: Their m bounds, in the units of H x.
+    """
 
     H: Array
     h: Array
@@ -80,7 +85,11 @@ class Polyhedron:
         object.__setattr__(self, "h", checked_array(np.ravel(self.h), "h", len(self.H)))
 
     def contains(self, x: ArrayLike) -> Any:
-        """Whether a point is inside; for rows of points, an array of answers."""
+        """Whether a point is inside; for rows of points, an array of answers.
+
+        Args:
+            x: One point, or many with one to a row.
+        """
         points, single = as_points(x, "x", self.H.shape[1])
         inside = np.empty(len(points), dtype=bool)
         for start in range(0, len(points), 4096):
