@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The editable install: a link to each source file, laid out as in the wheel.
+LINKS := build/__editable__.rgblocks-*
 
-.PHONY: demo test test-lowest lint figures bench
+.PHONY: demo test test-lowest lint types docs figures bench always
 
 demo: .venv/has-base
 	$(BIN)/rgblocks run aircraft_safe --dt 0.001
@@ -20,10 +22,14 @@ test-lowest: .venv/has-dev
 lint: .venv/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/lint && mkdir -p build/lint
-	cp -R rgblocks build/lint/ && cp -R blocks diagrams build/lint/rgblocks/
-	cd build/lint && ../../$(BIN)/mypy --strict --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p rgblocks
-	cd build/lint && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+	cd $(LINKS) && ../../$(BIN)/mypy --strict --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p rgblocks
+	cd $(LINKS) && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+
+types: .venv/has-dev
+	$(BIN)/python docs/site/check_types.py
+
+docs: .venv/has-docs
+	$(BIN)/python docs/site/build.py build/site
 
 figures: .venv/has-base
 	$(BIN)/python docs/draw_figures.py
@@ -34,6 +40,14 @@ bench: .venv/has-bench
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".$(if $(filter base,$*),,[$*])"
+# Rewritten only when a source file comes or goes, which calls for new links.
+build/sources: always
+	@mkdir -p build
+	@find rgblocks blocks diagrams -type f ! -name '*.pyc' ! -name '.*' | sort > $@.new
+	@cmp -s $@.new $@ && rm $@.new || mv $@.new $@
+
+.venv/has-%: pyproject.toml build/sources | $(BIN)/python
+	rm -rf $(LINKS)
+	$(BIN)/python -m pip install --quiet --config-settings editable_mode=strict \
+		--editable ".$(if $(filter base,$*),,[$*])"
 	touch $@

@@ -4,24 +4,13 @@ import re
 import runpy
 import shlex
 import sys
-from pathlib import Path
 
 import pytest
+from manual import PAGES, ROOT, examples, text
 
 from rgblocks import blocks
 from rgblocks.cli import main
 from rgblocks.commands.source import ready_names
-
-ROOT = Path(__file__).parent.parent
-PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
-
-
-def text(name):
-    return PAGES[name].read_text(encoding="utf-8")
-
-
-def examples(name, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", text(name), re.DOTALL | re.MULTILINE)
 
 
 @pytest.fixture(autouse=True)

@@ -9,13 +9,12 @@ import pkgutil
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from types import ModuleType
+
+from manual import PAGES, text
 
 import rgblocks
 from rgblocks import blocks, diagrams, errors, governors
-
-ROOT = Path(__file__).resolve().parents[2]
 
 # What public functions return. Their modules are internal, and their constructors too.
 RESULTS = (
@@ -86,9 +85,7 @@ def results() -> list[Entry]:
 
 @functools.cache
 def _names_in_the_manual() -> frozenset[str]:
-    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-    text = "\n".join(page.read_text(encoding="utf-8") for page in pages)
-    return frozenset(re.findall(r"(?<=[.`])[A-Za-z]\w*", text))
+    return frozenset(re.findall(r"(?<=[.`])[A-Za-z]\w*", "\n".join(map(text, PAGES))))
 
 
 # The manual uses these words for something else.
