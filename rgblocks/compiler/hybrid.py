@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import expm, matrix_balance
 
 from rgblocks.errors import ExtractionError, SizeLimitError
@@ -19,6 +20,9 @@ from rgblocks.sets.problem import powers
 
 MAX_CELLS = 8192
 MAX_TICKS_PER_PERIOD = 1000
+# Cells are joined while their remainders add up to less than this share of a slot's spread.
+_NEGLIGIBLE = 1e-7
+_FEWEST_PIECES = 32
 
 Assignment = tuple[Clock, int, Array]
 
@@ -81,25 +85,51 @@ class Grid:
         self.moves = powers(np.eye(len(flow)), exponential(flow * self.width), self.count + 1)
         self.growth = np.abs(exponential(np.abs(flow) * self.width))
 
-    def pushes(self, noise: DisturbanceSet) -> list[DisturbanceSet]:
-        """For each cell of age, all that a disturbance acting then can have added to e.
+    def pushed(self, noise: DisturbanceSet) -> DisturbanceSet:
+        """All that a disturbance acting throughout can have added to e at the end."""
+        bends = self._bends(noise)
+        nodes = self._graded(noise, bends)
+        lengths = np.diff(nodes) * self.width
+        box = DisturbanceSet(np.diag(lengths**5 @ np.maximum.reduceat(bends, nodes[:-1])))
+        parts = [noise.through(points) for points in self._control_points(nodes)]
+        return DisturbanceSet.total([*parts, box.through(np.eye(len(self.flow)))])
 
-        The response on a cell is its cubic Hermite curve, whose integral against a bounded
-        signal lies in the mean of its four control points' images, plus a bounded remainder.
+    def pushes(self, noise: DisturbanceSet, outputs: Array) -> Array:
+        """(low, high) of what a disturbance can have added to each output, by its cell of age."""
+        slack = self.width**5 * self._bends(noise) @ np.abs(outputs).T
+        stacks = self._control_points(np.arange(self.count + 1))
+        extents = [noise.extent(outputs @ points) for points in stacks]
+        return np.asarray(np.sum(extents, axis=0) + np.array([-slack, slack]))
+
+    def _control_points(self, nodes: NDArray[np.int_]) -> Iterator[Array]:
+        """Four stacks of maps, each with one for every piece of age between two nodes.
+
+        The response on a piece is its cubic Hermite curve, whose integral against a bounded
+        signal lies in the sum of the disturbances' images under these, plus a bounded remainder.
         """
-        flow, width, eye = self.flow, self.width, np.eye(len(self.flow))
-        gains, slopes = self.moves @ flow, self.moves @ flow @ flow * (width / 3)
-        fourth = noise.reach(gains @ np.linalg.matrix_power(flow, 4))
-        found = []
-        for j in range(self.count):
-            points = np.array(
-                [gains[j], gains[j] + slopes[j], gains[j + 1] - slopes[j + 1], gains[j + 1]]
-            )
-            remainder = DisturbanceSet(eye * (self.growth @ fourth[j]) * width**5 / 720).through(
-                eye
-            )
-            found.append(noise.through(points * width / 4) + remainder)
-        return found
+        lengths = np.diff(nodes)[:, None, None] * self.width
+        gains = self.moves[nodes] @ self.flow
+        slopes = gains @ self.flow / 3
+        yield gains[:-1] * lengths / 4
+        yield (gains[:-1] + slopes[:-1] * lengths) * lengths / 4
+        yield (gains[1:] - slopes[1:] * lengths) * lengths / 4
+        yield gains[1:] * lengths / 4
+
+    def _bends(self, noise: DisturbanceSet) -> Array:
+        """By cell and slot. A piece's remainder is its largest one times its length to the 5th."""
+        fourth = noise.reach(self.moves[:-1] @ self.flow @ np.linalg.matrix_power(self.flow, 4))
+        return np.asarray(fourth @ self.growth.T / 720)
+
+    def _graded(self, noise: DisturbanceSet, bends: Array) -> NDArray[np.int_]:
+        """Nodes that join cells into longer pieces at ages where the fast modes have died."""
+        allowed = _NEGLIGIBLE * noise.reach(self.moves @ self.flow).mean(axis=0)
+        starts = np.ones(self.count + 1, dtype=bool)
+        for power in range(1, (self.count // _FEWEST_PIECES).bit_length()):
+            cells = 2**power
+            worst = bends.reshape(-1, cells, len(self.flow)).max(axis=1)
+            smooth = (worst * (cells * self.width) ** 4 <= allowed).all(axis=1)
+            starts[:-1].reshape(-1, cells)[smooth, 1:] = False
+        return np.flatnonzero(starts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,9 +162,10 @@ class Segment:
     def carried_on(self, seconds: float, noise: DisturbanceSet) -> tuple[Array, DisturbanceSet]:
         """`start` and `carried`, after flowing for `seconds` under `noise`."""
         move = exponential(self.flow * seconds)
-        pushes = Grid(self.flow, seconds, 4).pushes(noise) if noise.through(self.flow) else []
         spread = self.carried.through(move)
-        return move @ self.start, DisturbanceSet.total([spread, *pushes]) if pushes else spread
+        if noise.through(self.flow):
+            spread = DisturbanceSet.total([spread, Grid(self.flow, seconds, 4).pushed(noise)])
+        return move @ self.start, spread
 
 
 def instants_of(clocks: set[Clock], period: Fraction) -> list[Fraction]:

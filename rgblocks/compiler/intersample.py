@@ -106,8 +106,7 @@ def _noise_by_cell(segment: Segment, grid: Grid, outputs: Array, noise: Disturba
     cells = np.array([np.minimum(low[:-1], low[1:]) - gap, np.maximum(high[:-1], high[1:]) + gap])
     cells += np.array(noise.extent(outputs))[:, None]
     if noise.through(flow):
-        pushes = np.array([push.extent(outputs) for push in grid.pushes(noise)])
-        cells += np.cumsum(pushes, axis=0).swapaxes(0, 1)
+        cells += np.cumsum(grid.pushes(noise, outputs), axis=1)
     return cells
 
 
