@@ -9,13 +9,14 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from rgblocks.analysis.derivatives import Dual, differentiate, find_root
+from rgblocks.analysis.derivatives import Dual, differentiate
 from rgblocks.analysis.linear_model import LinearModel
+from rgblocks.analysis.steady_search import DomainError, SteadySearch
 from rgblocks.compiler.extraction import common_period, source_outputs
 from rgblocks.compiler.hybrid import Hybrid, one_period
 from rgblocks.compiler.substitution import DesignView
@@ -43,10 +44,6 @@ class OperatingPoint:
     x: dict[str, float]
     u: dict[str, float]
     parameters: dict[str, float] = dataclasses.field(default_factory=dict)
-
-
-class _DomainError(ExtractionError):
-    """The equations cannot be evaluated at a point."""
 
 
 class OpenedDiagram:
@@ -145,18 +142,18 @@ class OpenedDiagram:
         try:
             yield
         except (ArithmeticError, ValueError) as error:
-            raise _DomainError(
+            raise DomainError(
                 f"The equations of block {block!r} have no value or no derivative at this point"
                 f" ({error}). Choose another x0 or u0."
             ) from None
 
-    def _expand(
-        self, slots: Sequence[Symbol], wanted: Sequence[Equation], clips: bool = True
-    ) -> tuple[Array, Array]:
-        """Values and gradients by the slots. A held signal that is not a slot follows its input."""
-        eye, zero = np.eye(len(slots)), np.zeros(len(slots))
-        rows = dict(zip(slots, eye, strict=True))
-        known: dict[Symbol, Dual] = {s: (v, rows.get(s, zero)) for s, v in self.values.items()}
+    def _expand(self, slots: Sequence[Symbol], wanted: Sequence[Equation]) -> tuple[Array, Array]:
+        return self._expander(wanted)(slots)
+
+    def _expander(
+        self, wanted: Sequence[Equation], clips: bool = True
+    ) -> Callable[[Sequence[Symbol]], tuple[Array, Array]]:
+        """Values and gradients by some slots. A held signal that is no slot follows its input."""
         needed = self.view.reads((equation.expr for equation in wanted), through_states=False)
         for delay in self.system.delays:
             if delay.symbol in needed:
@@ -164,21 +161,32 @@ class OpenedDiagram:
                     f"Block {delay.block!r} has a delay. Give it a design_model()."
                 )
 
-        def dual(equation: Equation) -> Dual:
+        def read(equation: Equation) -> tuple[Expr, str]:
             expr = equation.expr if clips else equation.expr.replace(Clip, lambda value, *_: value)
-            with self._evaluating(equation.block):
-                value, gradient = differentiate(expr, known, self._calls)
-                if not (math.isfinite(value) and np.isfinite(gradient).all()):
-                    raise ValueError("it is not finite")
-            return value, gradient + zero
+            return expr, equation.block
 
-        for symbol, equation in self.view.equations.items():
-            if symbol in needed:
-                value, gradient = dual(equation)
+        steps = {s: read(equation) for s, equation in self.view.equations.items() if s in needed}
+        results = [read(equation) for equation in wanted]
+
+        def expand(slots: Sequence[Symbol]) -> tuple[Array, Array]:
+            rows = dict(zip(slots, np.eye(len(slots)), strict=True))
+            known: dict[Symbol, Dual] = {s: (v, rows.get(s, 0.0)) for s, v in self.values.items()}
+            for symbol, step in steps.items():
+                value, gradient = self._dual(*step, known)
                 known[symbol] = (value, rows.get(symbol, gradient))
-        duals = [dual(equation) for equation in wanted]
-        gradients = np.array([gradient for _, gradient in duals]).reshape(len(duals), len(slots))
-        return np.array([value for value, _ in duals]), gradients
+            values, gradients = np.zeros(len(results)), np.zeros((len(results), len(slots)))
+            for i, result in enumerate(results):
+                values[i], gradients[i] = self._dual(*result, known)
+            return values, gradients
+
+        return expand
+
+    def _dual(self, expr: Expr, block: str, known: Mapping[Symbol, Dual]) -> Dual:
+        with self._evaluating(block):
+            value, gradient = differentiate(expr, known, self._calls)
+            if not (math.isfinite(value) and np.isfinite(gradient).all()):
+                raise ValueError("it is not finite")
+        return value, gradient
 
     def _motions(self) -> list[tuple[Symbol, Equation]]:
         """Each state's rate, then each update with its clock. A state that jumps has both."""
@@ -210,19 +218,18 @@ class OpenedDiagram:
         wanted = [Equation(e.expr - s, e.block) if e.clock else e for s, e in motions]
         wanted += [Equation(symbol - goal, names[symbol]) for symbol, goal in goals.items()]
 
-        def expansion(point: Array, clips: bool = True) -> tuple[Array, Array]:
+        forms = {clips: self._expander(wanted, clips) for clips in (True, False)}
+
+        def expand(point: Array, columns: Sequence[int], clips: bool) -> tuple[Array, Array]:
             self.values.update(zip(unknowns, point.tolist(), strict=True))
-            return self._expand(unknowns, wanted, clips)
+            return forms[clips]([unknowns[i] for i in columns])
 
         if wanted:
             start = np.array([self.values[symbol] for symbol in unknowns], dtype=float)
-            point, unmet = find_root(expansion, start, _DomainError)
-            if unmet is not None:
-                # An active saturation hides every slope, so look for a start without them.
-                with contextlib.suppress(_DomainError):
-                    start = find_root(lambda at: expansion(at, False), start, _DomainError)[0]
-                    point, unmet = find_root(expansion, start, _DomainError)
-            residual = expansion(point)[0]
+            moves = [unknowns.index(symbol) for symbol, _ in motions]
+            saturates = any(e.expr.has(Clip) for e in (*wanted, *self.view.equations.values()))
+            point, unmet = SteadySearch(expand, start, moves, saturates).solve()
+            residual = expand(point, (), True)[0]
             if unmet is not None:
                 raise ExtractionError(
                     f"No steady state was found: the equation of {names[subjects[unmet]]} is still"
