@@ -29,7 +29,7 @@ types: .venv/has-dev
 	$(BIN)/python docs/site/check_types.py
 
 docs: .venv/has-docs
-	$(BIN)/python docs/site/build.py build/site
+	$(BIN)/python docs/site/build.py
 
 figures: .venv/has-base
 	$(BIN)/python docs/draw_figures.py

@@ -39,7 +39,7 @@ class IdealEstimator(Block):
 class WindowEstimator(Block):
     """The algebraic sliding-window estimator of q in y'' = scale q + b u.
 
-    With T = window and s the time since t - T::
+    With T = window and s the time since t - T,
 
         scale estimate = 60 / T^5 integral of (T^2 - 6 T s + 6 s^2) y - b s^2 (T - s)^2 u / 2 ds.
 

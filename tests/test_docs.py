@@ -6,7 +6,8 @@ import shlex
 import sys
 
 import pytest
-from manual import PAGES, ROOT, examples, text
+from manual import PAGES, ROOT, contents, examples, text
+from reference import as_rst
 
 from rgblocks import blocks
 from rgblocks.cli import main
@@ -51,4 +52,24 @@ def test_links_lead_somewhere(name):
 def test_every_block_diagram_and_page_is_listed():
     assert [name for name in blocks.__all__ if f"`{name}(" not in text("blocks.md")] == []
     assert [name for name in ready_names() if f"`{name}`" not in text("command.md")] == []
-    assert [name for name in PAGES if f"docs/{name}" not in text("README.md")] == ["README.md"]
+    assert set(contents()) == PAGES.keys() - {"README.md"}
+
+
+@pytest.mark.parametrize(
+    ("docstring", "markup"),
+    [
+        ("|w| <= a * b", r"\|w\| <= a \* b"),
+        ("`a|b` of `dt`s", r"``a|b`` of ``dt``\ s"),
+        (
+            "See `rg.Model.simulate()`",
+            "See :py:obj:`rg.Model.simulate() <rgblocks.Model.simulate>`",
+        ),
+        ("So\n\n    y = |u|\n\nA *", "So\n\n.. code-block:: text\n\n    y = |u|\n\nA \\*"),
+        ("As in `f(a,\n    b)`.", "As in ``f(a, b)``."),
+        ("Args:\n    **settings: More.", "Args:\n    **settings: More."),
+    ],
+)
+def test_arithmetic_in_a_docstring_is_not_taken_for_markup(docstring, markup):
+    lines = docstring.split("\n")
+    as_rst(None, "class", "", None, {}, lines)
+    assert "\n".join(lines) == markup

@@ -15,3 +15,9 @@ def text(name: str) -> str:
 
 def examples(name: str, language: str) -> list[str]:
     return re.findall(rf"^```{language}\n(.*?)^```", text(name), re.DOTALL | re.MULTILINE)
+
+
+def contents() -> dict[str, str]:
+    """The title of each page under docs/, in the order of the README's table."""
+    rows = re.findall(r"^\| \[(.*?)\]\(docs/(.*?)\)", text("README.md"), re.MULTILINE)
+    return {name: title for title, name in rows}

@@ -120,6 +120,7 @@ def members(entry: Entry) -> Iterator[Entry]:
             yield Entry(f"{entry.name}.{name}", value, True)
 
 
+@functools.cache
 def everything() -> list[Entry]:
     entries = [e for module in (rgblocks, blocks, governors, errors) for e in exported(module)]
     entries += results()
