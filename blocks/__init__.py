@@ -5,15 +5,18 @@ from rgblocks.blocks.controllers import PID, DynamicInversion, SetpointPID, Stat
 from rgblocks.blocks.delays import TransportDelay, UnitDelay, ZeroOrderHold
 from rgblocks.blocks.disturbances import Disturbance, Noise, PolytopeDisturbance
 from rgblocks.blocks.estimators import IdealEstimator, WindowEstimator
+from rgblocks.blocks.friction import CoulombFriction
 from rgblocks.blocks.governors import CommandGovernor, ExtendedCommandGovernor, ReferenceGovernor
 from rgblocks.blocks.imported import from_system
-from rgblocks.blocks.linear import Derivative, Integrator, LeadLag, StateSpace, TransferFunction
+from rgblocks.blocks.integrator import Integrator
+from rgblocks.blocks.linear import Derivative, LeadLag, StateSpace, TransferFunction
 from rgblocks.blocks.nonlinear import ODE, DifferenceEquation
 from rgblocks.blocks.observers import KalmanFilter, LuenbergerObserver
 from rgblocks.blocks.plants import Aircraft, CartPole, StirredTank
 from rgblocks.blocks.recorded import Recorded
 from rgblocks.blocks.routing import Demux, Mux
 from rgblocks.blocks.sources import Chirp, Constant, Pulse, Ramp, Sine, Step, TimeFunction
+from rgblocks.blocks.stopping import Stop
 from rgblocks.blocks.switching import DeadZone, Quantiser, RateLimiter, Relay, Saturation, Switch
 
 __all__ = [
@@ -24,6 +27,7 @@ __all__ = [
     "Chirp",
     "CommandGovernor",
     "Constant",
+    "CoulombFriction",
     "DeadZone",
     "Demux",
     "Derivative",
@@ -58,6 +62,7 @@ __all__ = [
     "StateSpace",
     "Step",
     "StirredTank",
+    "Stop",
     "Sum",
     "Switch",
     "TimeFunction",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import numbers
 from typing import Any
 
@@ -10,6 +11,11 @@ from numpy.typing import NDArray
 
 from rgblocks import Block, as_array, nominal
 from rgblocks.errors import InputError
+
+
+def later(default: Any) -> Any:
+    """The default of an argument that stored diagrams leave out unless it was changed."""
+    return dataclasses.field(default=default, metadata={"stored_if_given": True})
 
 
 def array(block: Block, name: str, *shape: int | None) -> NDArray[Any]:
@@ -52,6 +58,11 @@ def closed_sides(block: Block) -> list[str]:
         if isinstance(getattr(block, side), float) and getattr(block, side) == end:
             setattr(block, side, None)
     return [side for side in ("lower", "upper") if getattr(block, side) is not None]
+
+
+def ordered(block: Block, low: str, high: str) -> None:
+    if np.any(nominal(getattr(block, low)) > nominal(getattr(block, high))):
+        raise InputError(f"{type(block).__name__}: {low} is above {high}. Swap them.")
 
 
 def count(block: Block, name: str, most: int, least: int = 1) -> int:

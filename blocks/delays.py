@@ -15,7 +15,12 @@ MAX_DELAY_SAMPLES = 2000
 
 
 class ZeroOrderHold(Block):
-    """y = u as it was at the last tick; 0 before the first."""
+    """y = u as it was at the last tick; 0 before the first.
+
+    Args:
+        dt: The sample period, in s.
+        offset: The time of the first tick, in s. Default 0.0.
+    """
 
     dt: float
     offset: float = 0.0
@@ -29,7 +34,13 @@ class ZeroOrderHold(Block):
 
 
 class UnitDelay(Block):
-    """x+ = u, y = x."""
+    """x+ = u, y = x.
+
+    Args:
+        dt: The sample period, in s.
+        x0: The output until the second tick, in the unit of u. Default 0.0.
+        offset: The time of the first tick, in s. Default 0.0.
+    """
 
     dt: float
     x0: Any = 0.0
@@ -51,6 +62,13 @@ class TransportDelay(Block):
 
     With `dt` the delay is a whole number of samples, which the compiler sees exactly. Without,
     it sees a Pade model of this `order`, and assumes that y is within `error` of it.
+
+    Args:
+        delay: The delay, in s.
+        initial: The output until u comes through, in the unit of u. Default 0.0.
+        dt: The sample period, in s. Default None: continuous.
+        order: The order of the Pade model, from 1 to 10. Default 2.
+        error: How far y may be from that model, in the unit of u. Default 0.0.
     """
 
     delay: float

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rgblocks import Block, as_array
-from rgblocks.blocks.checks import array, elementwise, initial_state, positive, scalar
+from rgblocks.blocks.checks import array, initial_state, positive, scalar
 from rgblocks.errors import InputError
 
 
@@ -82,7 +82,17 @@ def _without_leading_zeros(coefficients: list[Any]) -> list[Any]:
 
 
 class StateSpace(_Realised):
-    """dx/dt = A x + B u (or x+ = A x + B u), y = C x + D u."""
+    """dx/dt = A x + B u (or x+ = A x + B u), y = C x + D u.
+
+    Args:
+        A: The state matrix, n by n.
+        B: The input matrix, n by m.
+        C: The output matrix, p by n.
+        D: The feedthrough matrix, p by m. Default 0.0: none.
+        x0: The initial state. Default None: zeros.
+        dt: The sample period, in s. Default None: continuous.
+        offset: The time of the first tick, in s. Default 0.0.
+    """
 
     A: Any
     B: Any
@@ -97,7 +107,15 @@ class StateSpace(_Realised):
 
 
 class TransferFunction(_Realised):
-    """y = numerator(s) / denominator(s) u, highest power first; in z if it has a `dt`."""
+    """y = numerator(s) / denominator(s) u, highest power first; in z if it has a `dt`.
+
+    Args:
+        numerator: The coefficients above the line.
+        denominator: The coefficients below it; at least as many.
+        x0: The initial state, in controllable canonical form. Default None: zeros.
+        dt: The sample period, in s. Default None: continuous.
+        offset: The time of the first tick, in s. Default 0.0.
+    """
 
     numerator: Any
     denominator: Any
@@ -119,7 +137,16 @@ class _FirstOrder(_Realised):
 
 
 class LeadLag(_FirstOrder):
-    """y = gain (lead s + 1) / (lag s + 1) u. With `dt`, its Tustin equivalent."""
+    """y = gain (lead s + 1) / (lag s + 1) u. With `dt`, its Tustin equivalent.
+
+    Args:
+        lead: The zero's time constant, in s.
+        lag: The pole's time constant, in s.
+        gain: The steady gain. Default 1.0.
+        x0: The initial state. Default None: zeros.
+        dt: The sample period, in s. Default None: continuous.
+        offset: The time of the first tick, in s. Default 0.0.
+    """
 
     lead: Any
     lag: Any
@@ -135,7 +162,14 @@ class LeadLag(_FirstOrder):
 
 
 class Derivative(_FirstOrder):
-    """y = s / (lag s + 1) u, a filtered derivative. With `dt`, its Tustin equivalent."""
+    """y = s / (lag s + 1) u, a filtered derivative. With `dt`, its Tustin equivalent.
+
+    Args:
+        lag: The filter's time constant, in s.
+        x0: The initial state. Default None: zeros.
+        dt: The sample period, in s. Default None: continuous.
+        offset: The time of the first tick, in s. Default 0.0.
+    """
 
     lag: Any
     x0: Any = None
@@ -145,20 +179,3 @@ class Derivative(_FirstOrder):
     def __post_init__(self) -> None:
         positive(self, "lag")
         self._realise_ratio([1.0, 0.0], self.lag)
-
-
-class Integrator(Dynamics):
-    """dx/dt = u (or x+ = x + dt u), y = x."""
-
-    x0: Any = 0.0
-    dt: float | None = None
-    offset: float = 0.0
-
-    def __post_init__(self) -> None:
-        self.states = {"x": self.x0 if elementwise(self, "x0") else self.x0[0]}
-
-    def output(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
-        return {"y": x.x}
-
-    def motion(self, t: Any, x: Any, u: Any) -> dict[str, Any]:
-        return {"x": u.u if self.dt is None else x.x + self.dt * u.u}

@@ -7,19 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rgblocks import Block, nominal
-from rgblocks.blocks.checks import closed_sides, elementwise, positive, scalar
-from rgblocks.errors import InputError
+from rgblocks import Block
+from rgblocks.blocks.checks import closed_sides, elementwise, ordered, positive, scalar
 from rgblocks.hints import Equations, Number, Values
 
 
-def _require_order(block: Block, low: str, high: str) -> None:
-    if np.any(nominal(getattr(block, low)) > nominal(getattr(block, high))):
-        raise InputError(f"{type(block).__name__}: {low} is above {high}. Swap them.")
-
-
 class Saturation(Block):
-    """y = u, limited to [lower, upper]; None leaves a side open. A governor keeps it inactive."""
+    """y = u, limited to [lower, upper]; None leaves a side open. A governor keeps it inactive.
+
+    Args:
+        lower: The least y, in the unit of u, or None.
+        upper: The greatest y, in the unit of u, or None.
+    """
 
     lower: Any
     upper: Any
@@ -28,21 +27,26 @@ class Saturation(Block):
         closed = closed_sides(self)
         elementwise(self, *closed)
         if len(closed) == 2:
-            _require_order(self, *closed)
+            ordered(self, *closed)
 
     def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": np.clip(u.u, self.lower, self.upper)}
 
 
 class DeadZone(Block):
-    """y = 0 for u in [lower, upper]; outside, how far u is past the nearer end."""
+    """y = 0 for u in [lower, upper]; outside, how far u is past the nearer end.
+
+    Args:
+        lower: Where the zone begins, in the unit of u.
+        upper: Where it ends, in the unit of u.
+    """
 
     lower: Any
     upper: Any
 
     def __post_init__(self) -> None:
         elementwise(self, "lower", "upper")
-        _require_order(self, "lower", "upper")
+        ordered(self, "lower", "upper")
 
     def output(self, t: float, x: Values, u: Values) -> Equations:
         return {"y": np.maximum(u.u - self.upper, 0.0) + np.minimum(u.u - self.lower, 0.0)}
@@ -53,6 +57,14 @@ class RateLimiter(Block):
 
     Sampled: y(k) = y(k-1) + dt clip((u - y(k-1)) / dt). Continuous: dy/dt = clip((u - y) / lag).
     A governor keeps it inactive.
+
+    Args:
+        rate: The fastest rise, in the unit of u per s.
+        falling: The fastest fall, as a positive number in the same unit. Default None: `rate`.
+        x0: The initial y, in the unit of u. Default 0.0.
+        lag: The time constant with which a continuous one follows u, in s. Default 1e-3.
+        dt: The sample period, in s. Default None: continuous.
+        offset: The time of the first tick, in s. Default 0.0.
     """
 
     rate: Number
@@ -82,7 +94,15 @@ class RateLimiter(Block):
 
 
 class Relay(Block):
-    """y = high once u rises above `on`, until it falls below `off`; then y = low."""
+    """y = high once u rises above `on`, until it falls below `off`; then y = low.
+
+    Args:
+        on: The threshold for switching on, in the unit of u. Default 0.0.
+        off: The threshold for switching off, at most `on`. Default 0.0.
+        high: The output while on. Default 1.0.
+        low: The output while off. Default -1.0.
+        initially_on: Whether it is on if u starts between the thresholds. Default False.
+    """
 
     on: Number = 0.0
     off: Number = 0.0
@@ -92,7 +112,7 @@ class Relay(Block):
 
     def __post_init__(self) -> None:
         scalar(self, "on", "off", "high", "low")
-        _require_order(self, "off", "on")
+        ordered(self, "off", "on")
         elementwise(self)
         self.states = {"x": float(self.initially_on)}
 
@@ -104,7 +124,11 @@ class Relay(Block):
 
 
 class Quantiser(Block):
-    """y = the multiple of `step` nearest to u; halves round up."""
+    """y = the multiple of `step` nearest to u; halves round up.
+
+    Args:
+        step: The distance between levels, in the unit of u.
+    """
 
     step: Number
 
@@ -117,7 +141,11 @@ class Quantiser(Block):
 
 
 class Switch(Block):
-    """y = u1 while control >= threshold, else u2."""
+    """y = u1 while control >= threshold, else u2.
+
+    Args:
+        threshold: The least control that selects u1, in its unit. Default 0.0.
+    """
 
     threshold: Number = 0.0
 

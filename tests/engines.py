@@ -9,7 +9,8 @@ import rgblocks as rg
 
 
 def assert_agree(python, native, tolerance=1e-8):
-    np.testing.assert_array_equal(python.t, native.t)
+    # The instant of a stop is computed.
+    np.testing.assert_allclose(python.t, native.t, rtol=tolerance if python.stopped else 0)
     assert list(python) == list(native)
     for name, values in python.signals.items():
         size = np.abs(values).max(initial=1e-300)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -55,6 +56,12 @@ def replay(path: PathLike, code: PathLike | None = None, tolerance: float = 1e-9
     Your own blocks and functions are taken from the file `code`, and from nowhere else. A signal
     differs if it moves by more than `tolerance` times its largest size. Under other versions or
     another engine, it must also move by more than the solver's own error.
+
+    Args:
+        path: The run folder.
+        code: The Python file that defines your own blocks. Default None: library blocks only.
+        tolerance: The change that is let pass, as a fraction of a signal's largest size.
+            Default 1e-9.
     """
     tolerance, rebuilder = finite_number(tolerance, "tolerance"), rebuilder_for(code)
     stored, origin = read_run(path, rebuilder.decode)
@@ -78,7 +85,7 @@ def replay(path: PathLike, code: PathLike | None = None, tolerance: float = 1e-9
     changed += [f"({n} was {then.get(n)}, and is {v})" for n, v in now.items() if then.get(n) != v]
     old = Run(stored, origin)
     differences = _differences(old, run, tolerance, {})
-    if differences and changed and np.array_equal(old.t, run.t):
+    if differences and changed and _same_times(old, run):
         differences = _differences(old, run, tolerance, _solver_errors(model, run, reference))
     return Replay(run, differences, changed)
 
@@ -100,15 +107,26 @@ def _solver_errors(model: Model, run: Run, reference: Block | None) -> dict[str,
     """
     rtol = max(run.scenario.rtol / 100, _FINEST_RTOL)
     finer = _repeated(model, dataclasses.replace(run.scenario, rtol=rtol), reference, run.engine)
-    if not np.array_equal(finer.t, run.t):
+    if not _same_times(finer, run):
         return {}
     return {name: 10 * np.abs(finer[name] - run[name]).max(initial=0.0) for name in run.signals}
+
+
+def _same_times(one: Run, other: Run) -> bool:
+    """The instant of a stop is computed, so it is only as exact as the solver."""
+    if not (one.stopped and other.stopped):
+        return one.stopped == other.stopped and np.array_equal(one.t, other.t)
+    near = math.isclose(one.t[-1], other.t[-1], rel_tol=1e3 * one.scenario.rtol)
+    return near and np.array_equal(one.t[:-1], other.t[:-1])
 
 
 def _differences(
     stored: Run, run: Run, tolerance: float, excused: Mapping[str, float]
 ) -> list[str]:
-    if not np.array_equal(stored.t, run.t):
+    if not _same_times(stored, run):
+        if stored.stopped != run.stopped:
+            now, then = (one.stopped or "not stopped" for one in (run, stored))
+            return [f"it was {now}; the stored one was {then}"]
         return [f"its {len(run.t)} sample times are not the {len(stored.t)} stored ones"]
     found = [f"signal {name} is in only one of them" for name in sorted({*stored} ^ {*run})]
     for name in (name for name in stored.signals if name in run.signals):

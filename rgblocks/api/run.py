@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ from rgblocks.export.run_folder import Origin, save_run
 from rgblocks.export.stored import npz_bytes, read_npz
 from rgblocks.export.text import run_text
 from rgblocks.simulation.run import RunRecord
+from rgblocks.simulation.timing import too_large_for_memory
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +32,7 @@ class Run(RunRecord):
     """Signals by name, a row a sample, with what the run found out about its constraints.
 
     `run.t`, `run["plant.y"]`, `run.constraints["travel"]`, `run.violated`,
-    `run.broken_assumptions` and `run.notes` hold the results.
+    `run.broken_assumptions`, `run.notes` and `run.stopped` hold the results.
     """
 
     def __init__(self, record: RunRecord, origin: Origin) -> None:
@@ -44,30 +46,57 @@ class Run(RunRecord):
         *,
         force: bool = False,
     ) -> Figure:
-        """A Matplotlib figure of r, v, `signals` and the constraints; saved to `path` if given."""
+        """A Matplotlib figure of r, v, `signals` and the constraints.
+
+        Args:
+            path: The picture file to write. Default None: no file.
+            signals: The names of the signals to show. Default None: a few are chosen.
+            force: Whether to replace a file that exists. Default False.
+        """
         from rgblocks.api.pictures import delivered
         from rgblocks.plotting.runs import runs_figure
 
         chosen = [signals] if isinstance(signals, str) else signals
-        return delivered(runs_figure({"": self}, self.name, chosen), path, force)
+        with self._within_memory():
+            return delivered(runs_figure({"": self}, self.name, chosen), path, force)
 
     def save(self, path: PathLike, *, force: bool = False) -> Path:
-        """Write a run folder, which load_run() opens and replay() repeats."""
-        return save_run(self, self._origin, path, force)
+        """Write a run folder, which load_run() opens and replay() repeats.
+
+        Args:
+            path: The folder to make.
+            force: Whether to replace a run folder that exists. Default False.
+        """
+        with self._within_memory():
+            return save_run(self, self._origin, path, force)
 
     def export(self, path: PathLike, *, force: bool = False) -> Path:
-        """Write one file for another tool: .csv, .npz, .mat, or the .html report."""
-        content: str | bytes
-        match require_exportable(path, force).suffix.lower():
+        """Write one file for another tool: .csv, .npz, .mat, or the .html report.
+
+        Args:
+            path: The file to write. Its suffix chooses the format.
+            force: Whether to replace a file that exists. Default False.
+        """
+        suffix = require_exportable(path, force).suffix.lower()
+        with self._within_memory():
+            return write_file(path, self._exported(suffix), force)
+
+    def _exported(self, suffix: str) -> str | bytes:
+        match suffix:
             case ".csv":
-                content = csv_bytes({"t": self.t, **self.columns()})
+                return csv_bytes({"t": self.t, **self.columns()})
             case ".npz":
-                content = npz_bytes({"t": self.t, **self.signals})
+                return npz_bytes({"t": self.t, **self.signals})
             case ".mat":
-                content = mat_bytes(self.t, self.signals, read_npz(self._origin.model()))
-            case _:
-                content = self._origin.report(self)
-        return write_file(path, content, force)
+                return mat_bytes(self.t, self.signals, read_npz(self._origin.model()))
+        return self._origin.report(self)
+
+    @contextlib.contextmanager
+    def _within_memory(self) -> Iterator[None]:
+        try:
+            yield
+        except MemoryError:
+            raise too_large_for_memory(len(self.t), len(self.columns())) from None
 
     def to_dataframe(self) -> DataFrame:
         """A pandas DataFrame indexed by time, with a column for each element of each signal."""

@@ -47,7 +47,11 @@ def describe(diagram: BlockGraph) -> dict[str, Json]:
 def describe_block(block: Block) -> dict[str, Json]:
     kind = type(block)
     ours = kind.__module__.startswith(f"{LIBRARY}.") or kind in _STRUCTURAL.values()
-    arguments = {name: encode(value) for name, value in block.arguments.items()}
+    # An argument that earlier releases lack is left out while unused, so their files still match.
+    fields = getattr(kind, "__dataclass_fields__", {}).values()
+    unused = {f.name: encode(f.default) for f in fields if f.metadata.get("stored_if_given")}
+    given = {name: encode(value) for name, value in block.arguments.items()}
+    arguments = {name: value for name, value in given.items() if value != unused.get(name, ...)}
     return {"class": kind.__name__, "library": ours, "arguments": arguments}
 
 

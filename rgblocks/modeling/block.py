@@ -111,6 +111,7 @@ class _Declarations:
     breakpoints: Sequence[float] | NDArray[np.float64] = ()
     feedthrough: Sequence[str] | None = None
     state_scales: Mapping[str, object] = {}
+    stop_when: Mapping[str, str] = {}
 
 
 class Block(_Declarations, _Fields):
@@ -128,6 +129,7 @@ class Block(_Declarations, _Fields):
     - `breakpoints`: times at which an untraceable block jumps.
     - `feedthrough`: the inputs that an untraceable `output` reads.
     - `state_scales`: {state: uncertain factor}, where only factor * state can be measured.
+    - `stop_when`: {port or state: reason}. The run ends once that is not zero.
 
     Each method gets the time, the states and the inputs (as `x.name` and `u.name`) and
     returns a dict by port or state name.
@@ -140,19 +142,43 @@ class Block(_Declarations, _Fields):
         raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
 
     def output(self, t: float, x: Values, u: Values) -> Equations:
-        """The outputs. With `dt` and no `derivative`, they are held between ticks."""
+        """The outputs. With `dt` and no `derivative`, they are held between ticks.
+
+        Args:
+            t: The time, in s.
+            x: The states, by name.
+            u: The inputs, disturbances and delayed signals, by name.
+        """
         return {name: x[name] for name in self.outputs if name in self.states}
 
     def derivative(self, t: float, x: Values, u: Values) -> Equations:
-        """The rates of the continuous states."""
+        """The rates of the continuous states.
+
+        Args:
+            t: The time, in s.
+            x: The states, by name.
+            u: The inputs, disturbances and delayed signals, by name.
+        """
         return {}
 
     def update(self, t: float, x: Values, u: Values) -> Equations:
-        """The states at the next tick. In a block with a `derivative`, a jump at this tick."""
+        """The states at the next tick. In a block with a `derivative`, a jump at this tick.
+
+        Args:
+            t: The time, in s.
+            x: The states, by name.
+            u: The inputs, disturbances and delayed signals, by name.
+        """
         return {}
 
     def latch(self, t: float, x: Values, u: Values) -> Equations:
-        """States that are rewritten whenever a comparison switches, as in a relay."""
+        """States that are rewritten whenever a comparison switches, as in a relay or a reset.
+
+        Args:
+            t: The time, in s.
+            x: The states, by name.
+            u: The inputs, disturbances and delayed signals, by name.
+        """
         return {}
 
     def design_model(self) -> DesignModel | None:
@@ -165,7 +191,11 @@ class Block(_Declarations, _Fields):
         return dict(_detached(self.__dict__["_arguments"]))
 
     def with_arguments(self, **changes: object) -> Self:
-        """A block of the same class with some arguments changed."""
+        """A block of the same class with some arguments changed.
+
+        Args:
+            **changes: The new values, by the arguments' names.
+        """
         arguments = self.arguments
         for name in changes.keys() - arguments.keys():
             raise unknown_name(type(self).__name__, "argument", name, arguments)
@@ -196,6 +226,10 @@ class DesignModel:
 
     `block` has the same outputs and some of the same inputs. It runs beside the real
     equations, and each governed run checks the claim.
+
+    Args:
+        block: The simpler block.
+        error: The most by which an output may differ from its own, in its unit. Default 0.0.
     """
 
     block: Block

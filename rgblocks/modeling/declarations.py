@@ -26,6 +26,7 @@ def check_declarations(name: str, block: Block) -> None:
         ("states", object, "initial value"),
         ("units", str, "unit"),
         ("state_scales", object, "factor"),
+        ("stop_when", str, "reason"),
         ("disturbances", Bounds, "rg.Bounds"),
         ("delays", tuple | list, "(input, seconds, value before t = 0)"),
     ):

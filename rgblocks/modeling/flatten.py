@@ -21,7 +21,10 @@ from rgblocks.modeling.diagram import BlockGraph, Boundary, StatedConstraint
 from rgblocks.modeling.expressions import (
     Clip,
     Expr,
+    Jump,
+    NonNegative,
     Parameter,
+    Positive,
     Symbol,
     ordered_parameters,
     without_saturations,
@@ -41,6 +44,7 @@ from rgblocks.modeling.system import (
     Equation,
     Reading,
     State,
+    StopCondition,
     Surrogate,
     System,
 )
@@ -137,6 +141,8 @@ class _Flattener:
         inputs = {port: self.ports[PortName(name, port)] for port in port_widths(block.inputs)}
         outputs = {port: self.ports[PortName(name, port)] for port in port_widths(block.outputs)}
         self._add_block(name, block, inputs, outputs)
+        if block.stop_when:
+            self._add_stops(name, block)
         design = self.system.tracer.design_model(name, block) if design_models else None
         if design is None or name in self.lines:
             return
@@ -159,6 +165,13 @@ class _Flattener:
         for port, symbols in outputs.items():
             for actual, model in zip(symbols, modelled[port], strict=True):
                 self.system.surrogates.append(Surrogate(actual, model, error, name))
+
+    def _add_stops(self, name: str, block: Block) -> None:
+        own = {port.port: group for port, group in self.ports.items() if port.block == name}
+        for port, reason in block.stop_when.items():
+            if port not in own:
+                raise unknown_name(f"stop_when: block {name!r}", "port or state", port, own)
+            self.system.stops += [StopCondition(symbol, name, reason) for symbol in own[port]]
 
     def _add_block(
         self, name: str, block: Block, inputs: Mapping[str, Symbols], outputs: Mapping[str, Symbols]
@@ -351,7 +364,17 @@ class _Flattener:
                     watch(value - upper, -math.inf, 0.0)
             return Clip(clips[key], lower, upper)
 
-        return expr.replace(Clip, expose) if expr.has(Clip) else expr
+        if not expr.has(Clip):
+            return expr
+        exposed = expr.replace(Clip, expose)
+        # A comparison of a value with its own clip must see exactly 0 inside the limits.
+        excesses: dict[Expr, Expr] = {}
+        for key, symbol in clips.items() if exposed.has(Jump) else ():
+            limited = Clip(symbol, *key.args[1:])
+            for a, b in ((key.args[0], limited), (limited, key.args[0])):
+                exact = symbol - limited if b is limited else limited - symbol
+                excesses.update({kind(a - b): kind(exact) for kind in (Positive, NonNegative)})
+        return exposed.xreplace(excesses)
 
     def _add_parameters(
         self, found: Iterable[Parameter], user: str, role: str = "parameter"

@@ -108,6 +108,15 @@ class Constraint:
 
 
 @dataclass(frozen=True)
+class StopCondition:
+    """A run ends, for this `reason`, once `symbol` is not zero."""
+
+    symbol: Symbol
+    block: str
+    reason: str
+
+
+@dataclass(frozen=True)
 class Surrogate:
     """The compiler reads `actual` as `model` plus an error of at most `error`."""
 
@@ -168,6 +177,7 @@ class System:
     scales: dict[Symbol, Expr] = field(default_factory=dict)
     tracer: Tracer = field(default_factory=Tracer)
     reading: Reading = field(default_factory=Reading)
+    stops: list[StopCondition] = field(default_factory=list)
 
     @property
     def sample_clocks(self) -> list[Clock]:

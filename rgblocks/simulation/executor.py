@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from rgblocks.errors import NativeEngineError, require_choice
@@ -19,7 +21,7 @@ from rgblocks.simulation.recording import Recorder
 from rgblocks.simulation.run import RunRecord
 from rgblocks.simulation.scenario import EXPLICIT_SOLVERS, Scenario
 from rgblocks.simulation.schedule import Schedule
-from rgblocks.simulation.timing import Timing, functions_of_time, timing_key
+from rgblocks.simulation.timing import Timing, functions_of_time, timing_key, too_large_for_memory
 
 if TYPE_CHECKING:
     from rgblocks.simulation.native.engine import NativeEngine
@@ -70,7 +72,7 @@ class Simulator:
 
     def check(self, scenario: Scenario, binding: GovernorBinding | None) -> None:
         """Raise what a run would for its size or for an unknown name, without running it."""
-        self._launch(scenario, binding)
+        Launch(self.schedule, self._timing(scenario), scenario, binding)
 
     def python_seconds(self, scenario: Scenario) -> float:
         """About how long the Python engine would take."""
@@ -95,26 +97,32 @@ class Simulator:
             return False
 
     def run(
-        self, scenario: Scenario, binding: GovernorBinding | None, engine: str = "python"
+        self,
+        scenario: Scenario,
+        binding: GovernorBinding | None,
+        engine: str = "python",
+        *,
+        heeds_stops: bool = True,
     ) -> RunRecord:
         require_choice("engine", engine, ENGINES)
         budget = math.inf
         if engine == "auto":
             engine, budget = self._choose(scenario)
+        timing = self._timing(scenario)
+        launcher = functools.partial(Launch, self.schedule, timing, scenario, binding, heeds_stops)
         try:
-            return self._run(scenario, binding, engine, budget)
-        except OverBudgetError:
-            pass
-        return self._run(scenario, binding, "native" if self._builds() else "python", math.inf)
+            with contextlib.suppress(OverBudgetError):
+                return self._run(launcher, engine, budget)
+            return self._run(launcher, "native" if self._builds() else "python", math.inf)
+        except MemoryError:
+            raise too_large_for_memory(timing.rows, self.schedule.row_width) from None
 
-    def _run(
-        self, scenario: Scenario, binding: GovernorBinding | None, engine: str, budget: float
-    ) -> RunRecord:
-        launch, outcome = self._launch(scenario, binding), None
-        if engine == "native" and scenario.solver in EXPLICIT_SOLVERS:
+    def _run(self, launcher: Callable[[], Launch], engine: str, budget: float) -> RunRecord:
+        launch, outcome = launcher(), None
+        if engine == "native" and launch.scenario.solver in EXPLICIT_SOLVERS:
             outcome = self._native.execute(launch)
             # The stiff solvers are SciPy's, so a plant that proves stiff starts again in Python.
-            launch = launch if outcome else self._launch(scenario, binding)
+            launch = launch if outcome else launcher()
         if outcome is None:
             attempt = PythonRun(self._program, launch, budget)
             outcome = attempt.execute()
@@ -150,6 +158,3 @@ class Simulator:
                 self._timings = {}
             timing = self._timings[key] = Timing.of(self.schedule, scenario)
         return timing
-
-    def _launch(self, scenario: Scenario, binding: GovernorBinding | None) -> Launch:
-        return Launch(self.schedule, self._timing(scenario), scenario, binding)

@@ -22,7 +22,10 @@ STEPS_BEFORE_CHECK = 40.0
 
 
 class Flow:
-    """Owns the time `t`, the continuous states `x` and the held values `d`."""
+    """Owns the time `t`, the continuous states `x` and the held values `d`.
+
+    `stop` is the number of the system's stop that has ended the flow, if any has.
+    """
 
     def __init__(
         self,
@@ -35,6 +38,8 @@ class Flow:
         schedule, scenario = launch.schedule, launch.scenario
         self.t, self.x, self.d = 0.0, list(launch.x), list(launch.d)
         self.pace = Pace(scenario, budget)
+        self.stop: int | None = None
+        self._heeds_stops = launch.heeds_stops
         self._schedule, self._functions = schedule, functions
         self._history, self._monitor = history, monitor
         self._stops, self._max_step = list(schedule.breakpoints), launch.timing.max_step
@@ -53,12 +58,22 @@ class Flow:
     def settle(self) -> None:
         """Rewrite the latches and freeze the comparisons, after a tick or a switch."""
         if self._schedule.latched:
+            # A jump of the states may undo the very condition that caused it.
+            if self._schedule.resets and self._stops_here():
+                return
             self._functions.latch(self.t, self.d, self.x)
         self.d[self._schedule.first_mode :] = self._functions.modes(self.t, self.d, self.x)[0]
+        self._stops_here()
+
+    def _stops_here(self) -> bool:
+        if self._heeds_stops and self.stop is None:
+            met = self._functions.stops(self.t, self.d, self.x)
+            self.stop = next((i for i, value in enumerate(met) if value > 0), None)
+        return self.stop is not None
 
     def advance(self, target: float) -> None:
         steps = 0
-        while self.t < target:
+        while self.t < target and self.stop is None:
             start, end, nudge, x = self.t, target, 0.0, self.x
             polynomials: Polynomials = ()
             if self._limited:

@@ -18,7 +18,8 @@ from rgblocks.simulation.timing import Timing
 class Launch:
     """The values at t = 0, with the run's own untraced code and disturbances. It is used once.
 
-    `before` is what each delay gives until its signal comes through.
+    `before` is what each delay gives until its signal comes through. Unless it `heeds_stops`, the
+    run goes on to its end whatever the blocks' `stop_when` says.
     """
 
     def __init__(
@@ -27,7 +28,9 @@ class Launch:
         timing: Timing,
         scenario: Scenario,
         binding: GovernorBinding | None,
+        heeds_stops: bool = True,
     ) -> None:
+        self.heeds_stops = heeds_stops and bool(schedule.system.stops)
         self.schedule, self.timing, self.scenario, self.binding = (
             schedule,
             timing,

@@ -47,7 +47,8 @@ class Outcome:
     """A row of `table` holds the signals, the watched expressions, and the governor's status.
 
     The peaks have a row for each watched expression: the greatest -value and +value, their
-    times, and the first time at which it had no finite value.
+    times, and the first time at which it had no finite value. `stop` is the number of the
+    system's stop that ended the run, at its last row.
     """
 
     engine: str
@@ -57,3 +58,4 @@ class Outcome:
     sample_peaks: Array
     journal: GovernorJournal | None
     failure: Failure | None
+    stop: int | None = None

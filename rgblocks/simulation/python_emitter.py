@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -35,6 +35,7 @@ class Functions:
     tick: Callable[..., tuple[float, ...]]
     modes: Callable[..., tuple[list[float], list[float]]]
     latch: Callable[..., tuple[()]]
+    stops: Callable[..., tuple[float, ...]]
     taps: Callable[..., tuple[float, ...]]
     arguments: Callable[..., tuple[float, ...]]
     watch: Callable[..., tuple[Array, ...]]
@@ -75,8 +76,8 @@ class PythonProgram:
         arrays = {**ARRAY_NAMES, "call": np.vectorize(call, otypes=[float])}
         arrays["past"] = past and np.vectorize(past, otypes=[float])
         exec(self._watch_code, arrays)
-        own = {n: scope[n] for n in ("rates", "tick", "modes", "latch", "taps", "arguments")}
-        return Functions(**own, watch=arrays["watch"], live_watch=arrays["live_watch"])
+        both = {**scope, **arrays}
+        return Functions(**{entry.name: both[entry.name] for entry in fields(Functions)})
 
     def _source(self) -> list[str]:
         schedule = self._schedule
@@ -94,6 +95,7 @@ class PythonProgram:
                 lines += self._function(f"live_{header}", routine, live)
         lines += self._function("arguments(t, d, x)", schedule.arguments, frozen)
         lines += self._function("latch(t, d, x)", schedule.latch, live)
+        lines += self._function("stops(t, d, x)", schedule.stops, live)
         lines += self._function("tick(t, d, x, on)", schedule.tick, live)
         lines += self._function("modes(t, d, x)", schedule.compared, live)
         numbered = list(enumerate(schedule.modes))

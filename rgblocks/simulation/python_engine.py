@@ -5,6 +5,7 @@ It is the readable reference. Each part has a twin of the same name in `native`.
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -32,7 +33,7 @@ class PythonRun:
         self._functions = functions = program.bind(
             launch.calls, driver.command if driver else None, history.past if history else None
         )
-        self._log = Logbook(schedule, launch.timing.rows)
+        self._log = Logbook(schedule, launch.timing.rows + launch.heeds_stops)
         self._monitor = None
         if schedule.watch_varies:
             self._monitor = FlowMonitor(schedule, functions, self._log.peaks)
@@ -61,6 +62,7 @@ class PythonRun:
             sample_peaks=log.sample_peaks.table,
             journal=self._driver.journal if self._driver else None,
             failure=failure,
+            stop=None if failure else self.flow.stop,
         )
 
     def _tick_through(self) -> None:
@@ -72,11 +74,16 @@ class PythonRun:
             (len(schedule.clocks) + i, source, schedule.d_index[source.noise.symbols[0]])
             for i, source in enumerate(self._launch.sources)
         ]
-        switches = bool(schedule.modes or schedule.latched)
+        switches = bool(schedule.modes or schedule.latched or schedule.system.stops)
         flows = bool(flow.x or switches or self._monitor or self._history)
-        for t, on in timing.ticks():
+        no_clock = [False] * len(timing.periods)
+        for t, on in itertools.chain(timing.ticks(), [(timing.end, no_clock)]):
             if flows:
                 flow.advance(t)
+            if flow.stop is not None and flow.t < t:
+                t, on = flow.t, no_clock
+            elif flow.stop is None and on is no_clock:
+                return
             flow.t = t
             for clock, source, first in draws:
                 if not on[clock]:
@@ -92,8 +99,10 @@ class PythonRun:
             if switches:
                 flow.settle()
             sampled = any(on[i] for i in samples) if only_clock is None else on[only_clock]
-            add(t, on[-1], sampled, row + driver.status if driver else row)
-        flow.advance(timing.end)
+            stopped = flow.stop is not None
+            add(t, on[-1] or stopped, sampled, row + driver.status if driver else row)
+            if stopped:
+                return
 
     def _failure(self, cause: Cause, mode: int = 0, error: Exception | None = None) -> Failure:
         flow, past = self.flow, self._history.past if self._history else None

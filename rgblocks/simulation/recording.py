@@ -11,7 +11,7 @@ from rgblocks.modeling.system import System
 from rgblocks.simulation.launch import Launch
 from rgblocks.simulation.motion import extent
 from rgblocks.simulation.outcome import Outcome
-from rgblocks.simulation.run import ConstraintReport, RunRecord
+from rgblocks.simulation.run import STOPPED, ConstraintReport, RunRecord
 from rgblocks.simulation.schedule import Schedule
 
 
@@ -49,6 +49,9 @@ class Recorder:
             held=list(self._held),
             engine=outcome.engine,
         )
+        if outcome.stop is not None:
+            stop = system.stops[outcome.stop]
+            run.notes.append(f"{STOPPED}{run.t[-1]:.6g} s by block {stop.block!r}: {stop.reason}")
         peaks, at_samples = outcome.peaks.tolist(), outcome.sample_peaks.tolist()
         for i, limit in enumerate(system.constraints):
             below, above, t_min, t_max, undefined = peaks[i]

@@ -13,6 +13,8 @@ from rgblocks.simulation.dense import Array
 from rgblocks.simulation.motion import extent
 from rgblocks.simulation.scenario import Scenario
 
+# The note on a run that a block has ended begins with this.
+STOPPED = "stopped at t = "
 # A limit counts as violated beyond this fraction of its scale, which covers the solver's error.
 VIOLATION_TOLERANCE = 1e-7
 
@@ -70,10 +72,12 @@ class ConstraintReport:
 
     @property
     def violated(self) -> bool:
+        """Whether a limit was passed by more than `tolerance`, at any time."""
         return not self.margin >= -self.tolerance
 
     @property
     def violated_at_samples(self) -> bool:
+        """The same, at the sample instants only."""
         return not self.sample_margin >= -self.tolerance
 
 
@@ -134,6 +138,16 @@ class RunRecord:
     def violated(self) -> bool:
         """Whether any limit was violated, at or between the samples."""
         return any(report.violated for report in self.constraints.values())
+
+    @property
+    def stopped(self) -> str | None:
+        """When, by which block and why the run was stopped; None if no block stopped it."""
+        return next((note for note in self.notes if note.startswith(STOPPED)), None)
+
+    @property
+    def duration(self) -> float:
+        """The time that the run was to cover, in s: `t_end`, unless a block stopped it sooner."""
+        return float(self.t[-1]) if self.stopped else self.scenario.t_end
 
     def __repr__(self) -> str:
         return f"<Run of {self.name!r}: {len(self.t)} samples of {len(self.signals)} signals>"

@@ -72,6 +72,7 @@ class Schedule:
         self.system = system
         self.continuous = [state for state in system.states if state.derivative is not None]
         self.latched = [state for state in system.states if state.latch is not None]
+        self.resets = any(state.derivative is not None for state in self.latched)
         self.x_index = {state.symbol: i for i, state in enumerate(self.continuous)}
         self.delay_index = {delay.symbol: i for i, delay in enumerate(system.delays)}
         self.watched = [constraint.expr for constraint in system.constraints]
@@ -99,6 +100,7 @@ class Schedule:
         self.arguments = self._between_ticks([feature.argument for feature in self.features])
         self.compared = self._between_ticks([mode.args[0] for mode in self.modes])
         self.watch = self._between_ticks(self.watched)
+        self.stops = self._between_ticks([_is_not_zero(stop.symbol) for stop in system.stops])
         latches = [Assignment(s.symbol, s.latch) for s in self.latched if s.latch is not None]
         self.latch = self._between_ticks([], latches)
         self.tick = self._tick()
@@ -128,6 +130,7 @@ class Schedule:
         used = [(s.block, s.derivative) for s in self.continuous if s.derivative is not None]
         used += [(s.block, s.latch) for s in self.latched if s.latch is not None]
         used += [(delay.block, delay.source) for delay in system.delays]
+        used += [(stop.block, _is_not_zero(stop.symbol)) for stop in system.stops]
         used += self._flowing_behind([*(expr for _, expr in used), *self.watched]) + judged
         varying = {TIME, *self.x_index, *self.delay_index}
         for symbol, equation in system.equations.items():
@@ -188,6 +191,11 @@ class Schedule:
         ]
         needs = system.needed_by([*row, *system.equations, *(s.expr for s in stores)], True)
         return Routine(self._loads(needs), steps, row, stores)
+
+
+def _is_not_zero(expr: Expr) -> Expr:
+    either: Expr = Positive(expr) + Positive(-expr)
+    return either
 
 
 def _is_straight(expr: Expr, varying: set[Symbol]) -> bool:

@@ -113,6 +113,14 @@ def _draw_clock(
     return Clock(period)
 
 
+def too_large_for_memory(rows: int, columns: int) -> SizeLimitError:
+    return SizeLimitError(
+        f"There is not enough memory for a log of {rows:,} rows and {columns} columns"
+        f" ({8e-9 * rows * columns:.3g} GB, and more to plot or save it). Log less often with dt="
+        " (--dt), or shorten t_end (--t-end)."
+    )
+
+
 def _require_size(schedule: Schedule, scenario: Scenario, ticks: Fraction, rows: int) -> None:
     for delay in schedule.system.delays:
         if scenario.t_end / delay.seconds > MAX_TICKS:

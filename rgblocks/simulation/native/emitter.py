@@ -65,6 +65,7 @@ def model_source(schedule: Schedule) -> str:
     if schedule.modes:
         add("live_watch", schedule.watch, live)
     add("latch", schedule.latch, live)
+    add("stopping", schedule.stops, live)
     add("tick", schedule.tick, live)
     decisions = [live.applied(operation_of(m), [f"x[{i}]"]) for i, m in enumerate(schedule.modes)]
     parts.append(_function("decided", [f"found[{i}] = {d};" for i, d in enumerate(decisions)]))
@@ -115,6 +116,8 @@ def _description(schedule: Schedule) -> str:
         "watched": len(schedule.watched),
         "watch_varies": int(schedule.watch_varies),
         "latches": len(schedule.latched),
+        "resets": int(schedule.resets),
+        "stops": len(schedule.system.stops),
     }
     guarded = set(schedule.guarded)
     whole = {
@@ -131,7 +134,17 @@ def _description(schedule: Schedule) -> str:
         "growths": [feature.growth for feature in schedule.features],
         "lags": [delay.seconds for delay in schedule.system.delays],
     }
-    names = ["rates", "taps", "arguments", "compared", "decided", "watch", "latch", "tick"]
+    names = [
+        "rates",
+        "taps",
+        "arguments",
+        "compared",
+        "decided",
+        "watch",
+        "latch",
+        "tick",
+        "stopping",
+    ]
     names += ["live_watch"] if schedule.modes else []
     names += ["attempt"] if schedule.x_index else []
     lines = [f"static const int {k}[] = {_braced(map(str, [*v, -1]))};" for k, v in whole.items()]

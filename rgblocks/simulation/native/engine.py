@@ -69,7 +69,8 @@ class NativeEngine:
         run.governing.resumes = binding is not None and binding.plan is not None
         work, start = np.zeros(template.work_size), launch.x + launch.d + launch.before
         work[: len(start)] = start
-        t, table = np.empty(timing.rows), np.empty((timing.rows, self._schedule.row_width))
+        run.ignores_stops, rows = not launch.heeds_stops, timing.rows + launch.heeds_stops
+        t, table = np.empty(rows), np.empty((rows, self._schedule.row_width))
         run.work, run.log_times, run.log = work.ctypes.data, t.ctypes.data, table.ctypes.data
         host, pointer = Host(run, launch), ctypes.byref(run)
 
@@ -86,6 +87,7 @@ class NativeEngine:
         ):
             raise error
         peaks = work[len(start) :][: 10 * len(self._schedule.watched)].reshape(2, -1, 5).copy()
+        failed = run.status not in (c_enums()["RG_RUNNING"], c_enums()["RG_STOPPED"])
         return Outcome(
             engine="native",
             t=t[: run.rows],
@@ -93,7 +95,8 @@ class NativeEngine:
             peaks=peaks[0],
             sample_peaks=peaks[1],
             journal=_journal(run, template.sensing) if template.sensing else None,
-            failure=self._failure(run, error, keep=(host, work)) if run.status else None,
+            failure=self._failure(run, error, keep=(host, work)) if failed else None,
+            stop=None if failed or run.stop < 0 else run.stop,
         )
 
     def _failure(self, run: Any, error: BaseException | None, keep: object) -> Failure:

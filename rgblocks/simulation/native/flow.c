@@ -39,7 +39,7 @@ static void flow_to(rg_run *run, double target)
 {
     const rg_model *model = run->model;
     long long steps = 0;
-    while (run->t < target && may_go_on(run)) {
+    while (run->t < target && run->stop < 0 && may_go_on(run)) {
         double end = next_stop(run, target);
         int switched;
         if (model->states) end = step_towards(run, end);

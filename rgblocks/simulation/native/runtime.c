@@ -42,7 +42,7 @@ size_t rg_work_size(rg_run *run)
     run->span = take(run, &used, 2 * states);
     run->slopes = take(run, &used, 20 * (states + 3));
     run->polynomials = take(run, &used, 8 * states);
-    run->found = take(run, &used, states + model->modes + 5 * model->features + 8 * model->delays + 10 * model->watched);
+    run->found = take(run, &used, states + model->modes + model->stops + 5 * model->features + 8 * model->delays + 10 * model->watched);
     run->seen = take(run, &used, 4 * model->modes);
     run->bends = take(run, &used, model->modes);
     run->strides = take(run, &used, model->features);
@@ -68,6 +68,7 @@ void rg_start(rg_run *run)
     run->h = run->reach = run->window = run->limited_at = INFINITY;
     run->steps_before_check = run->checks_stiffness && model->states ? STEPS_BEFORE_CHECK : INFINITY;
     run->mark = FIRST_MARK;
+    run->stop = -1;
     if (run->governing.references) run->memory.plan = run->decision + 2 * run->governing.references + 1;
     for (int i = 0; i < model->states; i++) run->span[2 * i] = run->span[2 * i + 1] = run->x[i];
     for (int i = 0; i < model->watched; i++) run->peaks[i] = run->sample_peaks[i] = unseen;
@@ -92,9 +93,13 @@ int rg_advance(rg_run *run, double until)
         double target = smaller(until, run->next_tick);
         if (flows) flow_to(run, target);
         if (run->status != RG_RUNNING) break;
-        run->t = target;
-        if (target < run->next_tick) break;
+        if (run->stop < 0) run->t = target;
+        if (run->t < run->next_tick) {
+            if (run->stop < 0) break;
+            memset(run->on, 0, run->clocks.count * sizeof(double));
+        }
         tick(run);
+        if (run->stop >= 0) stop_run(run, RG_STOPPED);
         find_next_tick(run);
     }
     return run->status;

@@ -11,8 +11,8 @@
 
 #include "design.h"
 
-/* Why a run has stopped. */
-enum { RG_RUNNING, RG_STALLED, RG_CRAWLING, RG_RUNAWAY, RG_SLIDING, RG_DIVERGED, RG_REFUSED };
+/* Why a run has stopped. RG_STOPPED is no failure: a block has asked for it. */
+enum { RG_RUNNING, RG_STALLED, RG_CRAWLING, RG_RUNAWAY, RG_SLIDING, RG_DIVERGED, RG_REFUSED, RG_STOPPED };
 
 /* What a run asks of its host. `subject` says which one, where there are several. */
 enum {
@@ -31,8 +31,8 @@ typedef int rg_host(int request); /* 0 stops the run */
 
 /* One diagram's equations. Each list of states ends with -1. */
 typedef struct {
-    int states, slots, modes, features, delays, logged, watched, watch_varies, latches;
-    rg_routine *rates, *taps, *arguments, *compared, *decided, *watch, *live_watch, *latch, *tick;
+    int states, slots, modes, features, delays, logged, watched, watch_varies, latches, resets, stops;
+    rg_routine *rates, *taps, *arguments, *compared, *decided, *watch, *live_watch, *latch, *tick, *stopping;
     double (*attempt)(rg_run *run, double h, double last);
     const int *tap_states, *argument_states, *compared_states, *watch_states;
     const int *guards; /* for each mode: 0 unguarded, 1 a threshold, 2 a floor */
@@ -84,13 +84,14 @@ struct rg_run {
     rg_clocks clocks;
     rg_governing governing;
     rg_disturbance *disturbances;
-    int disturbance_count, breakpoint_count, poll_every, checks_stiffness;
+    int disturbance_count, breakpoint_count, poll_every, checks_stiffness, ignores_stops;
     const double *breakpoints;
     double t_end, rtol, atol, max_step, runaway_steps;
     double *work, *log_times, *log;
 
-    /* Results. `culprit` is the mode that slides. `row` is the last tick's. */
-    int status, culprit, rows;
+    /* Results. `culprit` is the mode that slides. `row` is the last tick's. `stop` is the number of
+     * the stop that is met, or -1. A stop between two rows of the log adds a row. */
+    int status, culprit, stop, rows;
     double t, *x, *d, *row;
     rg_peaks *peaks, *sample_peaks;
     double limited_at, *limited_values, fallbacks, first_fallback, last_fallback, last_governed;

@@ -2,13 +2,27 @@
 
 static double *frozen_modes(const rg_run *run) { return run->d + run->model->slots - run->model->modes; }
 
+/* Whether a block stops the run, here or already. */
+static int stops_here(rg_run *run)
+{
+    if (run->model->stops && !run->ignores_stops && run->stop < 0) {
+        run->model->stopping(run, run->t, run->x, run->found);
+        for (int i = run->model->stops - 1; i >= 0; i--)
+            if (run->found[i] > 0) run->stop = i;
+    }
+    return run->stop >= 0;
+}
+
 /* Rewrite the latches and freeze the comparisons, after a tick or a switch. */
 static void settle(rg_run *run)
 {
     const rg_model *model = run->model;
+    /* A jump of the states may undo the very condition that caused it. */
+    if (model->resets && stops_here(run)) return;
     if (model->latches) model->latch(run, run->t, run->x, run->found);
     model->compared(run, run->t, run->x, run->seen);
     model->decided(run, run->t, run->seen, frozen_modes(run));
+    stops_here(run);
 }
 
 /* The first mode that differs at t from what is frozen, or -1. What they compare goes to `seen`. */

@@ -31,7 +31,7 @@ static void log_row(rg_run *run)
         take_value(run->peaks + i, run->row[model->logged + i], run->t);
         if (sampled) take_value(run->sample_peaks + i, run->row[model->logged + i], run->t);
     }
-    if (run->log && run->on[run->clocks.count - 1]) {
+    if (run->log && (run->on[run->clocks.count - 1] || run->stop >= 0)) {
         double *row = run->log + (size_t)run->rows * (own + rest);
         for (int i = 0; i < own; i++) row[i] = run->row[i];
         for (int i = 0; i < rest; i++) row[own + i] = run->decision[skipped + i];
@@ -44,6 +44,6 @@ static void tick(rg_run *run)
     draw_disturbances(run);
     if (run->governing.references && run->on[run->governing.clock]) observe_loop(run);
     run->model->tick(run, run->t, run->x, run->row);
-    if (run->model->modes || run->model->latches) settle(run);
+    if (run->model->modes || run->model->latches || run->model->stops) settle(run);
     log_row(run);
 }
