@@ -25,7 +25,11 @@ def _numbered_ports(block: Block, name: str, allowed: str) -> None:
 
 
 class Gain(Block):
-    """y = k @ u. A single number scales a signal of any width."""
+    """y = k @ u.
+
+    Args:
+        k: A matrix, or a single number, which scales a signal of any width.
+    """
 
     k: Any
 
@@ -41,7 +45,11 @@ class Gain(Block):
 
 
 class Sum(Block):
-    """y = +-u1 +- u2 ..., with one sign for each input."""
+    """y = +-u1 +- u2 ...
+
+    Args:
+        signs: A + or - for each input. Default "++".
+    """
 
     signs: str = "++"
 
@@ -54,7 +62,11 @@ class Sum(Block):
 
 
 class Product(Block):
-    """y = u1 * u2 / u3 ..., element by element, with a * or / for each input."""
+    """y = u1 * u2 / u3 ..., element by element.
+
+    Args:
+        operations: A * or / for each input. Default "**".
+    """
 
     operations: str = "**"
 
@@ -69,7 +81,11 @@ class Product(Block):
 
 
 class Polynomial(Block):
-    """y = c[0] u^n + ... + c[n], element by element: highest power first, as in np.polyval."""
+    """y = c[0] u^n + ... + c[n], element by element.
+
+    Args:
+        coefficients: The c, highest power first, as in np.polyval.
+    """
 
     coefficients: Any
 
@@ -83,24 +99,41 @@ class Polynomial(Block):
 
 
 class Function(Block):
-    """y = function(u). A signal of width 1 is passed as a number, a wider one as an array."""
+    """y = function(u).
+
+    Args:
+        function: Takes u, as a number if it has width 1 and otherwise as an array. Returns a
+            number or several.
+        input_width: The width of u. Default None: that of its wires.
+        output_width: The width of y. Default None: as many values as the function returns.
+    """
 
     function: Callable[[Any], Any]
-    input_width: int = 1
-    output_width: int = 1
+    input_width: int | None = None
+    output_width: int | None = None
+
+    shares_width = False
 
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise InputError(f"Function: {self.function!r} is not callable. Give f(u).")
-        self.inputs = {"u": count(self, "input_width", 10**6)}
-        self.outputs = {"y": count(self, "output_width", 10**6)}
+        takes, gives = (
+            None if getattr(self, name) is None else count(self, name, 10**6)
+            for name in ("input_width", "output_width")
+        )
+        self.inputs, self.outputs = {"u": takes}, {"y": gives}
 
     def output(self, t: float, x: Values, u: Values) -> Equations:
-        return {"y": self.function(u.u[0] if self.input_width == 1 else u.u)}
+        return {"y": self.function(u.u[0] if len(u.u) == 1 else u.u)}
 
 
 class LookupTable(Block):
-    """Straight lines through the points (points[i], values[i]), level beyond the ends."""
+    """Straight lines through the points (points[i], values[i]), level beyond the ends.
+
+    Args:
+        points: Two or more values of u, in rising order.
+        values: The value of y at each point.
+    """
 
     points: Any
     values: Any

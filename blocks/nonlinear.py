@@ -19,7 +19,8 @@ class _FromFunction(Dynamics):
             name = type(self).__name__
             raise InputError(f"{name}: {self.function!r} is not callable. Give f(t, x, u).")
         self.states = {"x": array(self, "x0", None)}
-        self.inputs = {"u": self.input_width} if count(self, "input_width", 10**6, least=0) else {}
+        width = None if self.input_width is None else count(self, "input_width", 10**6, least=0)
+        self.inputs = {} if width == 0 else {"u": width}
         self.outputs = {"y": len(self.x0)}
 
     def output(self, t: float, x: Values, u: Values) -> Equations:
@@ -30,20 +31,36 @@ class _FromFunction(Dynamics):
 
 
 class ODE(_FromFunction):
-    """dx/dt = function(t, x, u), y = x. Both x and u are passed as arrays."""
+    """dx/dt = function(t, x, u), y = x.
+
+    Args:
+        function: Takes the time in s, and x and u as arrays. Returns the rate of each state.
+        x0: The initial state, which also sets the number of states.
+        input_width: The width of u; 0 for a block without an input. Default None: that of its
+            wires.
+    """
 
     function: Callable[[Any, Any, Any], Any]
     x0: Any
-    input_width: int = 1
+    input_width: int | None = None
 
 
 class DifferenceEquation(_FromFunction):
-    """x+ = function(t, x, u), y = x. Both x and u are passed as arrays."""
+    """x+ = function(t, x, u), y = x.
+
+    Args:
+        function: Takes the time in s, and x and u as arrays. Returns the next state.
+        x0: The initial state, which also sets the number of states.
+        dt: The sample period, in s.
+        input_width: The width of u; 0 for a block without an input. Default None: that of its
+            wires.
+        offset: The time of the first tick, in s. Default 0.0.
+    """
 
     function: Callable[[Any, Any, Any], Any]
     x0: Any
     dt: float
-    input_width: int = 1
+    input_width: int | None = None
     offset: float = 0.0
 
     def __post_init__(self) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +12,7 @@ from networkx.utils import UnionFind
 from rgblocks.errors import DiagramError
 from rgblocks.modeling.block import Block, port_widths, with_attributes
 from rgblocks.modeling.diagram import BlockGraph, Boundary, StatedConstraint, Subsystem, Wire
+from rgblocks.modeling.open_widths import WidthProbe, open_ports, shares_width
 from rgblocks.modeling.signals import Formula, PortName, compute, renamed, term_text
 
 
@@ -83,13 +85,13 @@ def _require_connected(netlist: Netlist) -> None:
 
 
 def _infer_widths(netlist: Netlist) -> dict[PortName, int]:
-    """DisturbanceSet declared widths along the wires. What stays open is scalar."""
+    """Spread declared widths along the wires. What stays open is scalar."""
     groups = UnionFind()
     declared: dict[PortName, int | None] = {}
     for name, block in netlist.blocks.items():
         ports = {**port_widths(block.inputs), **port_widths(block.outputs)}
         declared.update({PortName(name, port): width for port, width in ports.items()})
-        if not isinstance(block, Formula):
+        if shares_width(block) and not isinstance(block, Formula):
             groups.union(*(PortName(name, port) for port in ports if ports[port] is None))
     for wire in netlist.wires:
         whole = wire.source_index is None and wire.target_index is None
@@ -117,21 +119,33 @@ def _infer_widths(netlist: Netlist) -> dict[PortName, int]:
             return False
         return learn(wire.source, width)
 
-    def through(name: str, formula: Formula, guess: bool) -> bool:
-        widths = {port: known.get(groups[PortName(name, port)]) for port in formula.inputs}
-        if groups[PortName(name, "y")] in known or (None in widths.values() and not guess):
-            return False
-        try:
-            with np.errstate(all="ignore"):
-                value = compute(formula.term, lambda port: np.ones(widths[port.port] or 1))
-        except (ValueError, IndexError) as error:
-            if guess:
-                return False
-            raise DiagramError(
-                f"Block {name!r} cannot compute {term_text(formula.term)}: {error}. Match the"
-                " widths of its signals."
-            ) from None
-        return learn(PortName(name, "y"), int(np.size(value)))
+    def known_at(name: str) -> dict[str, int | None]:
+        block = netlist.blocks[name]
+        ports = [*port_widths(block.inputs), *port_widths(block.outputs)]
+        return {port: known.get(groups[PortName(name, port)]) for port in ports}
+
+    def result_of(name: str, guess: bool) -> dict[PortName, int]:
+        """The widths that a block's own code adds. To `guess`, it assumes narrow inputs."""
+        block, widths = netlist.blocks[name], known_at(name)
+        inputs = {port: width for port in port_widths(block.inputs) if (width := widths[port])}
+        if None not in widths.values() or (len(inputs) < len(block.inputs) and not guess):
+            return {}
+        if isinstance(block, Formula):
+            found = None if widths["y"] else _formula_width(name, block, inputs, guess)
+        else:
+            found = probes[name].guess(widths) if guess else probes[name].outputs(inputs)
+        new = {port: width for port, width in (found or {}).items() if widths[port] is None}
+        # The wires may yet size an input, once the outputs are known.
+        outputs = {port: width for port, width in new.items() if port in block.outputs}
+        return {PortName(name, port): width for port, width in (outputs or new).items()}
+
+    def learn_all(widths: Mapping[PortName, int]) -> int:
+        return sum(learn(port, width) for port, width in widths.items())
+
+    def by_guess() -> int:
+        # A guess errs on the narrow side, since a scalar broadcasts. So the widest is the best.
+        guesses = [result_of(name, guess=True) for name in computed]
+        return learn_all(max(guesses, key=lambda found: max([0, *found.values()]), default={}))
 
     def by_elements() -> bool:
         needed: dict[PortName, int] = {}
@@ -140,17 +154,40 @@ def _infer_widths(netlist: Netlist) -> dict[PortName, int]:
             end = index + 1 if isinstance(index, int) else index and index.stop
             if end and end > 0:
                 needed[wire.target] = max(needed.get(wire.target, 0), end)
-        return sum(learn(port, width) for port, width in needed.items()) > 0
+        return learn_all(needed) > 0
 
-    formulas = [(n, b) for n, b in netlist.blocks.items() if isinstance(b, Formula)]
+    probes = {
+        name: WidthProbe(name, block)
+        for name, block in netlist.blocks.items()
+        if not shares_width(block) and open_ports(block)
+    }
+    computed = [n for n, b in netlist.blocks.items() if isinstance(b, Formula) or n in probes]
     while (
-        sum(map(forward, netlist.wires)) + sum(through(n, b, False) for n, b in formulas)
+        sum(map(forward, netlist.wires)) + sum(learn_all(result_of(n, False)) for n in computed)
         or sum(map(backward, netlist.wires))
         or by_elements()
-        or any(through(n, b, True) for n, b in formulas)
+        or by_guess()
     ):
         pass
+    for name, probe in probes.items():
+        probe.confirm({port: width or 1 for port, width in known_at(name).items()})
     return {port: known.get(groups[port], 1) for port in declared}
+
+
+def _formula_width(
+    name: str, formula: Formula, widths: Mapping[str, int], guess: bool
+) -> dict[str, int] | None:
+    try:
+        with np.errstate(all="ignore"):
+            value = compute(formula.term, lambda port: np.ones(widths.get(port.port, 1)))
+    except (ValueError, IndexError) as error:
+        if guess:
+            return None
+        raise DiagramError(
+            f"Block {name!r} cannot compute {term_text(formula.term)}: {error}. Match the"
+            " widths of its signals."
+        ) from None
+    return {"y": int(np.size(value))}
 
 
 def _match_elements(netlist: Netlist) -> None:
