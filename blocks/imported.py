@@ -1,8 +1,8 @@
-"""Blocks for the linear systems of python-control and scipy.signal."""
+"""Blocks for the systems of python-control and scipy.signal."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from rgblocks import as_array
 from rgblocks.blocks.linear import StateSpace
 from rgblocks.blocks.minimal import modal, without_residue
+from rgblocks.blocks.nonlinear_system import NonlinearSystem, sample_time
 from rgblocks.blocks.rational import Complexes, Matrix, Rational, Reals, probes
 from rgblocks.blocks.realisation import Realisation, cascade, companion, parallel
 from rgblocks.errors import InputError
@@ -25,20 +26,36 @@ class _Ratio(NamedTuple):
     denominator: Reals
 
 
-def from_system(system: Any, x0: ArrayLike | None = None) -> StateSpace:
-    """A block for a python-control or scipy.signal linear system, continuous or discrete.
+def from_system(
+    system: Any, x0: Any = None, params: Mapping[str, Any] | None = None
+) -> StateSpace | NonlinearSystem:
+    """A block for a system of python-control or scipy.signal, continuous or discrete.
 
-    A state-space model keeps its states. For any other, `x0` (zero by default) is in the
-    controllable canonical form of scipy.signal.tf2ss; for a python-control matrix, in that of
-    each entry, row by row. If the block has other states, `x0` is mapped to them or refused.
+    A linear system gives a `StateSpace`. A `control.nlsys`, or an interconnection with one in it,
+    gives a `NonlinearSystem`. Both have the ports u and y.
+
+    Args:
+        system: The system. If it is discrete, its `dt` is the period, in s.
+        x0: The initial state. A state-space or nonlinear model keeps its states, and a nonlinear
+            one also takes a dict by state name. For any other, it is in the controllable
+            canonical form of scipy.signal.tf2ss; for a python-control matrix, in that of each
+            entry, row by row. If the block has other states, it is mapped to them or refused.
+            Default None: zeros.
+        params: For a nonlinear system, values in place of its own `params`. They may be
+            uncertain. Default None: no changes.
     """
     packages = {base.__module__.partition(".")[0] for base in type(system).__mro__}
     kind = next((name for name in ("A", "num", "gain") if hasattr(system, name)), None)
+    if kind is None and "control" in packages and hasattr(system, "updfcn"):
+        return NonlinearSystem(system, x0, params)
     if kind is None or not packages & {"scipy", "control"}:
         raise InputError(
             f"from_system: {type(system).__name__} is not a linear system of python-control or"
-            " scipy.signal. Give a state-space model or a transfer function."
+            " scipy.signal, nor a control.nlsys. Give one of those, such as a state-space model or"
+            " a transfer function."
         )
+    if params:
+        raise InputError("from_system: a linear system has no params. Leave them out.")
     if "control" in packages:
         continuous = system.dt == 0
     else:
@@ -57,14 +74,8 @@ def from_system(system: Any, x0: ArrayLike | None = None) -> StateSpace:
     else:
         ratios = [[_ratio(row, system.den)] for row in np.atleast_2d(system.num)]
         realised, x0 = _from_coefficients(ratios, _by_columns(ratios), x0, origin)
-    timed = bool(system.dt) and not isinstance(system.dt, bool | np.bool_)
-    if realised.order and not continuous and not timed:
-        unspecified = "control" in packages and system.dt is None
-        raise InputError(
-            f"from_system: the system has dt={system.dt}, so it has no sample time. Set its dt to"
-            f" the period in seconds{', or to 0 if it is continuous' if unspecified else ''}."
-        )
-    return StateSpace(*realised, x0=x0, dt=system.dt if timed else None)
+    dt = sample_time(system, realised.order > 0, continuous)
+    return StateSpace(*realised, x0=x0, dt=dt)
 
 
 def _real(given: ArrayLike, name: str) -> Reals:

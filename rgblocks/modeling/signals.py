@@ -296,7 +296,12 @@ class Signal:
     def __neg__(self) -> Signal:
         return Signal(self._diagram, Term("neg", (self._term,)))
 
-    def __getitem__(self, index: int | slice) -> Signal:
+    def __getitem__(self, index: int | slice | str) -> Signal:
+        if isinstance(index, str) and isinstance(port := self._term, PortName):
+            labels = _labels(self._diagram.block(port.block)).get(port.port, ())
+            if labels and index not in labels:
+                raise unknown_name(f"Port {port}", "element", index, labels)
+            index = labels.index(index) if labels else index
         parts = [index]
         if isinstance(index, slice):
             parts = [p for p in (index.start, index.stop, index.step) if p is not None]
@@ -344,19 +349,34 @@ class Node(Signal):
     def __getattr__(self, port: str) -> Signal:
         if port.startswith("_"):
             raise AttributeError(port)
-        if port not in self.__dir__():
-            raise unknown_name(f"Block {self._name!r}", "port", port, self.__dir__())
-        return Signal(self._diagram, PortName(self._name, port))
+        if port in self._ports():
+            return Signal(self._diagram, PortName(self._name, port))
+        # An output's label comes before an input's or a state's.
+        labels = _labels(self._diagram.block(self._name))
+        for owner in (*port_widths(self._diagram.block(self._name).outputs), *labels):
+            if port in labels.get(owner, ()):
+                return self[owner][port]
+        raise unknown_name(f"Block {self._name!r}", "port", port, self.__dir__())
 
     def __getitem__(self, key: int | slice | str) -> Signal:
         return self.__getattr__(key) if isinstance(key, str) else super().__getitem__(key)
 
     def __dir__(self) -> list[str]:
+        labels = _labels(self._diagram.block(self._name)).values()
+        return list(dict.fromkeys([*self._ports(), *(name for own in labels for name in own)]))
+
+    def _ports(self) -> list[str]:
         block = self._diagram.block(self._name)
         return list({**port_widths(block.inputs), **port_widths(block.outputs), **block.states})
 
     def __repr__(self) -> str:
         return self._name
+
+
+def _labels(block: Block) -> Mapping[str, Sequence[str]]:
+    """The names of the elements of a block's ports and states, where it gives any."""
+    labels = getattr(block, "element_names", None)
+    return labels if isinstance(labels, Mapping) else {}
 
 
 def require_same_diagram(diagram: Wiring, signal: object) -> None:
