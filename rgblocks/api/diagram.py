@@ -27,6 +27,9 @@ class Diagram(BlockGraph):
 
     `graph` is a networkx.MultiDiGraph with a node a block (attribute `block`) and an edge a wire
     (attribute `wire`).
+
+    Args:
+        name: The title of its drawings and reports. Default "diagram".
     """
 
     def compile(
@@ -34,9 +37,12 @@ class Diagram(BlockGraph):
     ) -> Model:
         """Check the wiring and, if there is a governor, build its admissible set.
 
-        `enforce` ("always" or "samples") overrides the governor's own setting. `method` is "auto",
-        "lifted", "direct", "hull" or "predictive", and `solver` picks the LP engine: "auto", "cdd"
-        or "highs".
+        Args:
+            enforce: "always" keeps the limits at every instant, and "samples" at the ticks.
+                Default None: the governor's own setting.
+            method: How the set is proved: "lifted", "direct", "hull" or "predictive".
+                Default "auto": chosen for the loop.
+            solver: The LP engine, "cdd" or "highs". Default "auto": chosen for the problem.
         """
         with status(f"Compiling {self.name}") as progress:
             compiled = proved(flattened(self, enforce, method, solver), progress)
@@ -55,8 +61,16 @@ class Diagram(BlockGraph):
         u0: Mapping[str, object] | None = None,
         parameters: Mapping[str, float] | None = None,
     ) -> OperatingPoint:
-        """A steady state, searched from x0 and u0. To meet `targets` (signal values by name) the
-        `inputs` move too: by default the sources' outputs, or else any signals, cut loose."""
+        """A steady state, searched from x0 and u0.
+
+        Args:
+            targets: Values by signal name, which the `inputs` move to meet. Default None: the
+                inputs stay where they are.
+            inputs: The names of signals to cut loose. Default None: the sources' outputs.
+            x0: Where the search starts, by state name. Default None: the blocks' own states.
+            u0: The inputs' values, by name. Default None: those at t = 0.
+            parameters: Values of uncertain parameters, by name. Default None: nominal.
+        """
         from rgblocks.analysis.linearisation import OpenedDiagram
 
         return OpenedDiagram(self, inputs, x0 or {}, u0 or {}, parameters or {}).trim(targets or {})
@@ -71,8 +85,18 @@ class Diagram(BlockGraph):
         u0: Mapping[str, object] | None = None,
         parameters: Mapping[str, float] | None = None,
     ) -> LinearModel:
-        """The linear model from `inputs` to `outputs` (by default, sources to states) about a point
-        from trim(), or about x0 and u0. With any clock it is discrete, at their common period."""
+        """The linear model about a point. With any clock it is discrete, at their common period.
+
+        Args:
+            point: What trim() returned. Default None: the diagram's start.
+            inputs: The names of signals to cut loose. Default None: those of `point`, or else the
+                sources' outputs.
+            outputs: The names of signals. Default None: the states.
+            x0: States by name, in place of the point's. Default None: no changes.
+            u0: Inputs by name, in place of the point's. Default None: no changes.
+            parameters: Values of uncertain parameters, by name. Default None: those of `point`,
+                or else nominal.
+        """
         from rgblocks.analysis.linearisation import OpenedDiagram
 
         x, u = (
@@ -84,9 +108,12 @@ class Diagram(BlockGraph):
         return OpenedDiagram(self, inputs, x, u, values).linearise(outputs)
 
     def draw(self, path: PathLike | None = None, *, force: bool = False) -> Figure | Any:
-        """A Matplotlib figure of the diagram; saved to `path` (.svg, .png or .pdf) if given.
+        """A Matplotlib figure of the diagram.
 
-        A path that ends in .dot or .mmd gets the graph as DOT or Mermaid text, and gives None.
+        Args:
+            path: A .svg, .png or .pdf file to save it to. One that ends in .dot or .mmd gets the
+                graph as DOT or Mermaid text, and gives None. Default None: nothing is saved.
+            force: Whether to overwrite that file. Default False.
         """
         text = {".dot": self.to_dot, ".mmd": self.to_mermaid}.get(Path(path or "").suffix.lower())
         if path is not None and text is not None:
@@ -98,11 +125,13 @@ class Diagram(BlockGraph):
         return delivered(diagram_figure(self), path, force)
 
     def to_dot(self) -> str:
+        """The graph in Graphviz's DOT language."""
         from rgblocks.export.graph_text import to_dot
 
         return to_dot(self)
 
     def to_mermaid(self) -> str:
+        """The graph as a Mermaid flowchart."""
         from rgblocks.export.graph_text import to_mermaid
 
         return to_mermaid(self)

@@ -31,8 +31,13 @@ class Moas:
     def contains(self, x: Any, v: Any, r: Any = None) -> Any:
         """Whether v is admissible at x: one point, or (N, n_x) and (N, n_v) for N answers.
 
-        With a decay, v is predicted to decay to `r` (by default, to `target`). For an extended
-        command governor the answer is whether an admissible plan that starts at v was found.
+        For an extended command governor the answer is whether an admissible plan that starts at v
+        was found.
+
+        Args:
+            x: The loop's state, in the order of `model.states`.
+            v: The command.
+            r: With a decay, the steady command that v decays to. Default None: `target`.
         """
         prediction = self._design.prediction
         states, one_state = as_points(x, "x", len(self._design.A))

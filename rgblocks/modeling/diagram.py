@@ -113,7 +113,11 @@ class BlockGraph:
         return [wire for _, _, wire in self.graph.edges(data="wire")]
 
     def block(self, name: str) -> Block:
-        """The block of that name; a dotted name reaches into subsystems."""
+        """A block of this diagram.
+
+        Args:
+            name: Its name. A dotted one reaches into subsystems.
+        """
         outer, dot, rest = str(name).partition(".")
         if outer not in self.graph:
             raise unknown_name(f"Diagram {self.name!r}", "block", outer, self.graph)
@@ -131,7 +135,12 @@ class BlockGraph:
         return Node(self, name)
 
     def add(self, name: str, block: Block | BlockGraph) -> Node:
-        """Add a block, or a diagram as a subsystem, under a new name."""
+        """Add a block, and return the handle with which it is wired.
+
+        Args:
+            name: A new name, without a dot.
+            block: A block, or a diagram to use as a subsystem.
+        """
         if not isinstance(name, str) or not name or "." in name:
             raise DiagramError(
                 f"{name!r} cannot name a block. Give a non-empty string without a dot."
@@ -145,16 +154,31 @@ class BlockGraph:
         return Node(self, name)
 
     def input(self, name: str, width: int | None = None) -> Node:
-        """Declare an input of this diagram, for its use as a subsystem."""
+        """Declare an input of this diagram, for its use as a subsystem.
+
+        Args:
+            name: The port's name.
+            width: How many values it carries. Default None: as many as its wires.
+        """
         return self.add(name, Inport(width))
 
     def output(self, name: str, signal: Signal) -> None:
-        """Declare `signal` an output of this diagram, for its use as a subsystem."""
+        """Declare an output of this diagram, for its use as a subsystem.
+
+        Args:
+            name: The port's name.
+            signal: What leaves through it.
+        """
         self._require_source(signal)
         self.connect(signal, self.add(name, Outport()))
 
     def connect(self, source: Signal, target: Signal) -> Node:
-        """What `source >> target` does."""
+        """Add a wire and return the target's block, as `source >> target` does.
+
+        Args:
+            source: An output, or a formula of outputs.
+            target: An input, some of its elements, or a block with one free input.
+        """
         self._require_source(source)
         require_same_diagram(self, target)
         into, into_index = self._input_of(target)
@@ -180,9 +204,15 @@ class BlockGraph:
         upper: Numbers | None = None,
         unit: str = "",
     ) -> None:
-        """Require lower <= signal <= upper, where `signal` is any formula of signals.
+        """Require lower <= signal <= upper.
 
-        A vector signal gives one constraint an element, named `name[0]`, `name[1]`, ...
+        Args:
+            name: A new name. A vector gives one constraint an element: `name[0]`, `name[1]`, ...
+            signal: Any formula of outputs, inputs and states.
+            lower: The least value, in the signal's unit; one for all elements, or one for each.
+                Default None: no lower limit.
+            upper: The greatest value, likewise. Default None: no upper limit.
+            unit: The unit shown in tables and plots. Default "": the signal's own, if it has one.
         """
         if not isinstance(name, str) or not name:
             raise DiagramError(f"{name!r} cannot name a constraint. Give a non-empty string.")
@@ -201,6 +231,7 @@ class BlockGraph:
         self.constraints[name] = StatedConstraint(signal._term, low, high, unit)
 
     def copy(self) -> Self:
+        """A diagram with the same blocks, wires and constraints, to change on its own."""
         twin = type(self)(self.name)
         twin.graph = self.graph.copy()
         twin.constraints = dict(self.constraints)
@@ -211,7 +242,10 @@ class BlockGraph:
     ) -> Self:
         """A new diagram with `block` in place of `name`; wires and constraints are kept.
 
-        Wires follow port names, or `ports={old: new}`. The new block may use fewer inputs.
+        Args:
+            name: The block to replace. A dotted name reaches into subsystems.
+            block: The new block or subsystem. It may use fewer inputs.
+            ports: {old: new} for ports whose names differ. Default None: wires follow the names.
         """
         old = self.block(name)
         twin = self.copy()
