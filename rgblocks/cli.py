@@ -119,9 +119,14 @@ def _parser() -> argparse.ArgumentParser:
     add = command("draw", "draw a diagram", "--set", "--force")
     add("--out", metavar="FILE", help=".svg (the default), .png, .pdf, .dot or .mmd")
 
-    add = command("export", "write the scalar governor as C99", *_COMPILING, "--force")
-    add("--c", required=True, metavar="DIR", help="the folder to write")
+    add = command(
+        "export", "write the governor as C99, or the diagram as an FMU", *_COMPILING, "--force"
+    )
+    add("--c", metavar="DIR", help="write the governor's C to this folder")
     add("--prefix", default="rg", help="what the C names start with (default: rg)")
+    add("--fmu", metavar="FILE", help="write a co-simulation FMU")
+    add("--fmi", choices=("3.0", "2.0"), default="3.0", help="the FMU's FMI version (default: 3.0)")
+    add("--governor-only", action="store_true", help="an FMU with x and r in, and v out")
 
     add = command("replay", "run a saved run again and compare", "--json", diagram=False)
     add("folder", help="a run folder")

@@ -242,6 +242,21 @@ class Model:
         """Write the scalar governor to a folder as C99. Its names start with `prefix`."""
         return write_folder(path, c_files(with_rows(self._compiled), prefix), force)
 
+    def export_fmu(
+        self, path: PathLike, *, fmi: str = "3.0", governor_only: bool = False, force: bool = False
+    ) -> Path:
+        """Write a co-simulation FMU, with sources and a binary, that needs no Python.
+
+        Args:
+            path: The .fmu file.
+            fmi: The FMI version, "3.0" (the default) or "2.0".
+            governor_only: Export the governor alone, with x and r in and v out. Default False.
+            force: Replace a file that exists. Default False.
+        """
+        from rgblocks.export.fmu.archive import write_fmu
+
+        return write_fmu(self._compiled, path, fmi, governor_only, force)
+
     def __str__(self) -> str:
         return summary_text(self.name, summarise(self._compiled))
 
