@@ -1,0 +1,1 @@
+"""A diagram or its governor as a co-simulation FMU. Start at `archive.py`."""
