@@ -2,6 +2,8 @@
 #include "governor.h"
 
 #ifndef RG_GOV_REFERENCES
+#undef rg_gov_reset_vector
+#undef rg_gov_step_vector
 #define rg_gov_reset_vector(governor, x, r, v) rg_gov_reset(governor, x, *(r), v)
 #define rg_gov_step_vector(governor, x, r, v) rg_gov_step(governor, x, *(r), v)
 #endif

@@ -46,7 +46,7 @@ _PREFIXES |= dict.fromkeys("u\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}", 1e-6)
 # Alone, these are as often a temperature or an acceleration as what SI says.
 _AMBIGUOUS = ("C", "F", "g")
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
-_TERM = re.compile(r"([^\W\d_]+|°|%|1)\^?(-?[0-9])?")
+_TERM = re.compile(r"([^\W\d_]+|°|%|1)(?:\^?(-?[0-9]))?")
 
 
 def base_unit(text: str) -> dict[str, float] | None:
