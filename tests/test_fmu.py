@@ -1,4 +1,4 @@
-"""FMUs, run by FMPy and set against simulate(). benchmarks/check_fmus.py runs every ready diagram."""
+"""FMUs, run by FMPy and set against simulate(). benchmarks/check_fmus.py runs all ready ones."""
 
 import ctypes
 import functools
@@ -38,6 +38,7 @@ def loop():
     v >> plant.u[0]
     d.add("w", blocks.Disturbance(-0.05, 0.05)) >> plant.u[1]
     d.constrain("level", plant, -1, 1, unit="mm")
+    plant >> d.add("end", blocks.Stop(lower=-0.98, reason='100% "empty" ??/'))
     return d
 
 
@@ -50,10 +51,18 @@ def assortment():
     late = lag >> d.add("delay", blocks.TransportDelay(0.13, initial=start))
     late >> d.add("relay", blocks.Relay(0.3, -0.3)) >> d.add("sum", blocks.Integrator())
     lag >> d.add("unit", blocks.UnitDelay(0.1, x0=start, offset=0.03))
+    d.add("stairs", blocks.Recorded([-1.0, 0.3, 0.555], [[1, 2], [3, 4], [5, 7]], hold=True))
     d.add("noise", blocks.Noise([1.0] * 6, 0.01, seed=2**40 + 5))
     d.add("corner", blocks.PolytopeDisturbance([[0, 0], [1, 0], [0, 2], [3, 3]], dt=0.01))
     d.constrain("100% <ok>", lag, upper=5.0, unit="furlong")
     return d
+
+
+class Curve(rg.Block):
+    outputs, breakpoints = {"y": 1}, (0.0, 1.0)
+
+    def output(self, t, x, u):
+        return {"y": min(float(t), 1.0) ** 2}
 
 
 @pytest.fixture(scope="module")
@@ -201,10 +210,28 @@ def test_what_voids_the_guarantee_is_refused_or_warned_of(model, fmu):
     assert (fmu.status_of("ExitInitializationMode"), fmu.messages) == (WARNING, [])
     fmu.raw.setDebugLogging(True, ["logStatusWarning"])
     fmu.set({"disturbances.w": 5.0})
-    assert fmu.through(np.arange(20) / 10)["gov.fallback"][-1] == 1
-    disturbed, outside = fmu.messages
-    assert "disturbances.w is 5 at 0 s" in disturbed
-    assert "outside the admissible set" in outside
+    fmu.through([0, 0.1, 0.2])
+    assert fmu.messages == [
+        "disturbances.w is 5 at 0 s, outside [-0.05, 0.05]. The limits are not guaranteed."
+    ]
+
+
+@both_versions
+def test_a_stop_ends_the_run_at_its_instant(model, exported, fmi):
+    path, r = exported(model(loop), fmi), {"r": -2.0, "gain": 2.1, "disturbances.w": -0.05}
+    run = run_of(model(loop), 9.0, {}, {"gain": 2.1}, reference=-2.0, disturbances={"w": -0.05})
+    messages = []
+    found = fmpy.simulate_fmu(
+        str(path),
+        start_values=r,
+        early_return_allowed=fmi == "3.0",
+        debug_logging=True,
+        logger=lambda *arguments: messages.append(arguments[-1].decode()),
+    )
+    assert run.stopped
+    assert found["time"] == pytest.approx(run.t, abs=1e-7)
+    assert (found["plant.y"][-1], found["end.y"][-1]) == (pytest.approx(-0.98), 1)
+    assert "by block end: 100% u{0022}emptyu{0022} ??/." in messages[-1]
 
 
 @both_versions
@@ -364,6 +391,10 @@ def test_refusals(model, tmp_path, monkeypatch):
     d.add("t", blocks.Ramp()) >> d.add("mystery", blocks.Function(lambda u: float(hash(float(u)))))
     with pytest.raises(DiagramError, match="Block 'mystery': output.. is not traced"):
         d.compile().export_fmu(path)
+    other = rg.Diagram("no recording")
+    other.add("curve", Curve())
+    with pytest.raises(DiagramError, match="Block 'curve'"):
+        other.compile().export_fmu(path)
     with pytest.raises(DiagramError, match="no governor"):
         d.compile().export_fmu(path, governor_only=True)
     with pytest.raises(InputError, match="'3.0' or '2.0'"):
@@ -394,3 +425,9 @@ def test_the_command(tmp_path, monkeypatch, capsys):
     assert re.search("(?s)Wrote c.*Wrote g.fmu", capsys.readouterr().out)
     assert validate_fmu("g.fmu") == []
     assert fmpy.simulate_fmu("g.fmu", stop_time=3, start_values={"r": 0.01})["v"][-1] == 0.01
+    with Fmu("g.fmu", debug_logging=True) as fmu:
+        fmu.start().step(0, 0.02)
+        fmu.set({"x[0]": 100.0})
+        fmu.step(0.02, 0.04)
+        assert fmu.get("fallback") == [1]
+        assert "outside the admissible set at 0.02 s" in fmu.messages[-1]

@@ -7,12 +7,13 @@ import textwrap
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 
+from rgblocks.export.fmu.names import quotable
 from rgblocks.simulation.native.emitter import number
 
 
-def string(name: str) -> str:
-    """A literal for a structured name, which is printable ASCII without quotes or backslashes."""
-    return '"{}"'.format(name[:200].replace("?", "\\?"))
+def string(text: str) -> str:
+    """A literal for a message, with no room for a trigraph."""
+    return '"{}"'.format(quotable(text[:200], keep="'").replace("?", "\\?"))
 
 
 def defines(macros: Mapping[str, object]) -> str:

@@ -14,6 +14,7 @@ from rgblocks.export.fmu.units import base_unit
 
 _FMI3_TYPES = {"Real": "Float64", "Integer": "Int32", "Boolean": "Boolean"}
 _CATEGORIES = {
+    "logEvents": "Why the diagram has ended its run",
     "logStatusWarning": "The guarantee does not hold, or the governor fell back",
     "logStatusError": "Why a call failed",
 }

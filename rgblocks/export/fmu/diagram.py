@@ -8,16 +8,15 @@ from fractions import Fraction
 from typing import Any
 
 from rgblocks.compiler.compiled import Compiled
-from rgblocks.errors import DiagramError
 from rgblocks.export.fmu import c_text
 from rgblocks.export.fmu.contents import Contents
 from rgblocks.export.fmu.diagram_variables import DiagramVariables
 from rgblocks.export.fmu.draws import disturbance_tables, ziggurats
 from rgblocks.export.fmu.governor import GOVERNOR_UNIT, governor_files
+from rgblocks.export.fmu.recordings import recording_tables
 from rgblocks.export.fmu.starts import start_function
-from rgblocks.modeling.system import System
 from rgblocks.simulation.governing import Sensing
-from rgblocks.simulation.native.emitter import model_source, number
+from rgblocks.simulation.native.emitter import model_source
 from rgblocks.simulation.native.sources import shared_files
 from rgblocks.simulation.native.structs import c_types
 from rgblocks.simulation.pace import runaway_steps
@@ -38,7 +37,7 @@ int rg_serve(rg_run *run, int request);
 
 def diagram_contents(compiled: Compiled) -> Contents:
     system = compiled.system
-    _require_traced(system)
+    recordings = recording_tables(system)
     schedule, variables, clocks = Schedule(system), DiagramVariables(system), system.sample_clocks
     step = float(clocks[0].period) if clocks else _STEP_WITHOUT_A_CLOCK
     # Only the clocks and the solver's defaults are read from this, so any short run will do.
@@ -53,12 +52,15 @@ def diagram_contents(compiled: Compiled) -> Contents:
         "PIECE_BYTES": f"({2 + 9 * len(system.delays)} * sizeof(double))",
     }
     copies = (f"to->{name} = from->{name};" for name in _pointers(c_types()["rg_run"]))
+    reasons = [f"block {stop.block}: {stop.reason}" for stop in system.stops] or [""]
     data = [
         "/* What fmu_diagram_engine.c knows of this diagram. */",
         c_text.table("tick_times", "clocks", _clocks(schedule, timing)),
         c_text.array("int", "outputs_by_cause", _outputs_by_cause(schedule)),
+        c_text.table("char *const", "stop_reasons", map(c_text.string, reasons)),
+        *recordings,
         *disturbance_tables(schedule, variables.references),
-        *_description(compiled, schedule, scenario, timing),
+        *_description(compiled, schedule, scenario),
         start_function(schedule, variables.references),
         c_text.function("copy_pointers(rg_run *to, const rg_run *from)", copies),
     ]
@@ -71,16 +73,6 @@ def diagram_contents(compiled: Compiled) -> Contents:
     }
     units = _UNITS | (GOVERNOR_UNIT if system.governor else {})
     return Contents(variables.all, step, "fmu_diagram_engine.c", macros, False, files, units)
-
-
-def _require_traced(system: System) -> None:
-    if system.untraced:
-        methods = " ".join(f"{u.method} is not traced ({u.reason})." for u in system.untraced)
-        alone = ", or export the governor alone with --governor-only" if system.governor else ""
-        raise DiagramError(
-            f"Diagram {system.name!r} cannot be an FMU, which holds no Python. {methods} Write it"
-            f" with functions that trace{alone}."
-        )
 
 
 def _clocks(schedule: Schedule, timing: Timing) -> list[str]:
@@ -104,16 +96,14 @@ def _outputs_by_cause(schedule: Schedule) -> list[int]:
     return sorted(range(len(ranks)), key=ranks.__getitem__)
 
 
-def _description(
-    compiled: Compiled, schedule: Schedule, scenario: Scenario, timing: Timing
-) -> list[str]:
+def _description(compiled: Compiled, schedule: Schedule, scenario: Scenario) -> list[str]:
     arrays = [c_text.array("double", "breakpoints", schedule.breakpoints)]
     fields = {
         "breakpoints": "breakpoints",
         "breakpoint_count": len(schedule.breakpoints),
         "rtol": scenario.rtol,
         "atol": scenario.atol,
-        "max_step": number(timing.max_step),
+        "max_step": "INFINITY",
         "runaway_steps": runaway_steps(scenario),
     }
     if compiled.system.governor is not None:

@@ -8,6 +8,7 @@
 #include "fmu_clocks.c"
 #include "fmu_ziggurats.h"
 #include "fmu_draws.c"
+#include "fmu_recordings.c"
 
 /* `slot` is its place in d. Unless it is `held`, the host's value acts at once. */
 typedef struct {
@@ -96,21 +97,27 @@ static int engine_begin(instance *fmu)
     return 1;
 }
 
-static void set_outputs(instance *fmu)
+static int set_outputs(instance *fmu)
 {
     const rg_run *run = &fmu->engine->now->run;
     memcpy(fmu->at.values + FIRST_OUTPUT, run->row, ROW_OUTPUTS * sizeof(double));
 #if REFERENCES
     memcpy(fmu->at.values + FIRST_OUTPUT + ROW_OUTPUTS, run->decision + REFERENCES, (REFERENCES + 1) * sizeof(double));
 #endif
+    if (run->status == RG_STOPPED) {
+        fmu->at.ended = 1;
+        fmu->at.time = fmu->at.start + run->t;
+        note(fmu, "The run is ended at %g s by %s.", fmu->at.time, stop_reasons[run->stop]);
+    }
+    return 1;
 }
 
-/* Whether the run goes on. If not, the host is told why. */
-static int is_running(instance *fmu)
+/* If the run has failed, the host is told why. */
+static int is_sound(instance *fmu)
 {
     const rg_run *run = &fmu->engine->now->run;
     double time = fmu->at.start + run->t;
-    if (run->status == RG_RUNNING) return 1;
+    if (run->status == RG_RUNNING || run->status == RG_STOPPED) return 1;
     if (run->status == RG_REFUSED) return 0; /* rg_serve() has said why */
     for (int i = 0; run->status == RG_DIVERGED && i < ROW_OUTPUTS; i++) {
         int output = outputs_by_cause[i];
@@ -141,7 +148,7 @@ static int tick_at(instance *fmu, double t, int communicates)
     }
     now->run.next_tick = t;
     rg_advance(&now->run, t);
-    return is_running(fmu);
+    return is_sound(fmu);
 }
 
 static int engine_sample(instance *fmu)
@@ -154,9 +161,7 @@ static int engine_sample(instance *fmu)
     own->sampled = 1;
     for (int i = 0; i < DISTURBANCES; i++)
         if (!disturbances[i].held) drive_disturbance(fmu, i, own->now->run.d + disturbances[i].slot);
-    if (!tick_at(fmu, own->now->run.t, 1)) return 0;
-    set_outputs(fmu);
-    return 1;
+    return tick_at(fmu, own->now->run.t, 1) && set_outputs(fmu);
 }
 
 /* The tick or the short decimal that the host meant: 3 * 0.1 must meet a step at 0.3. */
@@ -176,10 +181,13 @@ static int engine_advance(instance *fmu, double until)
     if (until <= run->t) return 1;
     own->sampled = 0;
     run->t_end = until;
-    while (!is_by(until, next_tick_time(own->now)))
+    while (!is_by(until, next_tick_time(own->now)) && run->status == RG_RUNNING)
         if (!tick_at(fmu, next_tick_time(own->now), 0)) return 0;
     rg_advance(run, until);
-    return is_running(fmu) && engine_sample(fmu);
+    if (!is_sound(fmu)) return 0;
+    if (run->t < until) return set_outputs(fmu);
+    run->status = RG_RUNNING; /* a stop at this very instant still gets its tick */
+    return engine_sample(fmu);
 }
 
 static inline double engine_next_event(const instance *fmu) { return INFINITY; }

@@ -109,6 +109,7 @@ int rg_serve(rg_run *run, int request)
 #if REFERENCES
     case RG_GOVERN: return give_decision(now);
 #endif
+    case RG_CALL: run->answer = played(recordings + run->subject, run->element, run->arguments[0]); return 1;
     case RG_DRAW: return give_disturbance(now, run->subject);
     case RG_GROW: return make_room(now->fmu, run->piece_capacity ? 2 * run->piece_capacity : 256);
     case RG_COLUMN: return take_column(now, run->subject);

@@ -84,7 +84,7 @@ fmi3Status fmi3DoStep(fmi3Instance handle, fmi3Float64 from, fmi3Float64 length,
         return fmi3Error;
     *reached = fmu->at.time;
     *ended = fmu->at.ended;
-    *early = fmu->may_return_early && *reached < from + length;
+    *early = fmu->may_return_early && *ended && *reached < from + length;
     *at_event = fmu->uses_events && engine_is_waiting(fmu);
     return fmu->status;
 }

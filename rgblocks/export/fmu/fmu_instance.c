@@ -85,7 +85,7 @@ static int do_step(instance *fmu, const char *function, double from, double leng
     double slack = 1e-3 * length + 1e-12 * fabs(from), to = from + length;
     if (!enter(fmu, function, STEPPING)) return 0;
     if (!(length > 0 && isfinite(length))) return fail(fmu, "%s: the step is %g s. Give one above 0.", function, length);
-    if (fmu->at.ended) return fail(fmu, "%s: the diagram has ended its run, at %g s.", function, fmu->at.time);
+    if (fmu->at.ended) return 1;
     if (!(fabs(from - fmu->at.time) <= slack))
         return fail(fmu, "%s: the step starts at %.15g s, but the FMU is at %.15g s. To go back, restore a saved state.",
                     function, from, fmu->at.time);

@@ -1,6 +1,6 @@
 /* Errors and warnings. */
 
-static const char *category_of(int status) { return status == FAILED ? "logStatusError" : "logStatusWarning"; }
+static const char *const categories_by_status[] = {"logEvents", "logStatusWarning", NULL, "logStatusError"};
 
 /* Errors are logged whatever the settings. */
 static void report(instance *fmu, int status, const char *format, va_list arguments)
@@ -9,7 +9,7 @@ static void report(instance *fmu, int status, const char *format, va_list argume
     if (status > fmu->status) fmu->status = status;
     if (!fmu->logger || !(status == FAILED || fmu->logged_statuses & 1 << status)) return;
     vsnprintf(message, sizeof message, format, arguments);
-    send_to_logger(fmu, status, category_of(status), message);
+    send_to_logger(fmu, status, categories_by_status[status], message);
 }
 
 static int fail(instance *fmu, const char *format, ...)
@@ -29,6 +29,15 @@ static void warn_once(instance *fmu, int subject, const char *format, ...)
     fmu->at.warned |= subject;
     va_start(arguments, format);
     report(fmu, WARNED, format, arguments);
+    va_end(arguments);
+}
+
+static inline void note(instance *fmu, const char *format, ...)
+{
+    va_list arguments;
+    if (fmu->trying) return;
+    va_start(arguments, format);
+    report(fmu, SUCCEEDED, format, arguments);
     va_end(arguments);
 }
 
@@ -61,10 +70,10 @@ static int set_logging(instance *fmu, const char *function, int on, size_t count
     if (!enter(fmu, function, ANY_MODE)) return FAILED;
     for (size_t i = 0; i < count; i++) {
         const char *name = categories && categories[i] ? categories[i] : "";
-        if (!strcmp(name, category_of(WARNED)))
-            chosen |= 1 << WARNED;
-        else if (strcmp(name, category_of(FAILED)))
-            fail(fmu, "%s: there is no log category '%s'. Use logStatusWarning or logStatusError.", function, name);
+        int status = FAILED;
+        while (status >= 0 && !(categories_by_status[status] && !strcmp(name, categories_by_status[status]))) status--;
+        if (status < 0) return fail(fmu, "%s: there is no log category '%s'.", function, name), FAILED;
+        chosen |= 1 << status;
     }
     fmu->logged_statuses = on ? fmu->logged_statuses | chosen : fmu->logged_statuses & ~chosen;
     return fmu->status;

@@ -29,7 +29,7 @@ def add_status(
         (name, "The safe steady command nearest to r", unit)
         for name in elements(f"{owner}target", width)
     ]
-    outputs.append((f"{owner}fallback", "1 while the governor finds no safe command, else 0", ""))
+    outputs.append((f"{owner}fallback", "1 while the governor reports a fallback, else 0", ""))
     for name, about, own in outputs:
         variables.add(Variable(name, "output", about, unit=own, discrete=True, inputs=inputs))
 
