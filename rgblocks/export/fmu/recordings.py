@@ -79,4 +79,5 @@ def _probes(times: Array) -> Array:
     edges = np.unique([min(times[0], 0.0), *times, *(last + (last or 1) * 10.0 ** np.arange(4))])
     turns = np.arange(max(len(edges) - 1, _LEAST_PROBES))
     gaps = turns % (len(edges) - 1)
-    return edges[gaps] + np.diff(edges)[gaps] * (0.01 + 0.98 * (turns * _GOLDEN % 1))
+    probes: Array = edges[gaps] + np.diff(edges)[gaps] * (0.01 + 0.98 * (turns * _GOLDEN % 1))
+    return probes
