@@ -50,4 +50,4 @@ build/sources: always
 	rm -rf $(LINKS)
 	$(BIN)/python -m pip install --quiet --config-settings editable_mode=strict \
 		--editable ".$(if $(filter base,$*),,[$*])"
-	touch $@
+	touch $@ .venv/has-base $(if $(filter dev,$*),.venv/has-docs .venv/has-test)
