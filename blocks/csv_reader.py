@@ -1,362 +1,241 @@
-"""Reading a time series from a CSV file as people and spreadsheets save it.
+"""Reading a time series from a text file as people, spreadsheets and instruments save it.
 
 Whatever could be read in two ways is an error that names the line.
 """
 
 from __future__ import annotations
 
-import codecs
-import csv
-import io
-import math
+import array
+import contextlib
+import itertools
 import numbers
-import os
 import re
-import unicodedata
-from collections import Counter
-from collections.abc import Sequence
-from fractions import Fraction
-from itertools import pairwise
-from pathlib import Path
+from collections.abc import Iterator
 
-from rgblocks.blocks.csv_headings import (
-    Heading,
-    find_column,
-    is_row_of_units,
-    seconds_per_unit,
-    time_column,
+import numpy as np
+
+from rgblocks.blocks.csv_body import Body
+from rgblocks.blocks.csv_layout import NAME_THE_HEADER, Axis, Layout, table_layout
+from rgblocks.blocks.csv_numbers import NumberStyle, is_missing, is_number, number_style
+from rgblocks.blocks.csv_text import Columns, Text, find_delimiter, split
+from rgblocks.blocks.csv_times import TimeColumn
+from rgblocks.blocks.headings import clean, column_of, time_column, title
+from rgblocks.blocks.labview import labview_layout
+from rgblocks.blocks.oscilloscopes import rigol_spaced_layout, scope_layout, with_paired_times
+from rgblocks.blocks.series import (
+    Floats,
+    Request,
+    Series,
+    first_out_of_order,
+    no_values,
+    out_of_order,
 )
+from rgblocks.blocks.timestamps import CellError, is_timestamp, with_other_half
 from rgblocks.errors import FileError, InputError, require_choice
 
-MAX_BYTES = 200_000_000
-
-Row = tuple[int, list[str]]
-
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)?")
-_ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_SHEET_ERROR = re.compile(r"#(N/A|NV|#+|[A-Z][A-Z/0]*[!?])")
-_MISSING = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|#.*|-*", re.IGNORECASE)
-_AS_ASCII = {0x2212: "-", **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}}
+_TOTALS = re.compile(r"(?i)(grand )?(total|sum|summe|mean|average):?")
+_REMARKS = re.compile(r"(?i)(comment|note|remark|event|marker|annotation)s?")
 
 
-def read_series(
-    path: str | os.PathLike[str],
-    time: str | int | None,
-    columns: Sequence[str | int] | None,
-    decimal: str | None,
-    encoding: str | None,
-) -> tuple[list[float], list[list[float]]]:
-    """The times, and a row of values for each."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"from_csv: path is {path!r}. Give the name of a file.")
-    if decimal is not None:
-        require_choice("decimal", decimal, ".,")
-    try:
-        return _Table(_decoded(Path(path), encoding)).series(time, columns, decimal)
-    except FileError as error:
-        raise FileError(f"{os.fspath(path)}: {error}") from None
+def read_csv(
+    raw: bytes, request: Request, mark: str | None, encoding: str | None, header: str | int | None
+) -> Series:
+    if mark is not None:
+        require_choice("decimal", mark, ".,")
+    text = Text(raw, encoding)
+    layout = _layout(text, None if header is None else _line_of(header, text))
+    return _Reader(Body(text, layout), request).series(mark or layout.decimal)
 
 
-def _decoded(path: Path, encoding: str | None) -> str:
-    try:
-        if path.stat().st_size > MAX_BYTES:
-            raise FileError(f"it is over the limit of {MAX_BYTES // 10**6} MB. Thin the data.")
-        raw = path.read_bytes()
-    except OSError as error:
-        raise FileError(f"it cannot be read ({error.strerror}). Check the path.") from None
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise FileError("it is a workbook or an archive, not text. Save it as CSV.")
-    encoding = encoding or next(
-        (name for mark, name in _MARKS.items() if raw.startswith(mark)), None
-    )
-    if encoding is None and 4 * raw[:200].count(0) > len(raw[:200]):
-        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
-    try:
-        return raw.decode(encoding or "utf-8").replace("\ufeff", "")
-    except (UnicodeDecodeError, LookupError) as error:
-        if encoding is None:
-            # Numbers read the same in every code page, and a garbled name matches no column.
-            return raw.decode("cp1252", errors="replace")
-        raise FileError(f"it is not {encoding} text ({error}). Give encoding=.") from None
-
-
-def _clean(cell: str) -> str:
-    # NFC, not NFKC: the latter would read a superscript as a digit.
-    return re.sub(r"\s", " ", unicodedata.normalize("NFC", cell).translate(_AS_ASCII)).strip()
-
-
-def _split(text: str, delimiter: str) -> list[Row]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    rows = []
-    try:
-        for record in reader:
-            cells = [_clean(cell) for cell in record]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                rows.append((reader.line_num, cells))
-    except csv.Error as error:
-        raise FileError(f"line {reader.line_num} is not CSV ({error}). Check its quotes.") from None
-    return rows
-
-
-def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and not (len(cells) > 1 and _SHEET_ERROR.fullmatch(cells[0]))
-
-
-def _require_closed_quotes(text: str, delimiter: str) -> None:
-    """A quote left open in a remark would swallow the rows after it."""
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    line = 1
-    for record in reader:
-        if reader.line_num > line:
-            inside = (part for cell in record for part in cell.splitlines()[1:])
-            if any(delimiter in part and _is_number(part.split(delimiter)[0]) for part in inside):
-                raise FileError(f"line {line} opens a quote that it does not close. Remove it.")
-        line = reader.line_num + 1
-
-
-def _is_number(cell: str) -> bool:
-    return bool(_NUMERIC.fullmatch(cell))
-
-
-def _delimiter(text: str) -> str:
-    """The first that splits most lines. A comma may be a decimal mark, so it comes late."""
-    sample = "\n".join(text[:100_000].splitlines()[:200])
-    for delimiter in ";\t|, ":
-        rows = [row for row in _split(sample, delimiter) if not _is_comment(row[1])]
-        numeric = [cells for _, cells in rows if any(map(_is_number, cells))]
-        if numeric and 2 * sum(len(cells) > 1 for cells in numeric) > len(numeric):
-            return delimiter
-    raise FileError("it has no rows with a time and a value. Give two or more columns of numbers.")
-
-
-def _uncommented(cells: list[str], width: int) -> list[str]:
-    names = [cells[0].lstrip("# "), *cells[1:]]
-    return names[1:] if not names[0] and len(names) > width else names
-
-
-class _Table:
-    def __init__(self, text: str) -> None:
-        text = text.rstrip("\x1a")
-        self.delimiter = _delimiter(text)
-        lines = _split(text, self.delimiter)
-        _require_closed_quotes(text, self.delimiter)
-        rows = [row for row in lines if not _is_comment(row[1])]
-        numeric = [cells for _, cells in rows if any(map(_is_number, cells))]
-        self.width = Counter(map(len, numeric)).most_common(1)[0][0]
-        first = next(i for i, (_, cells) in enumerate(rows) if self._is_data(cells))
-        above = lines[: lines.index(rows[first])]
-        headers = self._headers(above)
-        later = [i for i in range(first, len(rows)) if not any(map(_is_number, rows[i][1]))]
-        self.rows = rows[first:]
-        for line, cells in rows[:first] if not headers else ():
-            if any(map(_is_number, cells)):
-                raise FileError(
-                    f"line {line} is neither a title nor a full row. Mend or remove it."
-                )
-        if later and later[0] - first < 5 and len(rows[later[0]][1]) >= self.width:
-            raise FileError(
-                f"line {rows[later[0]][0]} looks like the names, but line {rows[first][0]} above it"
-                " holds numbers. Remove the lines above the names."
-            )
-        self.width = max([self.width, *map(len, headers.values())])
-        self.headings = self._headings(list(headers.values()))
-        self.remarks = [" ".join(cells) for line, cells in above if line not in headers]
-
-    def _headers(self, above: list[Row]) -> dict[int, list[str]]:
-        """The rows of names and units, by line. A title as wide as the table is among them."""
-        words: list[Row] = []
-        for line, cells in above:
-            if not any(map(_is_number, cells)):
-                words.append((line, cells))
-            elif not _is_comment(cells):
-                words.clear()
-        headers = self._wide_rows(words) or self._commented_names(words)
-        if not headers:
-            self._refuse_too_few_names(above)
-            return {}
-        for line, cells in [row for row in words if row[0] > min(headers)]:
-            plain = _uncommented(cells, self.width) if _is_comment(cells) else cells
-            # With spaces between fields, a short row does not show which cells it leaves empty.
-            aligned = len(plain) == self.width or (
-                len(plain) < self.width and self.delimiter != " "
-            )
-            names = headers[max(n for n in headers if n < line)]
-            beneath = line > max(headers) and not _is_comment(cells)
-            if aligned and (beneath or is_row_of_units(plain, names)):
-                headers[line] = plain
-        return dict(sorted(headers.items()))
-
-    def _wide_rows(self, words: list[Row]) -> dict[int, list[str]]:
-        """The last rows that have a cell for each column, back to a title of one cell."""
-        wide: dict[int, list[str]] = {}
-        for line, cells in reversed([row for row in words if not _is_comment(row[1])]):
-            if len(cells) >= self.width:
-                wide = {line: cells, **wide}
-            elif wide and len(cells) == 1:
-                break
-        return wide
-
-    def _commented_names(self, words: list[Row]) -> dict[int, list[str]]:
-        """Names in the last comment above the data, or in the one above a comment of units."""
-        last = [
-            (n, _uncommented(cells, self.width)) for n, cells in words[-2:] if _is_comment(cells)
-        ]
-        if not last or last[-1][0] != words[-1][0]:
-            return {}
-        if (
-            len(last) == 2
-            and len(last[0][1]) == self.width
-            and is_row_of_units(last[1][1], last[0][1])
-        ):
-            last.pop()
-        line, names = last[-1]
-        return {line: names} if len(names) == self.width else {}
-
-    def _refuse_too_few_names(self, above: list[Row]) -> None:
-        for line, cells in above[-1:] if self.delimiter != " " else ():
-            if len(cells) > 1 and not _is_comment(cells) and not any(map(_is_number, cells)):
-                raise FileError(
-                    f"line {line} has {len(cells)} names, but the rows have {self.width} fields."
-                    " Name every column; if the numbers have decimal commas, save the file with"
-                    " semicolons."
-                )
-
-    def _headings(self, headers: list[list[str]]) -> list[Heading]:
-        rows = [cells + [""] * (self.width - len(cells)) for cells in headers]
-        units = [""] * self.width
-        for i in range(len(rows) - 1, 0, -1):
-            if is_row_of_units(rows[i], rows[i - 1]):
-                units = rows.pop(i)
-                break
-        return [Heading([row[i] for row in rows if row[i]], unit) for i, unit in enumerate(units)]
-
-    def _is_data(self, cells: list[str]) -> bool:
-        numbers = sum(map(_is_number, cells))
-        return _is_number(cells[0]) or (numbers > 0 and len(cells) >= self.width)
-
-    def series(
-        self, time: str | int | None, columns: Sequence[str | int] | None, decimal: str | None
-    ) -> tuple[list[float], list[list[float]]]:
-        named = [i for i in range(self.width) if self._labelled(i)]
-        if time is None:
-            first = next(i for i in range(self.width) if any(self._cells(i)))
-            clock = time_column(self.headings, first, self._may_rise)
-        else:
-            clock = self._column(time)
-        unit = Fraction(1)
-        if not isinstance(time, numbers.Integral):
-            unit = seconds_per_unit(self.headings[clock], self.remarks, clock)
-        if columns is None:
-            chosen = [i for i in named if i != clock and not self._holds_remarks(i)]
-        else:
-            chosen = [*map(self._column, columns)]
-        if not chosen:
-            raise FileError("it has no column of values beside the time. Name one with columns=.")
-        for line, cells in self.rows:
-            if len(cells) > self.width:
-                raise FileError(
-                    f"line {line} has {len(cells)} fields, not {self.width}. If its numbers have"
-                    " decimal commas, save the file with semicolons."
-                )
-            cells += [""] * (self.width - len(cells))
-        used = [clock, *chosen]
-        mark = decimal or self._decimal_mark(used)
-        grouped = decimal is not None or any(
-            "." in cells[i] and "," in cells[i] for _, cells in self.rows for i in used
+def _line_of(header: str | int, text: Text) -> int:
+    if isinstance(header, str) and header.strip():
+        cell = re.compile(rf'(?i)(^|[,;|\t"#] *| {{2}}){re.escape(clean(header))}\s*($|[,;|\t" ])')
+        for number, line in enumerate(text.lines(), 1):
+            if cell.search(line.lstrip("\ufeff ")):
+                return number
+        raise FileError(f"no line has a cell {header!r}. {NAME_THE_HEADER}, as a number.")
+    if isinstance(header, bool) or not isinstance(header, numbers.Integral) or header < 1:
+        raise InputError(
+            f"header is {header!r}. Give the line of the names, counted from 1, or a name in it."
         )
-        table = [[self._number(row, i, mark, grouped) for i in used] for row in self.rows]
-        times = [row[0] * unit.numerator / unit.denominator for row in table]
-        for (line, cells), (before, now) in zip(self.rows[1:], pairwise(times), strict=True):
-            if now <= before:
-                raise FileError(
-                    f"line {line}: the time {cells[clock]} is not after the one before. Sort the"
-                    " rows, or name the time column with time=."
-                )
-        return times, [row[1:] for row in table]
+    return int(header)
 
-    def _cells(self, column: int) -> list[str]:
-        return [cells[column] for _, cells in self.rows if column < len(cells)]
 
-    def _labelled(self, column: int) -> bool:
-        if any(heading.names for heading in self.headings):
-            return any(self.headings[column])
-        return any(self._cells(column))
+def _layout(text: Text, header: int | None) -> Layout:
+    lines = text.head()
+    layout = labview_layout(lines) or rigol_spaced_layout(lines)
+    if layout is not None:
+        return layout
+    lines = lines if header is None else text.head(header)
+    if header is not None and not lines:
+        raise FileError(f"it has no line {header}. {NAME_THE_HEADER}, counted from 1.")
+    delimiter = find_delimiter(lines if header is None else lines[1:])
+    rows = split(lines, delimiter, header or 1)
+    if header is not None and rows[0].line != header:
+        raise FileError(f"line {header} is blank. {NAME_THE_HEADER}, counted from 1.")
+    return scope_layout(rows, delimiter) or with_paired_times(table_layout(rows, delimiter, header))
 
-    def _holds_remarks(self, column: int) -> bool:
-        """Whether the column has words and no digit. Marks of a missing number are not words."""
-        given = self._cells(column)
-        if any(re.search(r"\d", cell) for cell in given):
-            return False
-        return not all(map(_MISSING.fullmatch, given))
+
+class _Reader:
+    """Chooses the columns, then converts them a batch of rows at a time."""
+
+    def __init__(self, body: Body, request: Request) -> None:
+        self._body, self._request, self._layout = body, request, body.layout
+        self._headings = self._layout.headings
+        self._start = next(body.columns())
+        self._first_row = [clean(cells[0]) for cells in self._start.cells]
+        self._stamped = [i for i, cell in enumerate(self._first_row) if is_timestamp(cell)]
+        self._wordy: list[int] = []
+        self._chosen = [] if request.columns is None else [*map(self._column, request.columns)]
+        if self._layout.channels and request.columns is None:
+            self._chosen = list(self._layout.channels)
+        self._axis, *self._other_axes = self._axes()
+        clock = self._axis.column
+        self._clock = [] if clock is None else with_other_half(self._first_row, clock)
+        if request.columns is None:
+            self._chosen = self._default_columns()
+        if not self._chosen:
+            raise no_values()
+
+    def _column(self, key: object) -> int:
+        garbled = not all(name.isascii() for own in self._headings for name in own.names)
+        advice = ", or give encoding=" if garbled else ", or the line of the names with header="
+        return column_of(self._headings, key, advice)
+
+    def _axes(self) -> list[Axis]:
+        """The times of the chosen columns. If there are several, they must turn out equal."""
+        channels, time = self._layout.channels, self._request.time
+        axes = list(dict.fromkeys(channels[i] for i in self._chosen if i in channels))
+        if time is not None:
+            column = self._column(time)
+            known = [axis for axis in channels.values() if axis.column == column]
+            return known[:1] if known and isinstance(time, str) else [Axis(column)]
+        if channels:
+            if len(axes) > 1 and any(axis.column is None for axis in axes):
+                raise self._unlike_times()
+            return axes or list(channels.values())[:1]
+        first = next(i for i, cells in enumerate(self._start.cells) if "".join(cells).strip())
+        return [Axis(time_column(self._headings, first, self._may_rise, self._stamped))]
+
+    def _unlike_times(self) -> FileError:
+        names = ", ".join(title(self._headings, i) for i in self._chosen)
+        return FileError(f"{names} are not sampled at the same times. Read each with columns=.")
 
     def _may_rise(self, column: int) -> bool:
         """Whether the column's numbers increase, or are too unclear to say."""
-        cells = [cell.replace(",", ".") for cell in self._cells(column) if _is_number(cell)]
+        cells = (cell.replace(",", ".") for cell in map(clean, self._start.cells[column]))
         try:
-            return bool(cells) and all(a < b for a, b in pairwise(map(float, cells)))
+            found = [float(cell) for cell in cells if is_number(cell)]
         except ValueError:
             return True
+        return bool(found) and all(a < b for a, b in itertools.pairwise(found))
 
-    def _column(self, key: str | int) -> int:
-        if not isinstance(key, str):
-            if not isinstance(key, numbers.Integral) or not 0 <= key < self.width:
-                raise FileError(f"it has no column {key}. Give 0 to {self.width - 1}.")
-            return int(key)
-        found = find_column(self.headings, _clean(key))
-        if len(found) == 1:
-            return found[0]
-        if found:
-            raise FileError(f"columns {found} are all named {key!r}. Pick one by position.")
-        names = ", ".join(repr(heading.names[-1]) for heading in self.headings if heading.names)
-        hint = (
-            f"Choose from {names}, or give encoding="
-            if names
-            else "It has no names; give a position"
+    def _default_columns(self) -> list[int]:
+        """All but times and remarks. Those taken for remarks are watched for numbers."""
+        named, found = any(heading.names for heading in self._headings), list[int]()
+        for i in self._chosen or range(len(self._headings)):
+            heading, text = self._headings[i], "".join(self._start.cells[i])
+            labelled = heading.names or heading.unit if named else text.strip()
+            if labelled and i not in self._clock and i not in self._stamped:
+                remarks = any(map(_REMARKS.fullmatch, heading.names))
+                if remarks and not is_number(self._first_row[i]):
+                    continue
+                is_wordy = not self._layout.channels and not re.search(r"\d", text)
+                (self._wordy if is_wordy else found).append(i)
+        return found
+
+    def series(self, mark: str | None) -> Series:
+        if mark is not None:
+            return self._converted(NumberStyle(mark, grouped=self._layout.decimal is None))
+        # The first rows nearly always show how the numbers are written. If not, all rows must.
+        early = None
+        with contextlib.suppress(FileError):
+            early = self._style(iter([self._start]))
+        marked = any(re.search("[.,]", "".join(self._start.cells[i])) for i in self._numeric())
+        if early is None or not (marked or self._layout.delimiter != ";"):
+            return self._converted(self._style(self._body.columns()))
+        try:
+            return self._converted(early)
+        except _UnreadableError:
+            style = self._style(self._body.columns())
+            if (style.mark, style.grouped) == (early.mark, early.grouped):
+                raise
+        return self._converted(style)
+
+    def _numeric(self) -> list[int]:
+        return [i for i in (*self._clock, *self._chosen) if i not in self._stamped]
+
+    def _style(self, batches: Iterator[Columns]) -> NumberStyle:
+        used = self._numeric()
+        rows = (
+            row
+            for lines, cells, _ in batches
+            if any(re.search("[.,]", "".join(cells[i])) for i in used)
+            for row in zip(lines, zip(*(cells[i] for i in used), strict=True), strict=True)
         )
-        raise FileError(f"it has no column {key!r}. {hint}.")
+        return number_style(rows, self._layout.delimiter)
 
-    def _decimal_mark(self, used: list[int]) -> str:
-        """The mark of the first number that can be read in only one way."""
-        unsure = None
-        for line, cells in self.rows:
-            for cell in (cells[i] for i in used):
-                marks = re.findall("[.,]", cell) if _is_number(cell) else []
-                if marks and _ONE_GROUP.fullmatch(cell):
-                    if self.delimiter == ";" or "," in cell:
-                        unsure = unsure or (line, cell)
-                elif marks:
-                    repeated = len(marks) > 1 and len(set(marks)) == 1
-                    return str(({".", ","} - {marks[0]}).pop() if repeated else marks[-1])
-        if unsure:
-            raise FileError(
-                f"line {unsure[0]}: {unsure[1]} could have a decimal mark or a thousands separator."
-                " Say which is the decimal mark with decimal='.' or decimal=','."
-            )
-        return "."
+    def _batches(self) -> Iterator[Columns]:
+        return self._body.columns(self._chosen if self._layout.channels else ())
 
-    def _number(self, row: Row, column: int, mark: str, grouped: bool) -> float:
-        line, cell = row[0], row[1][column]
-        other = "," if mark == "." else "."
-        separators = re.escape("' " + other * grouped)
-        whole = rf"(\d*|[1-9]\d{{0,2}}([{separators}]\d{{3}})+)"
-        if re.fullmatch(
-            rf"[+-]?{whole}({re.escape(mark)}\d*)?([eE][+-]?\d+)?", cell
-        ) and _is_number(cell):
-            value = float(re.sub(f"[{separators}]", "", cell).replace(mark, "."))
-            if math.isfinite(value):
-                return value
-        name = repr(names[-1]) if (names := self.headings[column].names) else column
-        what = f"{cell!r} is not a number with the decimal mark {mark!r}" if cell else "no value"
-        raise FileError(
-            f"line {line}, column {name}: {what}. Mend it, choose others with columns=, or give"
-            " decimal=."
-        )
+    def _converted(self, style: NumberStyle) -> Series:
+        clock = TimeColumn(self._axis, self._layout, self._request, style)
+        values, worded = array.array("d"), set[int]()
+        for batch in self._batches():
+            try:
+                clock.add([batch.cells[i] for i in self._clock], len(batch.lines), batch.shift)
+            except CellError as error:
+                raise self._unreadable(batch, self._axis.column or 0, error) from None
+            table = np.empty((len(batch.lines), len(self._chosen)))
+            for place, i in enumerate(self._chosen):
+                table[:, place] = self._numbers(batch, i, style)
+            values.frombytes(table.tobytes())
+            for axis in self._other_axes:
+                own, other = (
+                    self._numbers(batch, a.column or 0, style) for a in (self._axis, axis)
+                )
+                units = {self._headings[a.column or 0].unit for a in (self._axis, axis)}
+                if len(units) > 1 or not np.array_equal(own, other):
+                    raise self._unlike_times()
+            for i in self._wordy:
+                if re.search(r"\d", "".join(batch.cells[i])):
+                    self._numbers(self._start, i, style)
+                if i not in worded and not all(map(is_missing, map(clean, set(batch.cells[i])))):
+                    worded.add(i)
+        for i in (i for i in self._wordy if i not in worded):
+            self._numbers(self._start, i, style)
+        if _TOTALS.fullmatch(label := clean(batch.cells[0][-1])):
+            raise FileError(f"line {batch.lines[-1]} is a {label!r}, not a sample. Remove it.")
+        times = clock.seconds()
+        self._require_order(times)
+        return times, np.frombuffer(values).reshape(len(times), -1)
+
+    def _numbers(self, batch: Columns, column: int, style: NumberStyle) -> Floats:
+        try:
+            return style.read(batch.cells[column])[1]
+        except CellError as error:
+            raise self._unreadable(batch, column, error) from None
+
+    def _unreadable(self, batch: Columns, column: int, error: CellError) -> FileError:
+        line, message = batch.lines[error.row], str(error)
+        lead = clean(batch.cells[0][error.row])
+        if column in self._clock:
+            message = message.replace("other columns with columns=", "another time with time=")
+        if column == 0 and re.search(r"[^\W\d]{2}", lead) and not is_missing(lead):
+            remedy = NAME_THE_HEADER.lower() if line == self._layout.first_line else "remove it"
+            message += f" If the line is not data, {remedy}."
+        return _UnreadableError(f"line {line}, column {title(self._headings, column)}: {message}")
+
+    def _require_order(self, times: Floats) -> None:
+        if (late := first_out_of_order(times)) is None:
+            return
+        row = late
+        for lines, cells, _ in self._batches():
+            if row < len(lines):
+                time = " ".join(clean(cells[i][row]) for i in self._clock) or f"{times[late]:g}"
+                raise out_of_order(f"line {lines[row]}", time, times[late] == times[late - 1])
+            row -= len(lines)
+
+
+class _UnreadableError(FileError):
+    """A cell is no number in the style that was tried."""

@@ -1,6 +1,8 @@
 """CSV files as people save them are read rightly, or refused with the cause."""
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from wiring import assert_close, chain, run_of
 
 import rgblocks as rg
@@ -47,6 +49,15 @@ NAMED = {
     "a title padded by a spreadsheet": "Flight 12,\n" + PLAIN,
     "a title that starts like a unit": "US test track\n" + PLAIN,
     "a title as wide as the table": "Day 1 (dry),rig B\n" + PLAIN,
+    "a setting above the names": "rate,100\n" + PLAIN,
+    "settings in words": "Model,X200\nMode,Time\nVertical Units,m\nOperator,A\n" + PLAIN,
+    "settings of every width": "Logger,7,rev,2\nDate,2024-03-01\nStart time,10:00:00\n\n" + PLAIN,
+    "settings with another separator": "Rate: 4 Hz\nRange: 0 10 V\nGain\t2\t3\n" * 9 + PLAIN,
+    "a date above the names": "01.03.2024\n" + GERMAN,
+    "a marker above the data": "time,Höhe\n[Data]\n" + ROWS,
+    "a unit of 1": "time,Höhe\ns,1\n" + ROWS,
+    "an empty column of comments": "time,Höhe,Comment\n" + ROWS,
+    "the end mark of DOS": PLAIN + "\x1a",
     "comments": "# rig 2\n" + PLAIN + "# 9,9\n",
     "names in a comment": "# Höhe,time\n1200.5,0\n-1.75,0.25\n3,1.5\n",
     "spaced names in a comment": "# Höhe time\n1200.5 0\n-1.75 0.25\n3 1.5\n",
@@ -68,7 +79,7 @@ def test_a_form_of_the_same_table_reads_the_same(read, kind, column):
     assert read(NAMED[kind], column) == (TIMES, VALUES)
 
 
-@pytest.mark.parametrize("above", ["", "Flight 12\n", "# made by the logger\n"])
+@pytest.mark.parametrize("above", ["", "Flight 12\n", "# made by the logger\n", "rate,100\n"])
 def test_a_table_without_names(read, above):
     assert read(above + ROWS) == (TIMES, VALUES)
 
@@ -226,7 +237,6 @@ REFUSED = {
     "commas that may group thousands": ('t,r\n0,"1,500"\n', "line 2: 1,500.*decimal="),
     "both decimal marks": ("t;r\n0;1,5\n1;2.5\n", "line 3, column 'r'"),
     "time that goes back": (PLAIN + "1,0\n", "line 5: the time 1 is not after"),
-    "clock times": ("t,r\n12:00:00,1\n12:00:01,2\n", "line 2, column 't'"),
     **{
         f"the time as {name!r}": (f"{name}\n0,1\n10,2\n", "not seconds.*time=0")
         for name in (
@@ -248,7 +258,14 @@ REFUSED = {
         for names in ("Sample,a,b", "Sample No.,a,b", "index,a,b", ",a,b")
     },
     "two times": ("t,time,r\n0,0,1\n", "several columns"),
-    "a setting above the names": ("rate,100\n" + PLAIN, "line 2 looks like the names"),
+    "numbers above the names": ("1,100\n" + PLAIN, "line 2 looks like the names.*header=2"),
+    "a narrower table first": ("t,r\n0,1\n1,2\nt,r,q\n0,1,2\n1,2,3\n2,3,4\n", "line 2.*header="),
+    "a setting under the names": ("t,r\nGain,2\n0,1\n", "line 2, column 't'.*header="),
+    "a total under the data": (PLAIN + "Total,9\n", "line 5, column 'time'.*remove it"),
+    "a labelled total": ("part,t,r\na,1,1\nb,2,1\nTotal,3,2\n", "line 4 is a 'Total'"),
+    "an overload": (PLAIN + "2,+9.9E+37\n", "line 5, column 'Höhe'.*overload"),
+    "a repeated time": (PLAIN + "1.5,0\n", "line 5: .*one row for each time"),
+    "a MAT-file": (b"MATLAB 5.0 MAT-file", "from_mat"),
     "a second table": (PLAIN + PLAIN, "line 5"),
     "names alone": ("time,r\n", "no rows"),
     "an empty file": ("", "no rows"),
@@ -271,6 +288,10 @@ def test_what_cannot_be_read_in_one_way_is_refused_with_its_cause(read, kind):
         ({"columns": 2}, "no column 2"),
         ({"columns": 0.5}, "no column 0.5"),
         ({"time": "time (s)"}, "no column 'time .s.'"),
+        ({"header": 0}, "counted from 1"),
+        ({"header": 9}, "no line 9"),
+        ({"header": "speed"}, "no line has a cell 'speed'"),
+        ({"time_unit": "ticks"}, "time_unit='ticks'"),
         ({"decimal": ";"}, "decimal=';'"),
         ({"encoding": "klingon"}, "not klingon text"),
     ],
@@ -278,6 +299,67 @@ def test_what_cannot_be_read_in_one_way_is_refused_with_its_cause(read, kind):
 def test_a_wrong_option_is_named(read, options, message):
     with pytest.raises(rg.RgblocksError, match=message):
         read("time (ms),r\n0,1\n", **{"time": 0, **options})
+
+
+@pytest.mark.parametrize("header", [3, "höhe", "time"])
+def test_the_header_can_be_named(read, header):
+    text = "1,100\n2,200\ntime,Höhe\nms,m\nMaximum,6\n0,5\n250,6\n"
+    assert read(text, "Höhe", header=header) == ([0, 0.25], [[5], [6]])
+
+
+def test_a_named_header_may_be_numbers_or_far_down(read):
+    assert read("0,1,2\n0,5,6\n1,7,8\n", "2", header=1) == ([0, 1], [[6], [8]])
+    assert read("key,1\n" * 1500 + PLAIN, header="time") == (TIMES, VALUES)
+
+
+@pytest.mark.parametrize("names", ["time,r", "time (ticks),r", "# time in ms\nt,r", "t (s),r"])
+def test_a_given_unit_settles_the_time(read, names):
+    assert read(f"{names}\n0,1\n250,2\n", time_unit="ms")[0] == [0, 0.25]
+
+
+@pytest.mark.parametrize("cell", ["NaN", "", "high", "2024-03-01T10:00:00", "12:00:00", "3 V"])
+@pytest.mark.parametrize("row", ["{},2", "2,{}"])
+def test_decimal_is_advised_only_for_a_decimal_mark(read, row, cell):
+    with pytest.raises(rg.RgblocksError, match="line 5") as caught:
+        read(PLAIN + row.format(cell))
+    assert "decimal" not in str(caught.value).partition(".CSV")[2]
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "found"),
+    [
+        ("1,500", "2,5", [1.5, 2.5]),
+        ("1.500", "1.002,5", [1500, 1002.5]),
+        ("1", "1.002,5", [1, 1002.5]),
+    ],
+)
+def test_the_last_row_of_a_long_file_can_settle_the_decimal_mark(read, first, last, found):
+    rows = "".join(f"{i}\t1\n" for i in range(1, 2500))
+    values = read(f"t\tr\n0\t{first}\n{rows}2500\t{last}\n")[1]
+    assert values[0] + values[-1] == found
+
+
+@pytest.mark.parametrize(
+    ("last", "message"),
+    [("7,1,", "the time 7"), ("2500,x,", "column 'r'"), ("2500,1,a,b", "has 4 fields")],
+)
+def test_a_fault_far_down_is_given_its_line(read, last, message):
+    rows = "".join(f"{i},1,\n\n" for i in range(1, 2500))
+    with pytest.raises(rg.RgblocksError, match=f"line 5002.*{message}"):
+        read(f't,r,state\n0,1,"two\nlines"\n{rows}{last}\n')
+
+
+@settings(max_examples=25)
+@given(
+    st.lists(st.floats(-1e30, 1e30), min_size=1, max_size=5),
+    st.sampled_from([",.", ";,", "\t,", "\t.", " .", "|."]),
+    st.lists(st.sampled_from(["Rate{}100", "Model{}A", "", "# note", "Day{}2024-03-01"])),
+)
+def test_any_numbers_under_any_settings_read_back_exactly(tmp_path_factory, values, marks, above):
+    rows = [f"{i}{marks[0]}{value:.17e}".replace(".", marks[1]) for i, value in enumerate(values)]
+    path = tmp_path_factory.getbasetemp() / "drawn.csv"
+    path.write_text("\n".join([*(line.format(marks[0]) for line in [*above, "time{}r"]), *rows]))
+    assert blocks.Recorded.from_csv(path).values[:, 0].tolist() == values
 
 
 def test_a_wrong_path_is_named(tmp_path):

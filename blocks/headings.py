@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import enum
+import numbers
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -26,24 +28,38 @@ _OTHER_UNIT = (
     "[mdy]|[cdfk]s|(?:centi|deci|femto|kilo)sec\\w*|ticks?|samples?|frames?|cycles?|counts?|weeks?"
     "|months?|years?|yrs?|tage?|std"
 )
-_TIME = "timestamp|time|elapsed|uptime|runtime|clock|zeit|temps|tiempo|tempo|tijd|tid"
-_FILLER = "in|stamp|rel|relative|abs|absolute|sim|simulation|run|test|total|since|start|boot"
+_TIME = "timestamp|time|elapsed|uptime|runtime|clock|zeitstempel|zeit|temps|tiempo|tempo|tijd|tid"
+_FILLER = (
+    "in|stamp|rel|relative|abs|absolute|sim|simulation|run|test|total|since|start|boot"
+    "|date|unix|epoch|posix|utc"
+)
 _COUNTER = (
     "[ikn]|nr|no|num|number|id|idx|index|row|line|sample|scan|frame|step|point|record|count"
     "|counter|seq|sequence|iter|iteration|unnamed"
 )
 _NO_UNIT = r"-+|(?:float|double|real|u?int|number)\d*|.* .* .*"
+# A byte-order mark and the end-of-file mark of DOS are dropped.
+_AS_ASCII = {
+    0xFEFF: "",
+    0x1A: "",
+    0x2212: "-",
+    **{c: chr(c - 0xFEE0) for c in range(0xFF01, 0xFF5F)},
+}
 _BRACKET = r"\s*[(\[{<]([^()\[\]{}<>]*(?:\([^()]*\)[^()\[\]{}<>]*)*)[)\]}>]"
 
 
 class Heading(NamedTuple):
-    """A column's text in each row of names, and in the row of units."""
+    """A column's text in each row of names, and in the row of units.
+
+    `aliases` find the column too, but say nothing of the time.
+    """
 
     names: list[str]
     unit: str = ""
+    aliases: Sequence[str] = ()
 
 
-class _Evidence(enum.IntEnum):
+class Evidence(enum.IntEnum):
     """That a column is the time."""
 
     NONE = 0
@@ -51,6 +67,13 @@ class _Evidence(enum.IntEnum):
     HINT = 2  # "Rise time", "delay (s)"
     PHRASE = 3  # "Elapsed time", "seconds"
     NAME = 4  # "time", "t (ms)"
+
+
+def clean(cell: str) -> str:
+    if cell.isascii() and cell.isprintable():
+        return cell.strip()
+    # NFC, not NFKC: the latter would read a superscript as a digit.
+    return re.sub(r"\s", " ", unicodedata.normalize("NFC", cell).translate(_AS_ASCII)).strip()
 
 
 def _is(pattern: str, word: str) -> bool:
@@ -79,8 +102,8 @@ def _words(text: str) -> list[str]:
     return re.sub(rf"\b(milli|micro|nano|[mun\u03bc]) (?={_SECOND}\b)", r"\1", spaced).split()
 
 
-def _seconds_in(unit: str) -> Fraction | None:
-    word = re.sub(r"^in |[\s._-]", "", unit.casefold())
+def seconds_in(unit: str) -> Fraction | None:
+    word = re.sub(r"^in |[\s._-]", "", _bare(unit).casefold())
     return next((size for form, size in _SECONDS_IN.items() if _is(form, word)), None)
 
 
@@ -101,9 +124,30 @@ def is_row_of_units(cells: Sequence[str], above: Sequence[str]) -> bool:
     if all(_bare(cell) != cell for cell in cells if cell):
         return True
     return any(
-        _seconds_in(_bare(cell)) and (len(_bare(cell)) < 5 or _evidence(Heading([name])))
+        seconds_in(cell) and (len(_bare(cell)) < 5 or time_evidence(Heading([name])))
         for cell, name in zip(cells, above, strict=False)
     )
+
+
+def column_of(headings: Sequence[Heading], key: object, advice: str = "") -> int:
+    """The one column with this name or position. `advice` follows the names to choose from."""
+    if not isinstance(key, str):
+        if not isinstance(key, numbers.Integral) or not 0 <= int(key) < len(headings):
+            raise FileError(f"it has no column {key}. Give a name, or 0 to {len(headings) - 1}.")
+        return int(key)
+    found = find_column(headings, clean(key))
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise FileError(f"columns {found} are all named {key!r}. Pick one by position.")
+    names = ", ".join([repr(heading.names[-1]) for heading in headings if heading.names][:40])
+    hint = f"Choose from {names}" if names else "It has no names; give a position"
+    raise FileError(f"it has no column {key!r}. {hint}{advice}.")
+
+
+def title(headings: Sequence[Heading], column: int) -> str:
+    """How a message names a column."""
+    return repr(headings[column].names[-1] if headings[column].names else column)
 
 
 def find_column(headings: Sequence[Heading], wanted: str) -> list[int]:
@@ -111,7 +155,7 @@ def find_column(headings: Sequence[Heading], wanted: str) -> list[int]:
     name, brackets = _split_off_unit(wanted)
     exact, alike, shortened = [], [], []
     for i, heading in enumerate(headings):
-        for label in heading.names:
+        for label in (*heading.names, *heading.aliases):
             own_name, own = _split_off_unit(label)
             with_unit = [*own, _bare(heading.unit)]
             if label == wanted:
@@ -131,7 +175,7 @@ def _split_off_unit(label: str) -> tuple[str, list[str]]:
     found = re.fullmatch(f"(?i)(.+?)(?: in)?[ _/,]+({_UNIT})", label)
     # In "temp_min" and "flow_l_s" the ending is not the unit.
     if found and (
-        _evidence(Heading([found[1]])) > _Evidence.LETTER
+        time_evidence(Heading([found[1]])) > Evidence.LETTER
         or (found[1].isalnum() and _is(".*s|.*sec.*", found[2].casefold()))
     ):
         return found[1], [found[2]]
@@ -148,30 +192,32 @@ def _alike(first: list[str], second: list[str]) -> bool:
     )
 
 
-def _evidence(heading: Heading) -> _Evidence:
+def time_evidence(heading: Heading) -> Evidence:
     units = _stated_units(heading)
-    timed = any(map(_seconds_in, units))
-    found = [_Evidence.HINT if timed else _Evidence.NONE]
+    timed = any(map(seconds_in, units))
+    found = [Evidence.HINT if timed else Evidence.NONE]
     for label in heading.names:
         name = _parts(label)[0]
         words = _words(name)
         rest = [word for word in words if not _is(f"{_UNIT}|in", word)]
         if rest == ["t"] and (timed or not units):
             ambiguous = _is("T|[Tt][a-z]|[Tt]min|T_?(?:min|h|s)|.*\\d.*", name) and not timed
-            found.append(_Evidence.LETTER if ambiguous else _Evidence.NAME)
+            found.append(Evidence.LETTER if ambiguous else Evidence.NAME)
+        elif rest in (["datetime"], ["unixtime"]) or (rest == ["epoch"] and rest != words):
+            found.append(Evidence.PHRASE)
         elif rest == ["time"]:
-            found.append(_Evidence.PHRASE if re.search(r"\d", name) else _Evidence.NAME)
+            found.append(Evidence.PHRASE if re.search(r"\d", name) else Evidence.NAME)
         elif any(_is(_TIME, word) for word in words):
             plain = all(_is(f"{_TIME}|{_FILLER}", word) for word in rest)
-            found.append(_Evidence.PHRASE if plain else _Evidence.HINT)
+            found.append(Evidence.PHRASE if plain else Evidence.HINT)
         elif (timed or not units) and any(_is(_UNIT, w) and not _is("[sh]|min", w) for w in words):
-            found.append(_Evidence.HINT if rest else _Evidence.PHRASE)
+            found.append(Evidence.HINT if rest else Evidence.PHRASE)
         elif words and not rest and not units:
-            found.append(_Evidence.LETTER)
+            found.append(Evidence.LETTER)
     return max(found)
 
 
-def _is_counter(heading: Heading) -> bool:
+def is_counter(heading: Heading) -> bool:
     return any(
         label == "#"
         or ((words := _words(label)) and all(_is(f"(?:{_COUNTER})s?", w) for w in words))
@@ -179,17 +225,31 @@ def _is_counter(heading: Heading) -> bool:
     )
 
 
-def time_column(headings: Sequence[Heading], first: int, rises: Callable[[int], bool]) -> int:
-    """The column that the headings name as the time, or else the `first` that holds data."""
+def names_the_time(label: str, least: Evidence = Evidence.PHRASE) -> bool:
+    return time_evidence(Heading([label])) >= least
+
+
+def time_column(
+    headings: Sequence[Heading],
+    first: int,
+    rises: Callable[[int], bool],
+    stamped: Sequence[int] = (),
+) -> int:
+    """The column that the headings name as the time, or else the `first` that holds data.
+
+    A column that is `stamped` holds dates or clock times, and comes before that one.
+    """
     # A mere hint does not count against the first column if the numbers cannot be times.
     evidence = {
         i: found
-        for i, found in enumerate(map(_evidence, headings))
-        if found >= _Evidence.PHRASE or (found and (i == first or rises(i)))
+        for i, found in enumerate(map(time_evidence, headings))
+        if found >= Evidence.PHRASE or (found and (i == first or rises(i)))
     }
-    best = max(evidence.values(), default=_Evidence.NONE)
+    best = max(evidence.values(), default=Evidence.NONE)
+    if stamped and best < Evidence.PHRASE:
+        return stamped[0]
     rivals = [i for i, found in evidence.items() if found == best]
-    counted = _is_counter(headings[first]) or (
+    counted = is_counter(headings[first]) or (
         not headings[first].names and any(heading.names for heading in headings)
     )
     if not rivals:
@@ -201,15 +261,13 @@ def time_column(headings: Sequence[Heading], first: int, rises: Callable[[int], 
         return first
     if len(rivals) == 1 and rivals != [first]:
         letter = headings[rivals[0]].names[-1:] == ["t"] and not headings[rivals[0]].unit
-        if best >= _Evidence.PHRASE:
-            doubtful = letter and evidence.get(first, _Evidence.NONE) >= _Evidence.HINT
+        if best >= Evidence.PHRASE:
+            doubtful = letter and evidence.get(first, Evidence.NONE) >= Evidence.HINT
         else:
-            doubtful = best == _Evidence.LETTER or not counted
+            doubtful = best == Evidence.LETTER or not counted
         rivals = [first, *rivals] if doubtful else rivals
     if len(rivals) > 1:
-        listed = " or ".join(
-            repr(headings[i].names[-1] if headings[i].names else i) for i in rivals
-        )
+        listed = " or ".join(title(headings, i) for i in rivals)
         raise FileError(f"several columns could be the time: {listed}. Pick one with time=.")
     return rivals[0]
 
@@ -217,10 +275,10 @@ def time_column(headings: Sequence[Heading], first: int, rises: Callable[[int], 
 def _time_units(heading: Heading) -> list[str]:
     """All that the heading of the time column gives as its unit, whether known or not."""
     # Of several rows, the upper ones may be a title, and the lowest a unit that is not known.
-    timely = [label for label in heading.names if _evidence(Heading([label])) >= _Evidence.PHRASE]
+    timely = [label for label in heading.names if names_the_time(label)]
     lowest = heading.names[-1:]
     units = _stated_units(Heading([*timely, *lowest], heading.unit))
-    units += [unit for unit in _stated_units(heading) if _seconds_in(unit)]
+    units += [unit for unit in _stated_units(heading) if seconds_in(unit)]
     unknown = []
     for name in (_parts(label)[0] for label in (*timely, *lowest)):
         text = re.sub(r"\bof (the )?\w+", "", " ".join(_words(name)))
@@ -230,29 +288,32 @@ def _time_units(heading: Heading) -> list[str]:
         units += [word for word in text.split() if _is(_UNIT, word)]
         unknown += re.findall(rf"\b(?:{_TIME}|t) (?:in )?({_OTHER_UNIT})\b", text)
         unknown += [text] if len(text) > 1 and _is(_OTHER_UNIT, text) else []
-    if timely and not _evidence(Heading(lowest)) and not _is(_NO_UNIT, lowest[0].casefold()):
+    if timely and not time_evidence(Heading(lowest)) and not _is(_NO_UNIT, lowest[0].casefold()):
         unknown += lowest
     return units or unknown
 
 
-def seconds_per_unit(heading: Heading, remarks: Iterable[str], column: int) -> Fraction:
-    """Of the time column. `remarks` are the lines above the data that head no column."""
+def seconds_per_unit(
+    heading: Heading, remarks: Iterable[str], column: int | None
+) -> Fraction | None:
+    """Of the time column, if it says. `remarks` are the lines above that head no column."""
     units = _time_units(heading)
-    advice = f"or pass time={column} to take the numbers as they are."
-    sizes = {size: unit for unit in units if (size := _seconds_in(unit))}
+    as_they_are = "time_unit='s'" if column is None else f"time={column}"
+    advice = f"or pass {as_they_are} to take the numbers as they are."
+    sizes = {size: unit for unit in units if (size := seconds_in(unit))}
     for unit in units:
-        if _seconds_in(unit) is None:
-            raise FileError(f"the time is in {unit!r}, not seconds. Convert it, {advice}")
+        if seconds_in(unit) is None:
+            raise FileError(f"the time is in {unit!r}, not seconds. Give time_unit=, {advice}")
     if len(sizes) > 1:
         both = " and in ".join(map(repr, sizes.values()))
-        raise FileError(f"the time is said to be in {both}. Remove one, {advice}")
+        raise FileError(f"the time is said to be in {both}. Give time_unit=, {advice}")
     for remark in remarks if not sizes else ():
         text = " ".join(_words(re.sub(r"\d", " number ", remark)))
         said = re.search(rf"\b(?:{_TIME}|t|times|units?) (?:is |are |in )*({_UNIT})\b", text)
         said = said or re.match(rf"[(\[]?({_UNIT})\b", remark)
-        if said and _seconds_in(said[1]) != 1:
+        if said and seconds_in(said[1]) != 1:
             raise FileError(
-                f"{remark!r} says that the time may be in {said[1]!r}, not seconds. Put the unit in"
-                f" the column's name, as in 'time ({said[1]})', {advice}"
+                f"{remark!r} says that the time may be in {said[1]!r}, not seconds. Give"
+                f" time_unit={said[1]!r}, {advice}"
             )
-    return next(iter(sizes), Fraction(1))
+    return next(iter(sizes), None)
