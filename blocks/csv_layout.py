@@ -118,7 +118,9 @@ class _Finder:
         """Whether the row could be names or units. Channels may be numbered, and a unit be 1."""
         values = {cell for cell in cells if is_value(cell)}
         if not values:
-            return is_comment(cells) or not all(map(is_missing, cells)) or set(cells[0]) == {"-"}
+            return (
+                is_comment(cells) or not all(map(is_missing, cells)) or set("".join(cells)) == {"-"}
+            )
         if is_value(cells[0]) or len(cells) < self.width or not all(map(str.isdecimal, values)):
             return False
         return names_the_time(cells[0], Evidence.NAME) or (

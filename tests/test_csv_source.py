@@ -55,6 +55,7 @@ NAMED = {
     "settings with another separator": "Rate: 4 Hz\nRange: 0 10 V\nGain\t2\t3\n" * 9 + PLAIN,
     "a date above the names": "01.03.2024\n" + GERMAN,
     "a marker above the data": "time,Höhe\n[Data]\n" + ROWS,
+    "dashes for units": "time,Höhe\n,-\n" + ROWS,
     "a unit of 1": "time,Höhe\ns,1\n" + ROWS,
     "an empty column of comments": "time,Höhe,Comment\n" + ROWS,
     "the end mark of DOS": PLAIN + "\x1a",
