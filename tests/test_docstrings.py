@@ -14,11 +14,8 @@ from rgblocks import blocks
 
 # Files whose docstrings are still to be written.
 PENDING = """
-    analysis.verification api.diagram api.loading api.model api.replaying api.run api.sweep
-    api.table blocks.arithmetic blocks.controllers blocks.delays blocks.imported blocks.linear
-    blocks.nonlinear blocks.recorded blocks.switching compiler.moas governors.base
-    governors.command governors.prediction governors.scalar modeling.block modeling.diagram
-    simulation.run
+    analysis.verification api.loading api.model api.sweep api.table blocks.recorded
+    governors.base governors.command governors.prediction governors.scalar
 """.split()  # noqa: SIM905
 
 ENTRIES = everything()
@@ -90,10 +87,10 @@ def test_help_on_a_block_shows_its_arguments():
     for entry in ENTRIES:
         if entry.name.removeprefix("rgblocks.blocks.") in blocks.__all__ and not is_pending(entry):
             shown = pydoc.render_doc(entry.value, renderer=pydoc.plaintext)
-            signature = re.search(rf"\b{entry.value.__name__}(\(.*\))( -> .*)?\n[ |]*\n", shown)
+            signature = re.search(rf"^[ |]*{entry.value.__name__}(\(.*\))", shown, re.MULTILINE)
             for name in entry.arguments:
                 assert re.search(rf"\b{name}\b", signature[1]), (entry.name, name)
-                assert re.search(rf"^[ |*]+{name}: \w", shown, re.MULTILINE), (entry.name, name)
+                assert re.search(rf"^[ |*]+{name}: \S", shown, re.MULTILINE), (entry.name, name)
 
 
 @pytest.mark.parametrize(

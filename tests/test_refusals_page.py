@@ -13,7 +13,8 @@ import rgblocks as rg
 from rgblocks import blocks, errors
 
 
-def servo(limits=(-1, 1), method="auto", run=None, **parts):
+@functools.cache
+def servo(limits=(-1, 1), method="auto", x0=(0, 0), push=None, **parts):
     """All that a user is told on compiling and running the page's loop, with other parts."""
     d = rg.Diagram("servo")
     standard = {
@@ -31,11 +32,10 @@ def servo(limits=(-1, 1), method="auto", run=None, **parts):
         d.constrain("force", ctrl.u, -3, 3)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", errors.RgblocksWarning)
-        results = d.compile(method=method).simulate(0.3, engine="python", **run or {})
+        model = d.compile(method=method)
+        pushed = "random" if push is None else {"load": push}
+        results = model.simulate(0.3, {"plant.x": x0}, disturbances=pushed, engine="python")
     return "\n".join([str(results), *(str(warning.message) for warning in caught)])
-
-
-plain_servo = functools.cache(servo)
 
 
 def gain(lower):
@@ -43,9 +43,8 @@ def gain(lower):
 
 
 EXTENDED = blocks.ExtendedCommandGovernor(dt=0.1)
-FAST_START = {"x0": {"plant.x": [0.5, 1.5]}}
-PUSH = {"disturbances": {"load": 0.2}}
 SPRING = blocks.ODE(lambda t, x, u: [x[1], u[0] - 9 * np.sin(4 * x[0])], [0, 0])
+TANGENT = blocks.ODE(lambda t, x, u: [x[1], u[0] + 0.1 * np.tan(x[0])], [0, 0])
 
 # The quotation: (the error, or None if the run goes on; what provokes it; the page's remedy).
 CASES = {
@@ -77,20 +76,50 @@ CASES = {
         {"drive": blocks.Gain(gain(-0.1))},
         {"drive": blocks.Gain(gain(0.9))},
     ),
+    "is not stable at its rest": (
+        errors.UnstableLoopError,
+        {"plant": SPRING, "ctrl": blocks.StateFeedback([4, -3], feedforward=4)},
+        {"plant": SPRING},
+    ),
+    "No rest state of the loop was found": (
+        errors.ExtractionError,
+        {"drive": blocks.Function(lambda u: np.tanh(u) + 2), "method": "predictive"},
+        {},
+    ),
     "coefficients are unbounded or undefined": (
         errors.ExtractionError,
         {"drive": blocks.Gain(1 / gain(0.0))},
         {"drive": blocks.Gain(1 / gain(0.9))},
     ),
-    "no equilibrium of the loop keeps constraint": (
+    "no equilibrium of the loop keeps": (
         errors.EmptySetError,
         {"load": blocks.Constant(4.0)},
         {"load": blocks.Constant(1.0)},
+    ),
+    "no steady command keeps": (
+        errors.EmptySetError,
+        {"load": blocks.Constant(2.0), "drive": blocks.Gain(gain(0.6))},
+        {"load": blocks.Constant(2.0), "drive": blocks.Gain(gain(0.95))},
+    ),
+    "No steady command was found": (
+        errors.EmptySetError,
+        {"load": blocks.Constant(40.0), "plant": SPRING},
+        {"plant": SPRING},
     ),
     "the disturbances can break constraint": (
         errors.EmptySetError,
         {"load": blocks.Disturbance(-2.8, 2.8)},
         {"load": blocks.Disturbance(-1, 1)},
+    ),
+    "a tube at rest grows past": (
+        errors.EmptySetError,
+        {"load": blocks.Disturbance(-2, 2), "plant": SPRING},
+        {"load": blocks.Disturbance(-0.1, 0.1), "plant": SPRING},
+    ),
+    "cannot be bounded": (
+        errors.ExtractionError,
+        {"plant": TANGENT, "gov": EXTENDED, "limits": (-2, 2)},
+        {"plant": TANGENT, "gov": EXTENDED},
     ),
     "does not cancel": (
         errors.EmptySetError,
@@ -110,8 +139,8 @@ CASES = {
     "clocks tick more than": (errors.SizeLimitError, {"drive": blocks.ZeroOrderHold(1e-5)}, {}),
     "No admissible v": (
         errors.InadmissibleStateError,
-        {"run": FAST_START},
-        {"run": FAST_START, "gov": EXTENDED},
+        {"x0": (0.5, 1.5)},
+        {"x0": (0.5, 1.5), "gov": EXTENDED},
     ),
     "are not guaranteed": (
         None,
@@ -125,14 +154,15 @@ CASES = {
     ),
     "Broken assumption": (
         None,
-        {"load": blocks.Disturbance(-0.1, 0.1), "run": PUSH},
-        {"load": blocks.Disturbance(-0.2, 0.2), "run": PUSH},
+        {"load": blocks.Disturbance(-0.1, 0.1), "push": 0.2},
+        {"load": blocks.Disturbance(-0.2, 0.2), "push": 0.2},
     ),
 }
 
 
 def test_the_page_quotes_these_messages_and_no_other():
-    assert re.findall(r'^\| "(.*?)"', text("governors.md"), re.MULTILINE) == list(CASES)
+    cells = re.findall(r'^\| ("[^|]*)', text("governors.md"), re.MULTILINE)
+    assert re.findall(r'"(.*?)"', "".join(cells)) == list(CASES)
 
 
 @pytest.mark.parametrize("quotation", CASES)
@@ -143,7 +173,7 @@ def test_the_message_is_given_and_the_remedy_works(quotation):
     else:
         with pytest.raises(error, match=re.escape(quotation)):
             servo(**fault)
-    told = servo(**remedy) if remedy else plain_servo()
+    told = servo(**remedy)
     assert quotation not in told
     assert "kept" in told
     assert "VIOLATED" not in told

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import inspect
 import re
@@ -48,6 +49,9 @@ def directive(entry: Entry) -> str:
     if issubclass(entry.value, Exception):
         return f".. autoexception:: {entry.name}\n   :show-inheritance:\n"
     lines = [f".. autoclass:: {entry.name}{'' if entry.is_called else '()'}\n"]
+    if dataclasses.is_dataclass(entry.value) and entry in results():
+        fields = [f"``{field.name}``" for field in dataclasses.fields(entry.value)]
+        lines.append(f"   :Fields: {', '.join(fields)}\n")
     for member in members(entry):
         kind = "automethod" if member.is_called else "autoproperty"
         lines.append(f"   .. {kind}:: {member.name.rpartition('.')[2]}\n")
