@@ -31,8 +31,8 @@ class DiagramVariables:
         self._reaching: dict[Symbol, set[int]] = {}
         self._add_reference()
         self._add_disturbances()
-        self._add_parameters()
         self._add_outputs()
+        self._add_parameters()
         self._add_starts()
         for name, (start, about) in _SETTINGS.items():
             lower = 0 if name == "SEED" else -math.inf

@@ -13,7 +13,8 @@ static const double RADAU_WEIGHTS[3][3] = {
 
 enum { ORDER = CONTINUOUS_STATES + !CONTINUOUS_STATES };
 
-/* Nothing here outlives a step. `changes` are the three stages less x. */
+/* Nothing here outlives a step. changes[3 i + s] is stage s of state i, less x: in that order, the
+ * zeros of a banded plant stay in `matrix`. */
 typedef struct {
     double jacobian[ORDER][ORDER], matrix[9 * ORDER * ORDER];
     double slope[ORDER], point[ORDER], changes[3 * ORDER], slopes[3 * ORDER], update[3 * ORDER];
@@ -74,17 +75,17 @@ static double size_of_state(const rg_run *run, int i, double value, double least
     return extent(smaller(run->span[2 * i], value), larger(run->span[2 * i + 1], value), least);
 }
 
-/* The root mean square of `count` errors in the stages, as a share of the tolerance. */
-static double share_of_tolerance(const rg_run *run, const stiff_work *work, const double *errors, int count)
+/* The root mean square of the errors in `update`, `each` to a state, as a share of the tolerance. */
+static double share_of_tolerance(const rg_run *run, const stiff_work *work, int each)
 {
     double total = 0;
-    for (int k = 0; k < count; k++) {
-        int i = k % ORDER;
-        double size = size_of_state(run, i, run->x[i] + work->changes[2 * ORDER + i], ROUNDING / run->rtol);
-        double share = errors[k] / (run->atol + run->rtol * size);
+    for (int k = 0; k < each * ORDER; k++) {
+        int i = k / each;
+        double size = size_of_state(run, i, run->x[i] + work->changes[3 * i + 2], ROUNDING / run->rtol);
+        double share = work->update[k] / (run->atol + run->rtol * size);
         total += share * share;
     }
-    return sqrt(total / count);
+    return sqrt(total / (each * ORDER));
 }
 
 static void linearise(rg_run *run, stiff_work *work)
@@ -111,22 +112,22 @@ static int find_stages(rg_run *run, stiff_work *work, double h, double last)
     for (int a = 0; a < n; a++)
         for (int b = 0; b < n; b++)
             work->matrix[(size_t)a * n + b] =
-                (a == b) - h * RADAU_WEIGHTS[a / ORDER][b / ORDER] * work->jacobian[a % ORDER][b % ORDER];
+                (a == b) - h * RADAU_WEIGHTS[a % 3][b % 3] * work->jacobian[a / 3][b / 3];
     factorise(work->matrix, work->pivots, n);
     memset(work->changes, 0, sizeof work->changes);
     for (int round = 0; round < MAX_NEWTON_ROUNDS; round++) {
         double earlier = moved;
         for (int s = 0; s < 3; s++) {
-            for (int i = 0; i < ORDER; i++) work->point[i] = run->x[i] + work->changes[s * ORDER + i];
+            for (int i = 0; i < ORDER; i++) work->point[i] = run->x[i] + work->changes[3 * i + s];
             run->model->rates(run, s == 2 ? last : run->t + RADAU_TIMES[s] * h, work->point, work->slopes + s * ORDER);
         }
         for (int a = 0; a < n; a++) {
             work->update[a] = -work->changes[a];
-            for (int s = 0; s < 3; s++) work->update[a] += h * RADAU_WEIGHTS[a / ORDER][s] * work->slopes[s * ORDER + a % ORDER];
+            for (int s = 0; s < 3; s++) work->update[a] += h * RADAU_WEIGHTS[a % 3][s] * work->slopes[s * ORDER + a / 3];
         }
         solve(work->matrix, work->pivots, n, work->update);
         for (int a = 0; a < n; a++) work->changes[a] += work->update[a];
-        moved = share_of_tolerance(run, work, work->update, n);
+        moved = share_of_tolerance(run, work, 3);
         if (moved <= 0.01) return 1;
         if (!(moved < earlier)) break;
     }
@@ -138,12 +139,12 @@ static double estimate_error(rg_run *run, stiff_work *work, double h)
 {
     for (int i = 0; i < ORDER; i++) {
         work->update[i] = REAL_ROOT * h * work->slope[i];
-        for (int s = 0; s < 3; s++) work->update[i] += REAL_ROOT * RADAU_ERROR[s] * work->changes[s * ORDER + i];
+        for (int s = 0; s < 3; s++) work->update[i] += REAL_ROOT * RADAU_ERROR[s] * work->changes[3 * i + s];
         for (int j = 0; j < ORDER; j++) work->matrix[i * ORDER + j] = (i == j) - REAL_ROOT * h * work->jacobian[i][j];
     }
     factorise(work->matrix, work->pivots, ORDER);
     solve(work->matrix, work->pivots, ORDER, work->update);
-    return share_of_tolerance(run, work, work->update, ORDER);
+    return share_of_tolerance(run, work, 1);
 }
 
 static double stiff_attempt(rg_run *run, stiff_work *work, double h, double last)
@@ -155,11 +156,11 @@ static double stiff_attempt(rg_run *run, stiff_work *work, double h, double last
     error *= error; /* the runtime sizes steps for an error that goes as h^8 */
     if (!(error <= 1)) return error;
     for (int i = 0; i < ORDER; i++) {
-        double *c = run->polynomials + 8 * i, change = work->changes[2 * ORDER + i], bends[2];
+        double *c = run->polynomials + 8 * i, change = work->changes[3 * i + 2], bends[2];
         run->next_x[i] = run->x[i] + change;
         run->span[2 * i] = smaller(run->span[2 * i], run->next_x[i]);
         run->span[2 * i + 1] = larger(run->span[2 * i + 1], run->next_x[i]);
-        for (int s = 0; s < 2; s++) bends[s] = (work->changes[s * ORDER + i] / RADAU_TIMES[s] - change) / (1 - RADAU_TIMES[s]);
+        for (int s = 0; s < 2; s++) bends[s] = (work->changes[3 * i + s] / RADAU_TIMES[s] - change) / (1 - RADAU_TIMES[s]);
         memset(c, 0, 8 * sizeof *c);
         c[0] = run->x[i];
         c[1] = change;
