@@ -22,8 +22,15 @@ import rgblocks as rg
 from rgblocks import blocks
 from rgblocks.building import toolchain
 from rgblocks.cli import main
-from rgblocks.errors import DiagramError, FileError, InputError, NativeEngineError, RgblocksError
-from rgblocks.export.fmu import binary
+from rgblocks.errors import (
+    DiagramError,
+    FileError,
+    InputError,
+    NativeEngineError,
+    RgblocksError,
+    SizeLimitError,
+)
+from rgblocks.export.fmu import binary, recordings
 
 UNSET, WARNING, ERROR = 1e-300, 1, 3
 HEADERS = Path(fmpy.__file__).with_name("c-code")
@@ -395,6 +402,9 @@ def test_refusals(model, tmp_path, monkeypatch):
     other.add("curve", Curve())
     with pytest.raises(DiagramError, match="Block 'curve'"):
         other.compile().export_fmu(path)
+    monkeypatch.setattr(recordings, "MAX_RECORDED_VALUES", 5)
+    with pytest.raises(SizeLimitError, match="Block 'stairs' holds 6 values"):
+        model(assortment).export_fmu(path)
     with pytest.raises(DiagramError, match="no governor"):
         d.compile().export_fmu(path, governor_only=True)
     with pytest.raises(InputError, match="'3.0' or '2.0'"):
