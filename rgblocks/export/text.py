@@ -56,6 +56,6 @@ def remarks(run: RunRecord) -> list[str]:
 
 
 def run_text(run: RunRecord) -> str:
-    lines = [f"Run of {run.name}: {run.scenario.t_end:g} s, {len(run.t)} samples"]
+    lines = [f"Run of {run.name}: {run.duration:g} s, {len(run.t)} samples"]
     lines += [table_text(*constraint_cells(run))] if run.constraints else []
     return "\n".join(lines + remarks(run))

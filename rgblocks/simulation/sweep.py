@@ -110,8 +110,10 @@ class Job:
                     values = np.array(
                         [(run.constraint_values if b.is_constraint else run)[b.name] for b in bands]
                     )
-                    np.minimum(low, values, out=low)
-                    np.maximum(high, values, out=high)
+                    # The row at which a block stopped the run is not on the log's grid.
+                    reached = np.s_[:, : len(run.t) - bool(run.stopped)]
+                    np.minimum(low[reached], values[reached], out=low[reached])
+                    np.maximum(high[reached], values[reached], out=high[reached])
         table = {f"column {name}": np.array([row[name] for row in rows]) for name in rows[0]}
         return {**table, "low": low.T.copy(), "high": high.T.copy()}
 
@@ -126,6 +128,9 @@ class Job:
             for field in ("min", "max", "margin"):
                 value = getattr(run.constraints[limit.name], field) if run else math.nan
                 found[f"{limit.name} {field}"] = value
+        if system.stops:
+            found["duration"] = run.duration if run else math.nan
+            found["stopped"] = (run.stopped or "") if run else ""
         broken = "; ".join(run.broken_assumptions) if run else ""
         return {**found, "violated": bool(run and run.violated), "broken assumptions": broken}
 
