@@ -150,13 +150,23 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = _show_warning
             return int(command.main(arguments))
     except RgblocksError as error:
-        print(f"rgblocks: {error}", file=sys.stderr)
-        if getattr(arguments, "json", False):
-            print(json.dumps({"error": str(error)}))
-        return 2
+        message = str(error)
+    except MemoryError:
+        message = (
+            "There is not enough memory. Log less often (--dt), run for less time (--t-end), or ask"
+            " for fewer runs or workers."
+        )
     except KeyboardInterrupt:
         print("rgblocks: interrupted", file=sys.stderr)
         return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        message = f"{place}{error.strerror or error}. Check the paths, permissions and free space."
+    # Not before: an exception holds on to the memory of the frames that it passed through.
+    print(f"rgblocks: {message}", file=sys.stderr)
+    if getattr(arguments, "json", False):
+        print(json.dumps({"error": message}))
+    return 2

@@ -30,15 +30,21 @@ def rebuilder_for(code: PathLike | None = None) -> Rebuilder:
 
 
 def load_run(path: PathLike) -> Run:
-    """Open a run folder. No code in it, or named by it, is run."""
+    """Open a run folder. No code in it, or named by it, is run.
+
+    Args:
+        path: A folder that `Run.save` or `rgblocks run --out` wrote.
+    """
     return Run(*read_run(path, rebuilder_for().decode))
 
 
 def load_model(path: PathLike, diagram: Diagram | None = None) -> Model:
     """Open a saved model without building its sets again.
 
-    They are refused if `diagram` has another loop or other limits. Without a diagram, the stored
-    one is used, which needs library blocks only.
+    Args:
+        path: A file that `Model.save` or `rgblocks compile --out` wrote.
+        diagram: The diagram to run. The sets are refused if it has another loop or other limits.
+            Default None: the stored one, which must have library blocks only.
     """
     if diagram is not None and not isinstance(diagram, Diagram):
         raise InputError(f"diagram is {diagram!r}. Give the rg.Diagram, or leave it out.")
@@ -46,7 +52,8 @@ def load_model(path: PathLike, diagram: Diagram | None = None) -> Model:
     with reading(Path(path), "saved model"):
         source = diagram if diagram is not None else rebuilder_for().diagram(header["diagram"])
         options = {key: header["options"][key] for key in ("enforce", "method", "solver")}
-    compiled = restored(flattened(source, **options), header, arrays, Path(path))
+        stored = flattened(source, **options) if diagram is None else None
+    compiled = restored(stored or flattened(source, **options), header, arrays, Path(path))
     compiled = with_claims_tried(compiled)
     caution(compiled)
     return Model(compiled)

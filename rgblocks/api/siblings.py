@@ -8,13 +8,16 @@ function that has been sent to a worker. The package's name spells its folder, s
 from __future__ import annotations
 
 import ast
+import contextlib
 import functools
 import importlib.util
 import os
 import re
 import secrets
 import sys
-from collections.abc import Sequence
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -23,6 +26,11 @@ PACKAGE = re.compile(r"_rgblocks_folder_[0-9a-f]+_([0-9a-f]+)")
 _RESOLVER = "__rgblocks_module_name__"
 # Ends the entries of sys.path that are made here, so that a worker can tell them too.
 _OURS = os.sep + os.curdir
+# For each package, the source of every file that it has run, by path.
+_EXECUTED: dict[str, dict[Path, bytes]] = {}
+# On a worker that lacks a package's folder, the copy that stands for it.
+_COPIES: dict[str, tempfile.TemporaryDirectory[str]] = {}
+_COPYING = threading.Lock()
 
 
 def new_package(folder: Path) -> str:
@@ -37,6 +45,7 @@ def new_package(folder: Path) -> str:
 def execute(source: bytes, module: ModuleType, package: str) -> None:
     """Run the module's source, with its siblings taken from `package`."""
     file = str(module.__file__)
+    _EXECUTED.setdefault(package, {})[Path(file).parent.resolve() / Path(file).name] = source
     tree = ast.fix_missing_locations(_Redirect(package).visit(ast.parse(source, file)))
     code: CodeType = compile(tree, file, "exec", dont_inherit=True)
     vars(module)[_RESOLVER] = functools.partial(module_name, package)
@@ -74,7 +83,67 @@ def _homes(top: str) -> set[Path] | None:
     return {Path(place).parent.resolve() for place in places}
 
 
+def sources_named_in(pickled: bytes) -> dict[str, dict[str, bytes]]:
+    """For each package that is named, the files that it has run or may yet import."""
+    return {package: _sources(package) for package in _EXECUTED if package.encode() in pickled}
+
+
+def _sources(package: str) -> dict[str, bytes]:
+    folder, found = _folder_of(package), dict(_EXECUTED[package])
+    unread, seen = list(found.values()), set[str]()
+    while unread:
+        for top in set(_imported(unread.pop())) - seen:
+            seen.add(top)
+            for path in {folder / f"{top}.py", *(folder / top).glob("**/*.py")} - found.keys():
+                with contextlib.suppress(OSError):
+                    found[path] = path.read_bytes()
+                    unread.append(found[path])
+    return {
+        path.relative_to(folder).as_posix(): source
+        for path, source in found.items()
+        if path.is_relative_to(folder)
+    }
+
+
+def _imported(source: bytes) -> Iterator[str]:
+    """The top-level names that a source may import, in a function too."""
+    with contextlib.suppress(SyntaxError, ValueError):
+        for node in ast.walk(ast.parse(source)):
+            names = []
+            if isinstance(node, ast.Import):
+                names = [alias.name for alias in node.names]
+            elif isinstance(node, ast.ImportFrom):
+                names = [node.module or ""]
+            elif isinstance(node, ast.Call) and _imports_by_name(node):
+                names = [str(getattr(node.args[0], "value", ""))]
+            yield from filter(str.isidentifier, (name.partition(".")[0] for name in names))
+
+
+def _imports_by_name(call: ast.Call) -> bool:
+    return bool(call.args) and ast.unparse(call.func) in (
+        "import_module",
+        "importlib.import_module",
+    )
+
+
+def provide(package: str, sources: Mapping[str, bytes]) -> None:
+    """On a worker: unless the package's folder is here with these sources, make a copy of it."""
+    with _COPYING:
+        with contextlib.suppress(OSError):
+            folder = _folder_of(package)
+            if all((folder / name).read_bytes() == source for name, source in sources.items()):
+                return
+        copy = _COPIES.get(package) or tempfile.TemporaryDirectory(prefix="rgblocks-")
+        for name, source in sources.items():
+            Path(copy.name, name).parent.mkdir(parents=True, exist_ok=True)
+            Path(copy.name, name).write_bytes(source)
+        _COPIES[package] = copy
+        importlib.invalidate_caches()
+
+
 def _folder_of(package: str) -> Path:
+    if package in _COPIES:
+        return Path(_COPIES[package].name).resolve()
     return Path(os.fsdecode(bytes.fromhex(package.rpartition("_")[2])))
 
 
@@ -103,7 +172,7 @@ class _Redirect(ast.NodeTransformer):
 
     def visit_Call(self, node: ast.Call) -> ast.Call:
         self.generic_visit(node)
-        if node.args and ast.unparse(node.func) in ("import_module", "importlib.import_module"):
+        if _imports_by_name(node):
             node.args[0] = _resolved(node.args[0])
         return node
 
@@ -131,9 +200,8 @@ class _Finder:
         if not PACKAGE.fullmatch(package):
             return None
         if not inside:
-            folder, root = _folder_of(package), ModuleSpec(name, None, is_package=True)
-            # A worker on another machine has its copies of the siblings on its own path.
-            root.submodule_search_locations = [str(folder)] if folder.is_dir() else sys.path
+            root = ModuleSpec(name, None, is_package=True)
+            root.submodule_search_locations = [str(_folder_of(package))]
             return root
         spec = PathFinder.find_spec(name, path)
         if spec is not None and isinstance(spec.loader, SourceFileLoader):

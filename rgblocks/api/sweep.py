@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import numbers
-from collections.abc import Generator, Iterator, Sequence
+import warnings
+from collections.abc import Generator, Sequence
 from concurrent.futures import Executor
 from html import escape
 from typing import Any
@@ -16,8 +17,10 @@ from rgblocks.api.resuming import confirm_stored_runs, in_chunks_of, sweep_finge
 from rgblocks.api.run import Run
 from rgblocks.api.running import Runner
 from rgblocks.api.table import Table
-from rgblocks.errors import InputError, unknown_name
+from rgblocks.api.workers import run_chunks
+from rgblocks.errors import FileError, InputError, RgblocksWarning, unknown_name
 from rgblocks.export.files import PathLike
+from rgblocks.export.formats import csv_bytes
 from rgblocks.export.report import table_html
 from rgblocks.export.sweep_folder import SweepFolder
 from rgblocks.export.text import Cells, number_text, table_text
@@ -25,17 +28,27 @@ from rgblocks.modeling.system import System
 from rgblocks.simulation.cases import Cases
 from rgblocks.simulation.recording import signal_units
 from rgblocks.simulation.scenario import Scenario
-from rgblocks.simulation.sweep import Band, Chunk, Envelope, Job, run_chunks
+from rgblocks.simulation.sweep import Band, Chunk, Envelope, Job
+
+
+class UnsavedWarning(RgblocksWarning):
+    """A sweep's results are whole, but its folder could not take them all."""
 
 
 class Sweep:
-    """`table` has a row a run. `worst` maps each constraint to the run with its least margin."""
+    """The results of many runs.
+
+    `table` has a row a run, and `envelope` the least and greatest values at each time. `worst`
+    maps each constraint to the run with its least margin. `failed` lists the runs that ended in an
+    error, and `violated` says whether any run passed a limit.
+    """
 
     def __init__(
         self, runner: Runner, cases: Cases, table: Table, envelope: Envelope, engine: str
     ) -> None:
         self._runner, self._cases = runner, cases
         self.engine = engine
+        self._unsaved: FileError | None = None
         self.table, self.envelope = table, envelope
         self.failed: list[int] = np.flatnonzero(table["error"] != "").tolist()
         self.violated = bool(table["violated"].any())
@@ -44,7 +57,11 @@ class Sweep:
         self.worst = {name: int(np.nanargmin(table[f"{name} margin"])) for name in names}
 
     def scenario(self, run: int | str) -> Scenario:
-        """The settings of a run, given by its number or by the constraint that it is worst for."""
+        """The settings of one run.
+
+        Args:
+            run: Its number, or the name of the constraint that it is worst for.
+        """
         if isinstance(run, str) and run not in self.worst:
             raise unknown_name("The sweep", "constraint", run, self.worst)
         number = self.worst[run] if isinstance(run, str) else run
@@ -53,11 +70,20 @@ class Sweep:
         return self._cases.scenario(int(number))
 
     def replay(self, run: int | str) -> Run:
-        """That run again, alone and in full."""
+        """One run again, alone and in full.
+
+        Args:
+            run: Its number, or the name of the constraint that it is worst for.
+        """
         return self._runner.run(self.scenario(run), self.engine)
 
     def plot(self, path: PathLike | None = None, *, force: bool = False) -> Any:
-        """A Matplotlib figure of the envelope; saved to `path` if given."""
+        """A Matplotlib figure of the envelope.
+
+        Args:
+            path: A .png, .svg or .pdf file to write. Default None: no file.
+            force: Whether to replace a file that exists. Default False.
+        """
         from rgblocks.api.pictures import delivered
         from rgblocks.plotting.runs import envelope_figure
 
@@ -124,8 +150,7 @@ def run_sweep(
         job = in_chunks_of(job, folder.chunk_size)
 
     def run(indices: list[int]) -> Generator[tuple[int, Chunk], None, None]:
-        with _pool(executor, workers, len(indices)) as pool:
-            yield from run_chunks(job, indices, pool)
+        return run_chunks(job, indices, executor, workers)
 
     low = np.full((len(job.times), len(job.bands)), np.inf)
     high, parts = -low, dict[int, Chunk]()
@@ -156,10 +181,18 @@ def run_sweep(
 
     table = Table({key.removeprefix("column "): column(key) for key in parts[0]})
     if folder is not None:
-        table.to_csv(folder.path / "table.csv", force=True)
+        folder.store_table(csv_bytes(table.columns))
     unreached = low > high
     low[unreached] = high[unreached] = np.nan
-    return Sweep(runner, cases, table, Envelope(job.bands, job.times, low, high), engine)
+    sweep = Sweep(runner, cases, table, Envelope(job.bands, job.times, low, high), engine)
+    if folder is not None and folder.failure is not None:
+        sweep._unsaved = folder.failure
+        warnings.warn(
+            f"{folder.failure} The sweep is whole: save its table with table.to_csv().",
+            UnsavedWarning,
+            stacklevel=3,
+        )
+    return sweep
 
 
 def _bands(system: System, signals: Sequence[str] | None) -> list[Band]:
@@ -175,19 +208,3 @@ def _bands(system: System, signals: Sequence[str] | None) -> list[Band]:
         )
         bands += [Band(element, units.get(name, "")) for element in elements]
     return bands
-
-
-@contextlib.contextmanager
-def _pool(executor: Executor | None, workers: int | None, chunks: int) -> Iterator[Executor | None]:
-    # loky, unlike multiprocessing, does not run the user's script again in each worker.
-    import loky
-
-    count = min(workers or loky.cpu_count(), chunks)
-    if executor is not None or count <= 1:
-        yield executor
-        return
-    pool = loky.ProcessPoolExecutor(count, timeout=10)
-    try:
-        yield pool
-    finally:
-        pool.shutdown(kill_workers=True)

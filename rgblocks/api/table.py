@@ -26,7 +26,7 @@ _ROWS_SHOWN = 30
 
 
 class Table:
-    """`table["name"]` is a column and `table[3]` a row, as a dict."""
+    """Named columns. `table["name"]` is a column and `table[3]` a row, as a dict."""
 
     def __init__(self, columns: Mapping[str, ArrayLike]) -> None:
         self.columns = {name: np.asarray(values) for name, values in columns.items()}
@@ -54,9 +54,16 @@ class Table:
         return (self[row] for row in range(len(self)))
 
     def to_csv(self, path: PathLike, *, force: bool = False) -> Path:
+        """Write the table as CSV, with its numbers in full.
+
+        Args:
+            path: The file to write.
+            force: Whether to replace a file that exists. Default False.
+        """
         return write_file(path, csv_bytes(self.columns), force)
 
     def to_dataframe(self) -> DataFrame:
+        """The table as a pandas DataFrame."""
         return optional("pandas", "pandas").DataFrame(self.columns)
 
     def _cells(self) -> Cells:

@@ -30,6 +30,8 @@ def blaming(path: Path) -> Iterator[None]:
         cause = (
             str(error) if isinstance(error, RgblocksError) else f"{type(error).__name__}: {error}"
         )
+        if isinstance(error, MemoryError):
+            cause = "it ran out of memory. Make it use less."
         cause = cause.removesuffix(f" ({path.name}, line {line})")
         raise FileError(f"{path}{f', line {line}' if line else ''}: {cause}") from error
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rgblocks.api import comparison
 from rgblocks.api.user_files import blaming
-from rgblocks.commands.output import plot_path, show
+from rgblocks.commands.output import deliver, plot_path, plotter
 from rgblocks.commands.source import Source, find_module
 from rgblocks.errors import InputError
 
@@ -18,11 +18,10 @@ def main(arguments: Namespace) -> int:
     plot = plot_path(arguments, f"{first.stem}-compare", wanted=not arguments.json)
     models = {label: source.model(runs=True) for label, source in sources.items()}
     result = comparison.compare(models, signal=arguments.signal, **first.settings())
-    if plot is not None:
-        result.plot(plot, force=arguments.force)
     data = {"signal": result.signal, "variants": list(result.table)}
-    show(arguments, str(result), data, [plot] if plot else [])
-    return int(arguments.strict and any(run.violated for run in result.runs.values()))
+    writers = [plotter(result, plot, arguments.force)] if plot else []
+    status = int(arguments.strict and any(run.violated for run in result.runs.values()))
+    return deliver(arguments, str(result), data, writers, status)
 
 
 def _variants(arguments: Namespace) -> dict[str, Source]:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from functools import partial
 
-from rgblocks.commands.output import show
+from rgblocks.commands.output import deliver
 from rgblocks.commands.source import Source
 from rgblocks.compiler.summary import summarise
 from rgblocks.export.files import require_free
@@ -14,11 +15,10 @@ def main(arguments: Namespace) -> int:
     if arguments.out:
         require_free(arguments.out, arguments.force)
     model = Source(arguments.diagram, arguments).model()
-    written = [model.save(arguments.out, force=arguments.force)] if arguments.out else []
+    writers = [partial(model.save, arguments.out, force=arguments.force)] if arguments.out else []
     data: dict[str, object] = {"name": model.name, "summary": summarise(model._compiled)}
     if model._compiled.proved is not None:
         data.update(
             {key: getattr(model, key) for key in ("states", "dt", "A", "B", "Bw", "offset")}
         )
-    show(arguments, str(model), data, written)
-    return 0
+    return deliver(arguments, str(model), data, writers)

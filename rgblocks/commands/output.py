@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import sys
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
+from rgblocks.errors import RgblocksError
 from rgblocks.export.files import require_free, unused
 from rgblocks.export.stored import json_text, plain_number
+
+
+class Plottable(Protocol):
+    def plot(self, path: Path, *, force: bool) -> object: ...
 
 
 def plot_path(arguments: Namespace, stem: str, wanted: bool) -> Path | None:
@@ -32,6 +39,50 @@ def show(arguments: Namespace, text: str, data: Mapping[str, object], written: l
     else:
         lines = [text] if text else []
         print("\n".join([*lines, *(f"Wrote {path}" for path in written)]))
+
+
+def deliver(
+    arguments: Namespace,
+    text: str,
+    data: Mapping[str, object],
+    writers: Iterable[Callable[[], Path]],
+    status: int = 0,
+) -> int:
+    """Show the results whatever becomes of their files. Gives `status`, or 2 if a file failed."""
+    as_json = getattr(arguments, "json", False)
+    if text and not as_json:
+        print(text, flush=True)
+    written, failures = write_all(writers)
+    if as_json:
+        show(
+            arguments, "", {**data, **({"error": " ".join(failures)} if failures else {})}, written
+        )
+    elif written:
+        show(arguments, "", {}, written)
+    for failure in failures:
+        print(f"rgblocks: {failure}", file=sys.stderr)
+    return 2 if failures else status
+
+
+def write_all(writers: Iterable[Callable[[], Path]]) -> tuple[list[Path], list[str]]:
+    """The files that were written, and why the others were not."""
+    written, failures = [], []
+    for write in writers:
+        try:
+            written.append(write())
+        except RgblocksError as error:
+            failures.append(str(error))
+        except MemoryError:
+            failures.append("There is not enough memory to write the results. Log less, with --dt.")
+    return written, failures
+
+
+def plotter(result: Plottable, path: Path, force: bool) -> Callable[[], Path]:
+    def write() -> Path:
+        result.plot(path, force=force)
+        return path
+
+    return write
 
 
 def _plain(value: object) -> object:

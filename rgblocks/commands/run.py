@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 from rgblocks.api.run import Run, require_exportable
-from rgblocks.commands.output import plot_path, show
+from rgblocks.commands.output import deliver, plot_path, plotter, write_all
 from rgblocks.commands.source import Source
 from rgblocks.compiler.summary import summarise
 from rgblocks.errors import SimulationError
@@ -21,12 +23,12 @@ def main(arguments: Namespace) -> int:
     if arguments.out:
         require_free(arguments.out, force, folder=True)
 
-    def keep(result: Run) -> list[Path]:
-        written = [result.save(arguments.out, force=force)] if arguments.out else []
-        written += [result.export(path, force=force) for path in exports]
+    def writers(result: Run) -> Iterator[Callable[[], Path]]:
+        if arguments.out:
+            yield partial(result.save, arguments.out, force=force)
+        yield from (partial(result.export, path, force=force) for path in exports)
         if plot is not None:
-            result.plot(plot, force=force)
-        return written + ([plot] if plot else [])
+            yield plotter(result, plot, force)
 
     model = source.model(runs=True)
     if not arguments.json:
@@ -34,10 +36,12 @@ def main(arguments: Namespace) -> int:
     try:
         result = model.simulate(**source.settings())
     except SimulationError as error:
-        if error.run is not None and len(error.run.t) and (kept := keep(error.run)):
-            error.args = (f"{error} It is saved in {', '.join(map(str, kept))}.",)
+        if error.run is not None and len(error.run.t):
+            kept, failures = write_all(writers(error.run))
+            saved = [f"It is saved in {', '.join(map(str, kept))}."] if kept else []
+            error.args = (" ".join([str(error), *saved, *failures]),)
         raise
     data = {"name": result.name, "engine": result.engine, "summary": summarise(model._compiled)}
     data.update(scenario=scenario_data(result.scenario), **results_data(result))
-    show(arguments, str(result), data, keep(result))
-    return int(arguments.strict and result.violated)
+    status = int(arguments.strict and result.violated)
+    return deliver(arguments, str(result), data, writers(result), status)

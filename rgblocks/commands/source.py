@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import importlib
 import inspect
+import os
 import pkgutil
 from argparse import Namespace
 from pathlib import Path
@@ -29,7 +30,7 @@ def ready_names() -> list[str]:
 def find_module(name: str) -> ModuleType:
     if name in ready_names():
         return importlib.import_module(f"{diagrams.__name__}.{name}")
-    if name.lower().endswith(".py") or Path(name).is_file():
+    if name.lower().endswith(".py") or os.path.isfile(name):
         return load_file(name)
     error = unknown_name("rgblocks", "ready diagram", name, ready_names())
     raise UnknownNameError(f"{error} Or give the path of a .py file.")

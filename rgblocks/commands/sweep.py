@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import contextlib
 import shlex
+import warnings
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from rgblocks.commands.output import plot_path, show
+from rgblocks.api.sweep import Sweep, UnsavedWarning
+from rgblocks.commands.output import deliver, plot_path, plotter
 from rgblocks.commands.source import Source, assignments
 from rgblocks.errors import InputError, RgblocksError
+from rgblocks.export.files import unlinked
 from rgblocks.export.formats import optional
 from rgblocks.export.run_folder import scenario_data
 from rgblocks.simulation.cases import MAX_RUNS
@@ -29,7 +33,8 @@ def main(arguments: Namespace) -> int:
         return _initial_commands(source, grid)
     plot = plot_path(arguments, f"{source.stem}-sweep", wanted=not (out or arguments.json))
     model = source.model(runs=True)
-    with _cluster(arguments.scheduler) as executor:
+    with _cluster(arguments.scheduler) as executor, warnings.catch_warnings():
+        warnings.simplefilter("ignore", UnsavedWarning)  # reported as an error, after the results
         result = model.sweep(
             **source.settings(),
             **{key: getattr(arguments, key) for key in ("corners", "samples", "seeds", "workers")},
@@ -39,9 +44,8 @@ def main(arguments: Namespace) -> int:
             out=out,
             force=arguments.force,
         )
-    written = [Path(out, "table.csv"), Path(out, "envelope.png")] if out else []
-    for path in written[1:] + ([plot] if plot else []):
-        result.plot(path, force=arguments.force or path != plot)
+    writers = [*(_folder_writers(result, Path(out)) if out else [])]
+    writers += [plotter(result, plot, arguments.force)] if plot else []
     repeats = {name: _run_command(arguments, result.scenario(name)) for name in result.worst}
     text = "\n".join(
         [str(result), *(f"Worst for {name}: {line}" for name, line in repeats.items())]
@@ -56,11 +60,21 @@ def main(arguments: Namespace) -> int:
         "failed": result.failed,
         "worst": worst,
     }
-    show(arguments, text, data, written + ([plot] if plot else []))
-    return int(
-        len(result.failed) == len(result.table)
-        or (arguments.strict and (result.violated or bool(result.failed)))
+    failed = len(result.failed) == len(result.table) or (
+        arguments.strict and (result.violated or bool(result.failed))
     )
+    return deliver(arguments, text, data, writers, int(failed))
+
+
+def _folder_writers(result: Sweep, folder: Path) -> Iterator[Callable[[], Path]]:
+    def table() -> Path:
+        if result._unsaved is not None:
+            raise result._unsaved
+        return folder / "table.csv"
+
+    yield table
+    if result._unsaved is None:
+        yield lambda: plotter(result, unlinked(folder / "envelope.png"), force=True)()
 
 
 def _initial_commands(source: Source, grid: dict[str, object]) -> int:
@@ -68,13 +82,9 @@ def _initial_commands(source: Source, grid: dict[str, object]) -> int:
     if not grid:
         raise InputError("--v0 needs states to tabulate. Add --grid STATE=FIRST:LAST:COUNT.")
     table = source.model().initial_commands({**assignments("--x0", arguments.x0), **grid})
-    written = (
-        [table.to_csv(Path(arguments.out, "v0.csv"), force=arguments.force)]
-        if arguments.out
-        else []
-    )
-    show(arguments, str(table), {"table": table.columns}, written)
-    return 0
+    path = Path(arguments.out or "", "v0.csv")
+    writers = [partial(table.to_csv, path, force=arguments.force)] if arguments.out else []
+    return deliver(arguments, str(table), {"table": table.columns}, writers)
 
 
 def _axis(name: str, value: object) -> object:

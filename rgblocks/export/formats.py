@@ -15,7 +15,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from rgblocks.errors import RgblocksError
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+# Where a formula could start a cell. A spreadsheet that splits at semicolons or tabs does so
+# within our quotes, since they do not open its cell.
+_FORMULA = re.compile(
+    r'^(?= *[\t\r\n])|(?:^|(?<=[;\t\r\n]))(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20])'
+)
 
 
 def optional(module: str, extra: str) -> ModuleType:
@@ -32,7 +36,7 @@ def csv_bytes(columns: Mapping[str, ArrayLike]) -> bytes:
     """Numbers in full. Text that a spreadsheet would run as a formula gets an apostrophe."""
 
     def guarded(text: str) -> str:
-        return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
+        return _FORMULA.sub("'", text)
 
     cells = []
     for values in map(np.asarray, columns.values()):
@@ -42,7 +46,7 @@ def csv_bytes(columns: Mapping[str, ArrayLike]) -> bytes:
         )
     text = io.StringIO()
     header = [guarded(name) for name in columns]
-    # Quotes keep a semicolon in a name from starting a cell where that is the separator.
+    # Quotes show a reader that guesses the separator that these are part of a name.
     risky = any(";" in name or "\t" in name for name in header)
     csv.writer(text, quoting=csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL).writerow(header)
     has_text = any(column and isinstance(column[0], str) for column in cells)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-import json
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -23,8 +23,9 @@ from rgblocks.compiler.sets import Sets
 from rgblocks.compiler.taping import Taper
 from rgblocks.errors import FileError, RgblocksError
 from rgblocks.export.description import describe
+from rgblocks.export.shapes import DIAGRAM, OPTIONS, require_shape
 from rgblocks.export.signature import Signature, changed_entries, differences, signature
-from rgblocks.export.stored import json_text, read_npz, reading, require_format
+from rgblocks.export.stored import json_text, read_json, read_npz, reading, require_format
 from rgblocks.export.stored_atlas import (
     atlas_arrays,
     atlas_header,
@@ -43,6 +44,17 @@ _REGIONS = {
     "steady": "steady",
     "home": "fixed_reference",
     "cautious": "tightened",
+}
+_SET_SHAPE = {"names": [str], "method": str, "horizon": int, "blocks": int}
+_SHAPE = {
+    "diagram": DIAGRAM,
+    "options": OPTIONS,
+    "choice?": str,
+    "caveats?": [str],
+    "reading?": {"delay_lines": bool, "strict": bool, "scaled?": bool},
+    "sets?": {str: _SET_SHAPE},
+    "atlas?": {"cuts": [int], "pace": float, "budget": int, "reasons": [str]},
+    "signature?": [str],
 }
 # A file without a `reading` may have been built under any of these.
 _EARLY_READINGS = (Reading(), Reading(delay_lines=False), Reading(delay_lines=False, strict=False))
@@ -117,9 +129,27 @@ def read_model(path: Path, content: bytes | None = None) -> tuple[dict[str, Any]
     """The header and the arrays of the file at `path`, or of its `content` if that is at hand."""
     with reading(path, "saved model"):
         arrays = read_npz(path.read_bytes() if content is None else content)
-        header = json.loads(arrays["header"].tobytes())
+        header = read_json(arrays["header"].tobytes())
         require_format(header, path, FORMAT, VERSION)
+        require_shape(header, _SHAPE)
+        _require_whole(header, arrays)
     return header, arrays
+
+
+def _require_whole(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
+    """A set, a block of rows or a caveat that is left out would widen the guarantee."""
+    if "target" in arrays:
+        needed = ["choice", "signature", "atlas" if "atlas/ends" in arrays else "sets"]
+        # Release 0.1 wrote neither of these.
+        later = ["reading", "caveats"]
+        needed += later if header["format_version"] > 1 or header.keys() & later else []
+        require_shape(header, dict.fromkeys(needed, object))
+    listed = {f"signature/{i}" for i in range(len(header.get("signature", [])))}
+    for name, about in header.get("sets", {}).items():
+        listed |= {f"{name}/block{i}" for i in range(min(about["blocks"], len(arrays)))}
+    held = {found[0] for name in arrays if (found := re.match(r"signature/\d+|\w+/block\d+", name))}
+    for name in sorted(listed ^ held)[:1]:
+        raise ValueError(f"its header and its arrays do not both have {name!r}")
 
 
 def restored(

@@ -6,16 +6,23 @@ import contextlib
 import dataclasses
 import hashlib
 import importlib.metadata
+import math
 import platform
+import stat
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
+import numpy as np
+
 from rgblocks.errors import FileError
 from rgblocks.export.description import encode
 from rgblocks.export.files import PathLike, require_free, write_folder
 from rgblocks.export.formats import csv_bytes
+from rgblocks.export.model_file import read_model
+from rgblocks.export.report import report_html
+from rgblocks.export.shapes import BLOCK, DIAGRAM, FIGURE, OPTIONS, SCENARIO, require_shape
 from rgblocks.export.stored import (
     json_text,
     npz_bytes,
@@ -31,6 +38,42 @@ from rgblocks.simulation.scenario import Scenario
 FORMAT, VERSION = "rgblocks-run", 1
 MANIFEST = "manifest.json"
 _PACKAGES = ("rgblocks", "numpy", "scipy", "sympy", "highspy", "daqp")
+_REPORT_SHAPE = {
+    **dict.fromkeys(("lower", "upper", "min", "max", "t_min", "t_max"), FIGURE),
+    **dict.fromkeys(
+        ("sample_min", "sample_max", "t_undefined?", "t_undefined_at_samples?"), FIGURE
+    ),
+    "unit": str,
+    "margin": FIGURE,
+    "violated": bool,
+    "violated_at_samples": bool,
+}
+_SHAPE = {
+    "name": str,
+    "versions": {str: str},
+    "diagram": DIAGRAM,
+    "options": OPTIONS,
+    "reference": (None, BLOCK),
+    "model": {
+        "summary": {str: [str]},
+        "parameters": {str: dict.fromkeys(("nominal", "lower", "upper"), float)},
+    },
+    "scenario": SCENARIO,
+    "engine?": ("python", "native"),
+    "signals": [str],
+    "constraints": [str],
+    "units": {str: str},
+    "inputs": {str: [[str, int]]},
+    "held": [str],
+    "governor": (None, str),
+    "results": {
+        "violated": bool,
+        "constraints": {str: _REPORT_SHAPE},
+        "broken_assumptions": [str],
+        "notes": [str],
+    },
+    "sha256": {"signals.npz": str, "model.npz": str},
+}
 
 
 class Origin(Protocol):
@@ -48,6 +91,8 @@ class _StoredOrigin:
     stored_entries: dict[str, Any]
     stored_model: bytes
     stored_report: bytes | None
+    # The folder's files that are links to somewhere outside it.
+    links: tuple[Path, ...] = ()
 
     def entries(self) -> dict[str, Any]:
         return self.stored_entries
@@ -57,9 +102,9 @@ class _StoredOrigin:
 
     def report(self, run: RunRecord) -> str:
         if self.stored_report is None:
-            raise FileError(
-                "This run's folder had no report.html. Save rg.replay(...).run instead."
-            )
+            entries = self.stored_entries
+            packages = [f"{name} {version}" for name, version in entries["versions"].items()]
+            return report_html(run, entries["model"]["summary"], {}, packages)
         return self.stored_report.decode(errors="replace")
 
 
@@ -96,6 +141,11 @@ def results_data(run: RunRecord) -> dict[str, Any]:
 
 def save_run(run: RunRecord, origin: Origin, path: PathLike, force: bool) -> Path:
     require_free(path, force, folder=True)
+    for link in origin.links if isinstance(origin, _StoredOrigin) else ():
+        raise FileError(
+            f"{link} is a link to a file outside its folder, which saving would copy. If that is"
+            " meant, put the file in the link's place and load the run again."
+        )
     arrays = {"t": run.t, **run.signals}
     arrays.update({f"constraint {i}": v for i, v in enumerate(run.constraint_values.values())})
     data = {"signals.npz": npz_bytes(arrays), "model.npz": origin.model()}
@@ -126,17 +176,21 @@ def read_run(path: PathLike, decode: Callable[[Any], Any]) -> tuple[RunRecord, O
     """`decode` turns the manifest's tagged values into objects."""
     folder = Path(path)
     with reading(folder / MANIFEST, "run folder"):
-        manifest = read_json(folder / MANIFEST)
+        manifest = read_json(_bytes_of(folder / MANIFEST))
         require_format(manifest, folder, FORMAT, VERSION)
+        require_shape(manifest, _SHAPE)
         checksums = {name: manifest["sha256"][name] for name in ("signals.npz", "model.npz")}
     content = {}
     for name, checksum in checksums.items():
         with reading(folder / name, "run folder"):
-            content[name] = (folder / name).read_bytes()
+            content[name] = _bytes_of(folder / name)
             if hashlib.sha256(content[name]).hexdigest() != checksum:
                 raise ValueError("its checksum is not the manifest's")
     with reading(folder / "signals.npz", "run folder"):
         arrays = read_npz(content["signals.npz"])
+    links = tuple(folder / name for name in (MANIFEST, *content) if _leads_outside(folder / name))
+    if folder / "model.npz" in links:
+        read_model(folder / "model.npz", content["model.npz"])  # an export copies its arrays
     with reading(folder / MANIFEST, "run folder"):
         run = _run(manifest, arrays, decode)
         entries = {
@@ -144,17 +198,25 @@ def read_run(path: PathLike, decode: Callable[[Any], Any]) -> tuple[RunRecord, O
         }
     report = None
     with contextlib.suppress(OSError):
-        report = (folder / "report.html").read_bytes()
-    return run, _StoredOrigin(entries, content["model.npz"], report)
+        if not (folder / "report.html").is_symlink():
+            report = _bytes_of(folder / "report.html")
+    return run, _StoredOrigin(entries, content["model.npz"], report, links)
+
+
+def _bytes_of(path: Path) -> bytes:
+    if not stat.S_ISREG(path.stat().st_mode):
+        raise OSError("it is not a plain file")
+    return path.read_bytes()
+
+
+def _leads_outside(path: Path) -> bool:
+    return path.resolve().parent != path.parent.resolve()
 
 
 def _run(
     manifest: dict[str, Any], arrays: dict[str, Any], decode: Callable[[Any], Any]
 ) -> RunRecord:
     results, settings = manifest["results"], dict(manifest["scenario"])
-    missing = {field.name for field in dataclasses.fields(Scenario)} - {*settings, "max_step"}
-    if missing:
-        raise KeyError(f"scenario.{missing.pop()}")
     settings["disturbances"] = _disturbances(settings["disturbances"], decode)
     # The order is a list's, since a tool that rewrites JSON may sort an object's keys.
     reports = {name: results["constraints"][name] for name in manifest["constraints"]}
@@ -162,10 +224,11 @@ def _run(
     values = {name: arrays[f"constraint {i}"] for i, name in enumerate(constraints)}
     if 1 + len(manifest["signals"]) + len(values) != len(arrays):
         raise ValueError("it does not list what signals.npz holds")
-    if not manifest["name"] or not isinstance(manifest["name"], str):
-        raise ValueError(f"its name is {manifest['name']!r}")
-    if (engine := manifest.get("engine", "python")) not in ("python", "native"):
-        raise ValueError(f"its engine is {engine!r}")
+    if not manifest["name"]:
+        raise ValueError("its name is empty")
+    _require_known_signals(manifest, arrays)
+    for name, found in reports.items():
+        _require_agreement(name, found, constraints[name])
     return RunRecord(
         manifest["name"],
         Scenario(**settings),
@@ -179,8 +242,26 @@ def _run(
         manifest["governor"],
         {name: [(s, i) for s, i in pairs] for name, pairs in manifest["inputs"].items()},
         list(manifest["held"]),
-        engine,
+        manifest.get("engine", "python"),
     )
+
+
+def _require_known_signals(manifest: dict[str, Any], arrays: dict[str, Any]) -> None:
+    widths = {name: math.prod(arrays[name].shape[1:]) for name in manifest["signals"]}
+    if len(widths) < len(manifest["signals"]) or "t" in widths:
+        raise ValueError("it does not list what signals.npz holds")
+    for name, sources in manifest["inputs"].items():
+        if not sources or not all(0 <= i < widths.get(signal, 0) for signal, i in sources):
+            raise ValueError(f"'inputs.{name}' names no element of its signals")
+    if manifest["governor"] is not None and f"{manifest['governor']}.v" not in widths:
+        raise ValueError(f"it has no signals of the governor {manifest['governor']!r}")
+
+
+def _require_agreement(name: str, found: dict[str, Any], report: ConstraintReport) -> None:
+    """A verdict must not change because a field was lost or edited."""
+    margin = float(found["margin"])
+    if not (np.isclose(margin, report.margin, 1e-6, 1e-6 * report.scale) or math.isnan(margin)):
+        raise ValueError(f"the figures of constraint {name!r} do not give its margin")
 
 
 def _report(found: dict[str, Any]) -> ConstraintReport:

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rgblocks.errors import FileError, RgblocksError
+from rgblocks.export.shapes import require_shape
 
 MAX_UNPACKED_BYTES = 8 * 10**9
 
@@ -55,7 +56,7 @@ def read_npz(content: bytes) -> dict[str, NDArray[Any]]:
         }
 
 
-def read_json(path: Path) -> Any:
+def read_json(content: bytes) -> Any:
     """JSON in UTF-8, -16 or -32, with or without a byte-order mark."""
 
     def without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
@@ -63,7 +64,16 @@ def read_json(path: Path) -> Any:
             raise ValueError("a key is given twice")
         return dict(pairs)
 
-    return json.loads(path.read_bytes(), object_pairs_hook=without_repeats)
+    def finite(text: str) -> float:
+        if not math.isfinite(float(text)):
+            raise ValueError(f"it holds {text}, which is no number in JSON")
+        return float(text)
+
+    found = json.loads(
+        content, object_pairs_hook=without_repeats, parse_float=finite, parse_constant=finite
+    )
+    json.dumps(found, ensure_ascii=False).encode()  # refuses half a character, which JSON can spell
+    return found
 
 
 @contextlib.contextmanager
@@ -73,13 +83,18 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         yield
     except FileError:
         raise
-    except OSError as error:
+    except MemoryError:
         raise FileError(
-            f"Cannot read {path}: {error.strerror or error}. Give the path of a whole {kind}."
+            f"{path} does not fit in memory, or is damaged. Free some memory, or save it again with"
+            " fewer samples."
         ) from None
+    except OSError as error:
+        denied = isinstance(error, PermissionError)
+        remedy = "Check its permissions" if denied else f"Give the path of a whole {kind}"
+        raise FileError(f"Cannot read {path}: {error.strerror or error}. {remedy}.") from None
     except (
         *(ArithmeticError, AttributeError, EOFError, LookupError, TypeError, ValueError),
-        *(MemoryError, RgblocksError, RuntimeError, zipfile.BadZipFile, zlib.error),
+        *(RgblocksError, RuntimeError, zipfile.BadZipFile, zlib.error),
     ) as error:
         cause = f"{error} is missing" if type(error) is KeyError else str(error).rstrip(".")
         raise FileError(
@@ -87,9 +102,10 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         ) from None
 
 
-def require_format(header: Mapping[str, object], path: Path, name: str, newest: int) -> None:
+def require_format(header: Any, path: Path, name: str, newest: int) -> None:
+    require_shape(header, {"format": str, "format_version": int})
     version = header["format_version"]
-    if header["format"] != name or type(version) is not int or version < 1:
+    if header["format"] != name or version < 1:
         raise ValueError(f"its format is {header['format']!r}, version {version!r}")
     if version > newest:
         raise FileError(

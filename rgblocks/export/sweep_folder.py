@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,17 @@ from typing import Any
 import sympy
 
 from rgblocks.errors import FileError
-from rgblocks.export.files import PathLike, require_free, unused, write_file
+from rgblocks.export.files import (
+    PathLike,
+    require_access,
+    require_free,
+    unlinked,
+    unused,
+    write_file,
+    writing,
+)
 from rgblocks.export.run_folder import scenario_data, versions
+from rgblocks.export.shapes import BLOCK, DIAGRAM, OPTIONS, SCENARIO, require_shape
 from rgblocks.export.stored import (
     json_text,
     npz_bytes,
@@ -28,6 +38,22 @@ from rgblocks.simulation.sweep import Chunk, Job
 
 FORMAT, VERSION = "rgblocks-sweep", 1
 _MANIFEST = "sweep.json"
+_SHAPE = {
+    "identity": str,
+    "fingerprint?": str,
+    "adopted?": bool,
+    "versions": {str: str},
+    "diagram": DIAGRAM,
+    "options": OPTIONS,
+    "reference": (None, BLOCK),
+    "scenario": SCENARIO,
+    "grid": {str: [float]},
+    "ranges": {str: [float, float]},
+    "samples": int,
+    "seeds": int,
+    "signals": [str],
+    "chunk": int,
+}
 _STORED_MAX = type(OPERATIONS[Max].stored_name, (Opaque,), {})
 
 
@@ -35,7 +61,8 @@ class SweepFolder:
     """Opens the folder of a sweep with these settings, or starts one. Another's needs `force`.
 
     `chunk_size` and `fingerprint` are the folder's own. One that `is_adopted` was begun without a
-    fingerprint.
+    fingerprint. A folder that cannot be started is an error. Once runs have been made, a `failure`
+    to write is only noted, so that they are not lost.
     """
 
     def __init__(self, path: PathLike, origin: dict[str, Any], job: Job, force: bool) -> None:
@@ -48,9 +75,14 @@ class SweepFolder:
             "signals": [band.name for band in job.signals],
             "chunk": len(job.chunks[0]),
         }
-        self._manifest = (
-            self._open(manifest) if manifest.exists() and not force else self._start(force)
-        )
+        self._count = len(cases)
+        self.failure: FileError | None = None
+        with writing(self.path):
+            require_access(self.path, os.R_OK)
+        if os.path.islink(self.path / "chunks"):
+            raise FileError(f"{self.path / 'chunks'} is a link. Put a folder in its place.")
+        resumes = os.path.exists(manifest) and not force
+        self._manifest = self._open(manifest) if resumes else self._start(force)
         self.chunk_size: int = self._manifest["chunk"]
         self.fingerprint: str | None = self._manifest.get("fingerprint")
         self.is_adopted = bool(self._manifest.get("adopted"))
@@ -58,9 +90,10 @@ class SweepFolder:
 
     def _open(self, manifest: Path) -> dict[str, Any]:
         with reading(manifest, "sweep folder"):
-            stored: dict[str, Any] = read_json(manifest)
+            stored: dict[str, Any] = read_json(manifest.read_bytes())
             require_format(stored, self.path, FORMAT, VERSION)
-            if type(stored["chunk"]) is not int or stored["chunk"] < 1:
+            require_shape(stored, _SHAPE)
+            if stored["chunk"] < 1:
                 raise ValueError(f"its chunk size is {stored['chunk']!r}")
             about = json.loads(json_text({**self._about, "chunk": stored["chunk"]}))
             settings = {key: stored[key] for key in about}
@@ -74,8 +107,11 @@ class SweepFolder:
 
     def _start(self, force: bool) -> dict[str, Any]:
         require_free(self.path, force, folder=True)
-        for stale in self.path.glob("chunks/[0-9]*.npz"):
-            stale.unlink()
+        with writing(self.path):
+            require_access(self.path, os.W_OK)
+            require_access(self.path / "chunks", os.R_OK | os.W_OK)
+            for stale in self.path.glob("chunks/[0-9]*.npz"):
+                stale.unlink()
         header = {"format": FORMAT, "format_version": VERSION, "identity": self._identity()}
         return {**header, "versions": versions(), **self._about}
 
@@ -83,7 +119,9 @@ class SweepFolder:
         """Record the code for which every stored chunk holds, before any is added."""
         if fingerprint != self.fingerprint:
             self._manifest["fingerprint"] = self.fingerprint = fingerprint
-            write_file(self.path / _MANIFEST, json_text(self._manifest), force=True)
+            self._write(self.path / _MANIFEST, json_text(self._manifest))
+            if self.failure is not None and not os.path.exists(self._chunk_path(0)):
+                raise self.failure
 
     def has_same_equations(self) -> bool:
         """All that can be told of the code behind a folder that has no fingerprint."""
@@ -105,9 +143,10 @@ class SweepFolder:
         """Move the results into a sweep folder of their own within this one, and start again."""
         aside = unused(self.path / "earlier")
         write_file(aside / _MANIFEST, json_text(self._manifest))
-        for name in ("chunks", "table.csv", "envelope.png"):
-            if (self.path / name).exists():
-                (self.path / name).rename(aside / name)
+        with writing(aside):
+            for name in ("chunks", "table.csv", "envelope.png"):
+                if (self.path / name).exists():
+                    (self.path / name).rename(aside / name)
         self._manifest, self.fingerprint = self._start(force=True), None
         return aside
 
@@ -118,12 +157,30 @@ class SweepFolder:
         """A finished chunk. One that is missing or damaged is simply run again."""
         try:
             with reading(self._chunk_path(index), "sweep folder"):
-                return read_npz(self._chunk_path(index).read_bytes())
+                chunk = read_npz(self._chunk_path(index).read_bytes())
+                first = index * self.chunk_size
+                runs = range(first, min(first + self.chunk_size, self._count))
+                # Under another chunk size it would hold other runs.
+                is_whole = chunk["column run"].tolist() == list(runs) and {"low", "high"} <= {
+                    *chunk
+                }
+                return chunk if is_whole else None
         except FileError:
             return None
 
     def store(self, index: int, chunk: Chunk) -> None:
-        write_file(self._chunk_path(index), npz_bytes(chunk), force=True)
+        self._write(self._chunk_path(index), npz_bytes(chunk))
+
+    def store_table(self, content: bytes) -> None:
+        self._write(self.path / "table.csv", content)
+
+    def _write(self, path: Path, content: str | bytes) -> None:
+        """Nothing follows a failure: no chunk may stand under a manifest that is out of date."""
+        try:
+            if self.failure is None:
+                write_file(unlinked(path), content, force=True)
+        except FileError as error:
+            self.failure = error
 
 
 def _as_far_as_known(current: Any, stored: Any, key: str = "") -> Any:

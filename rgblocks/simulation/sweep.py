@@ -1,23 +1,19 @@
-"""Running a sweep in chunks, here or on any concurrent.futures executor.
+"""A sweep as chunks of runs.
 
 The chunks depend on the sweep alone, so the results do not depend on who runs them.
 """
 
 from __future__ import annotations
 
-import concurrent.futures as futures
 import functools
-import itertools
 import math
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import cloudpickle
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from rgblocks.errors import NativeEngineError, RgblocksError, SimulationError
+from rgblocks.errors import NativeEngineError, RgblocksError
 from rgblocks.simulation.cases import Cases
 from rgblocks.simulation.dense import Array
 from rgblocks.simulation.executor import Simulator
@@ -28,7 +24,6 @@ from rgblocks.simulation.timing import log_grid
 _LARGEST_CHUNK = 500
 _SMALLEST_CHUNK = 16
 _PYTHON_SECONDS_PER_CHUNK = 10.0
-_CHUNKS_IN_FLIGHT = 64
 
 Chunk = dict[str, Any]
 
@@ -133,46 +128,3 @@ class Job:
             found["stopped"] = (run.stopped or "") if run else ""
         broken = "; ".join(run.broken_assumptions) if run else ""
         return {**found, "violated": bool(run and run.violated), "broken assumptions": broken}
-
-
-@functools.lru_cache(maxsize=1)
-def _unpacked(payload: bytes) -> Job:
-    job: Job = cloudpickle.loads(payload)
-    return job
-
-
-def _work(payload: bytes, index: int) -> Chunk:
-    return _unpacked(payload).run_chunk(index)
-
-
-def run_chunks(
-    job: Job, indices: Iterable[int], executor: futures.Executor | None
-) -> Iterator[tuple[int, Chunk]]:
-    """Each chunk as it finishes. Without an executor they run here, in turn."""
-    if executor is None:
-        yield from ((index, job.run_chunk(index)) for index in indices)
-        return
-    try:
-        payload = cloudpickle.dumps(job)
-    except Exception as error:
-        raise RgblocksError(
-            f"The diagram cannot be sent to other processes ({error}). Use workers=1."
-        ) from None
-    waiting, running = iter(indices), dict[futures.Future[Chunk], int]()
-    try:
-        while True:
-            for index in itertools.islice(waiting, _CHUNKS_IN_FLIGHT - len(running)):
-                running[executor.submit(_work, payload, index)] = index
-            if not running:
-                return
-            done = futures.wait(running, return_when=futures.FIRST_COMPLETED).done
-            for future in sorted(done, key=lambda future: future.exception() is not None):
-                yield running.pop(future), future.result()
-    except futures.BrokenExecutor as error:
-        raise SimulationError(
-            f"A worker of the sweep died ({type(error).__name__}). With out= (--out) its finished"
-            " runs are kept: start it again to resume, with workers=1 to see the cause."
-        ) from None
-    finally:
-        for future in running:
-            future.cancel()
