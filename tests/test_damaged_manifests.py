@@ -65,12 +65,16 @@ def may_pass(path, wrong):
     return wrong is MISSING or bool(free & set(path))
 
 
-@pytest.fixture(scope="module")
-def model():
+def lag():
     d = rg.Diagram("lag")
     v = d.add("r", blocks.Constant(2.0)) >> d.add("gov", blocks.ReferenceGovernor(0.5, dt=0.1))
     d.constrain("level", v >> d.add("plant", blocks.StateSpace(-9, 9, 1)), -1, 1)
-    return d.compile()
+    return d
+
+
+@pytest.fixture(scope="module")
+def model():
+    return lag().compile()
 
 
 @pytest.fixture
@@ -138,8 +142,8 @@ def test_every_field_of_a_model(model, tmp_path):
 
 @pytest.mark.skipif(not EVERY, reason="set RGBLOCKS_EVERY_FIELD=1")
 @pytest.mark.parametrize("method", ["hull", "predictive"])
-def test_every_field_of_a_hull_set_and_an_atlas(model, method, tmp_path):
-    check_every_field_of(model.diagram.compile(method=method), tmp_path / "model.npz", stride=1)
+def test_every_field_of_a_hull_set_and_an_atlas(method, tmp_path):
+    check_every_field_of(lag().compile(method=method), tmp_path / "model.npz", stride=1)
 
 
 @pytest.mark.parametrize(
