@@ -109,13 +109,6 @@ def test_a_tank_runs_dry():
     assert_close(run["tank.y"], np.maximum(1 - run.t, 0) ** 2)
 
 
-def test_a_sliding_mode_is_named():
-    d = chain(relay=blocks.Relay(high=-1, low=1), x=blocks.Integrator(0.5))
-    d["x"] >> d["relay"]
-    with pytest.raises(SimulationError, match="'relay' switches without end at t = 0.5 s"):
-        run_of(d)
-
-
 @pytest.mark.parametrize("solver", ["auto", "LSODA"])
 def test_the_peak_between_samples(solver):
     d = chain(

@@ -89,11 +89,28 @@ class Command(Opaque):
     """Command(element, *inputs): one element of the governor's output."""
 
 
+class DelaySlope(Opaque):
+    """DelaySlope(delay, t): the rate of what a delay gives. Only a schedule writes it."""
+
+
 def number(value: float) -> Expr:
     """A SymPy number. Whole values stay exact, so that 0 * x vanishes and x ** 2.0 is a power."""
     is_whole = abs(value) < 2**31 and value == int(value)
     result: Expr = sympy.Integer(int(value)) if is_whole else sympy.Float(value)
     return result
+
+
+def kink_conditions(expr: Expr) -> tuple[Expr, ...]:
+    """The comparisons that choose the branch of a max or a clip."""
+    if isinstance(expr, Max):
+        return (NonNegative(expr.args[0] - expr.args[1]),)
+    if isinstance(expr, Clip):
+        value, lower, upper = expr.args
+        return tuple(
+            Positive(0) if bound.is_infinite else Positive(sign * (value - bound))
+            for sign, bound in ((-1, lower), (1, upper))
+        )
+    return ()
 
 
 def without_saturations(expr: Expr) -> Expr:

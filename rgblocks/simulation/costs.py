@@ -6,7 +6,8 @@ depend on the machine's load.
 
 from __future__ import annotations
 
-from rgblocks.simulation.schedule import Routine, Schedule
+from rgblocks.simulation.routine import Routine
+from rgblocks.simulation.schedule import Schedule
 from rgblocks.simulation.timing import Timing
 
 

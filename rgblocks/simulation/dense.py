@@ -25,6 +25,15 @@ def value_at(coefficients: Sequence[float], s: float) -> float:
     return c0 + s * (c1 + r * (c2 + s * (c3 + r * (c4 + s * (c5 + r * (c6 + s * c7))))))
 
 
+def slope_at(coefficients: Sequence[float], s: float) -> float:
+    """The derivative by s."""
+    value, slope = coefficients[7], 0.0
+    for k in range(6, -1, -1):
+        factor, sign = (1.0 - s, -1.0) if k % 2 else (s, 1.0)
+        value, slope = coefficients[k] + factor * value, factor * slope + sign * value
+    return slope
+
+
 def basis(s: Array) -> Array:
     """The eight basis polynomials at `s`, along a new last axis."""
     return np.cumprod(np.stack([np.ones_like(s), *[s, 1 - s] * 3, s], axis=-1), axis=-1)

@@ -23,14 +23,16 @@ def explained(launch: Launch, failure: Failure) -> SimulationError:
         case Cause.SLIDING:
             block = list(launch.schedule.modes.values())[failure.mode]
             return SimulationError(
-                f"Block {block!r} switches without end at {at} (a sliding mode). Give it"
-                " hysteresis, smooth it with tanh, or sample it with a hold."
+                f"Block {block!r} switches without end at {at}, in a way that cannot be followed"
+                " as a sliding mode. Give it hysteresis, smooth it with tanh, or sample it with a"
+                f" hold. {_KEPT}"
             )
         case Cause.CRAWLING:
             return SimulationError(
                 f"The run is stuck at {at} in block {suspects.first()[0]!r}: its steps are too"
-                " short to reach t_end. If the block jumps back and forth (a sliding mode), smooth"
-                f" or sample it; if it is stiff, use solver='Radau'. {_KEPT}"
+                " short to reach t_end. If the block jumps back and forth, write it with np.where"
+                " or np.sign so that a sliding mode can be followed, or else smooth or sample it;"
+                f" if it is stiff, use solver='Radau'. {_KEPT}"
             )
         case Cause.RAISED:
             return SimulationError(

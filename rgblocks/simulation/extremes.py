@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
@@ -77,14 +79,41 @@ class FlowMonitor:
         self._slots.append([d[i] for i in self._slot_numbers])
         return len(self._times) >= _AT_ONCE
 
+    def search_sliding(
+        self,
+        start: float,
+        length: float,
+        end: float,
+        polynomials: Polynomials,
+        watch: Callable[[float, list[float]], Sequence[float]],
+    ) -> None:
+        """Search one step at once, for `watch` holds only until the slides change."""
+
+        def at_points(times: Array, x: Array, _: Array) -> list[Array]:
+            points = x.reshape(len(x), -1).T.tolist()
+            values = np.array(list(map(watch, times.ravel().tolist(), points)))
+            return list(values.T.reshape(-1, *times.shape))
+
+        bounds = np.array([[start, length, end]])
+        self._search_steps(bounds, np.array([polynomials]), np.zeros((1, 0)), at_points)
+
     def flush(self) -> None:
         if not self._times:
             return
-        count = len(self._times)
-        start, length, end = np.array(self._times).T
-        polynomials = np.array(self._polynomials).reshape(count, len(self._states), 8)
+        bounds = np.array(self._times)
+        polynomials = np.array(self._polynomials).reshape(len(bounds), len(self._states), 8)
         slots = np.array(self._slots)
         self._times, self._polynomials, self._slots = [], [], []
+        self._search_steps(bounds, polynomials, slots, self._watch)
+
+    def _search_steps(
+        self,
+        bounds: Array,
+        polynomials: Array,
+        slots: Array,
+        watch: Callable[[Array, Array, Array], list[Array]],
+    ) -> None:
+        (start, length, end), count = bounds.T, len(bounds)
         parts = [(0, np.arange(count), np.zeros(count), (end - start) / length)]
         while parts:
             splits, steps, low, width = parts.pop()
@@ -93,7 +122,7 @@ class FlowMonitor:
             times[:, -1] *= 1 - 4e-14  # the end of a step lies before any jump there
             x = (polynomials[steps] @ basis(s).swapaxes(1, 2)).swapaxes(0, 1)
             rough = np.zeros(len(steps), dtype=bool)
-            for index, values in enumerate(self._watch(times, x, slots[steps].T[:, :, None])):
+            for index, values in enumerate(watch(times, x, slots[steps].T[:, :, None])):
                 tails = self._search(index, values, times)
                 own = tails > self._noise[index]
                 rough |= own

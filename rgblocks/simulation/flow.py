@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import math
+from collections.abc import Sequence
 
 from rgblocks.simulation.dense import Polynomials, time_slack, value_at
 from rgblocks.simulation.extremes import FlowMonitor
@@ -14,6 +15,7 @@ from rgblocks.simulation.outcome import Cause, StoppedError
 from rgblocks.simulation.pace import Pace
 from rgblocks.simulation.python_emitter import Functions
 from rgblocks.simulation.scenario import EXPLICIT_SOLVERS
+from rgblocks.simulation.sliding import Sliding
 from rgblocks.simulation.steppers import Explicit, Implicit, is_stiff
 from rgblocks.simulation.switches import SwitchLocator
 
@@ -52,17 +54,25 @@ class Flow:
         self._stepper: Explicit | Implicit = self._explicit
         if self.x and scenario.solver not in EXPLICIT_SOLVERS:
             self._stepper = Implicit(scenario.solver, self._explicit, self._max_step)
+        self.is_sliding, self._sliding = False, None
+        if schedule.sides:
+            self._sliding = Sliding(schedule, functions, self.d, self._explicit, launch.heeds_stops)
         checks = self.x and scenario.solver == "auto"
         self._steps_before_check = STEPS_BEFORE_CHECK if checks else math.inf
 
-    def settle(self) -> None:
+    def settle(self, switched: bool = False) -> None:
         """Rewrite the latches and freeze the comparisons, after a tick or a switch."""
-        if self._schedule.latched:
-            # A jump of the states may undo the very condition that caused it.
-            if self._schedule.resets and self._stops_here():
-                return
-            self._functions.latch(self.t, self.d, self.x)
-        self.d[self._schedule.first_mode :] = self._functions.modes(self.t, self.d, self.x)[0]
+        # A jump of the states may undo the very condition that caused it.
+        if self._schedule.resets and self._stops_here():
+            return
+        if sliding := self._sliding:
+            sliding.settle(self.t, self.x, switched)
+            self.is_sliding = bool(sliding.sides.slides)
+            self._explicit.rates = sliding.sides.rates if self.is_sliding else self._functions.rates
+        else:
+            if self._schedule.latched:
+                self._functions.latch(self.t, self.d, self.x)
+            self.d[self._schedule.first_mode :] = self._functions.modes(self.t, self.d, self.x)[0]
         self._stops_here()
 
     def _stops_here(self) -> bool:
@@ -116,23 +126,37 @@ class Flow:
 
     def _observe(self, start: float, length: float, polynomials: Polynomials) -> None:
         locator, history, monitor = self._locator, self._history, self._monitor
-        switch = locator.first_switch(start, self.t, polynomials, self.d) if locator else None
+        sliding = self._sliding if self.is_sliding else None
+        modes = sliding.modes if sliding else None
+        switch = (
+            locator.first_switch(start, self.t, polynomials, self.d, modes) if locator else None
+        )
         if locator and switch is not None:
             self.t, self.x = switch, [value_at(p, (switch - start) / length) for p in polynomials]
             if locator.sliding is not None:
                 raise StoppedError(Cause.SLIDING, locator.sliding)
         if history is not None:
-            taps, d = self._functions.taps, self.d
-            jumps = history.remember(start, length, self.t, polynomials, lambda t, x: taps(t, d, x))
-            for arrival in jumps:
+            for arrival in history.remember(start, length, self.t, polynomials, self._taps):
                 heapq.heappush(self._stops, arrival)
-        if monitor is None or monitor.add(start, length, self.t, polynomials, self.d):
+        searched = monitor is None
+        if monitor and sliding and self._schedule.watch_slides:
+            monitor.search_sliding(start, length, self.t, polynomials, sliding.watch)
+            searched = True
+        if searched or (monitor and monitor.add(start, length, self.t, polynomials, self.d)):
             if monitor is not None:
                 monitor.flush()
             if history is not None:
                 history.forget_before(start)
-        if switch is not None:
-            self.settle()
+        if sliding:
+            sliding.look(self.t - 4 * time_slack(self.t) if self._has_jumps else self.t, self.x)
+        # What comes out of a delay may jump, and throw the states off a surface, with no switch.
+        if switch is not None or (sliding and self._has_jumps):
+            self.settle(switched=True)
+
+    def _taps(self, t: float, x: Sequence[float]) -> Sequence[float]:
+        if self.is_sliding and self._sliding:
+            return self._sliding.taps(t, x)
+        return self._functions.taps(t, self.d, x)
 
     def _check_stiffness(self) -> None:
         self._steps_before_check *= 1.5

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rgblocks.simulation.dense import NODES, Polynomials, basis, fit, time_slack, value_at
+from rgblocks.simulation.dense import NODES, Polynomials, basis, fit, slope_at, time_slack, value_at
 from rgblocks.simulation.motion import extent
 
 PIECES_A_STEP = 3
@@ -35,6 +35,14 @@ class History:
             return self._before[index]
         length, polynomials = self._steps[position]
         return value_at(polynomials[index], (then - self._starts[position]) / length)
+
+    def past_slope(self, index: int, t: float) -> float:
+        then = t - self.lags[index]
+        position = bisect.bisect_right(self._starts, then + 1e-14 * t) - 1
+        if position < 0:
+            return 0.0
+        length, polynomials = self._steps[position]
+        return slope_at(polynomials[index], (then - self._starts[position]) / length) / length
 
     def horizon(self, t: float) -> float:
         """How far a step from `t` may go and still see all that comes out of the delays."""

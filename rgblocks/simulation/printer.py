@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
-from rgblocks.modeling.expressions import Command, Expr, External, Max
+from rgblocks.modeling.expressions import Command, DelaySlope, Expr, External, Max, kink_conditions
 from rgblocks.modeling.operations import Operation, operation_of
-from rgblocks.simulation.schedule import Schedule, kink_conditions
+from rgblocks.simulation.schedule import Schedule
 
 
 class Printer(ABC):
@@ -31,6 +31,8 @@ class Printer(ABC):
             return self.call(int(expr.args[0]), int(expr.args[1]), [*map(self, expr.args[2:])])
         if isinstance(expr, Command):
             return self.command(int(expr.args[0]), [*map(self, expr.args[1:])])
+        if isinstance(expr, DelaySlope):
+            return self.slope(int(expr.args[0]), self(expr.args[1]))
         parts = [self(argument) for argument in expr.args]
         conditions = kink_conditions(expr) if self._kinks else ()
         if any(condition in self._known for condition in conditions):
@@ -61,6 +63,9 @@ class Printer(ABC):
 
     @abstractmethod
     def call(self, method: int, element: int, arguments: list[str]) -> str: ...
+
+    @abstractmethod
+    def slope(self, delay: int, time: str) -> str: ...
 
     @abstractmethod
     def command(self, element: int, inputs: list[str]) -> str: ...

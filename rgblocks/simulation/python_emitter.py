@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from rgblocks.modeling.evaluation import Call
 from rgblocks.modeling.expressions import Symbol
 from rgblocks.modeling.operations import operation_of
 from rgblocks.simulation.dense import Array
+from rgblocks.simulation.history import History
 from rgblocks.simulation.printer import Printer
 from rgblocks.simulation.python_printer import (
     ARITHMETIC_ERRORS,
@@ -20,7 +23,8 @@ from rgblocks.simulation.python_printer import (
     ArrayPrinter,
     PythonPrinter,
 )
-from rgblocks.simulation.schedule import Routine, Schedule
+from rgblocks.simulation.routine import Routine
+from rgblocks.simulation.schedule import Schedule
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,8 @@ class Functions:
     """One run's routines. Each takes (t, d, x), except `rates`, which takes (t, d, *x).
 
     `modes` gives the comparisons' results, and the values that the guarded ones compare. The two
-    watches work on arrays, and only the first has its comparisons frozen.
+    watches work on arrays, and only the first has its comparisons frozen. Those from `distances`
+    on are None unless the system can slide; `decided` turns distances into the modes' results.
     """
 
     rates: Callable[..., tuple[float, ...]]
@@ -40,6 +45,13 @@ class Functions:
     arguments: Callable[..., tuple[float, ...]]
     watch: Callable[..., tuple[Array, ...]]
     live_watch: Callable[..., tuple[Array, ...]]
+    distances: Callable[..., tuple[float, ...]]
+    decided: Callable[[Sequence[float]], list[float]]
+    latched: Callable[..., tuple[float, ...]]
+    drifts: Callable[..., tuple[float, ...]]
+    bends: Callable[..., tuple[float, ...]]
+    averaged: Callable[..., tuple[float, ...]]
+    restated: Callable[..., tuple[float, ...]]
 
 
 def untraced_result(calls: Sequence[Call], method: int, element: int, *arguments: float) -> float:
@@ -64,19 +76,21 @@ class PythonProgram:
         self,
         calls: Sequence[Call],
         command: Callable[..., float] | None,
-        past: Callable[[int, float], float] | None,
+        history: History | None,
     ) -> Functions:
         """The functions, tied to one run's untraced code, governor and delay history."""
 
         def call(method: int, element: int, *arguments: float) -> float:
             return untraced_result(calls, method, element, *arguments)
 
+        past = history.past if history else None
         scope = {**SCALAR_NAMES, "call": call, "command": command, "past": past}
+        scope["past_slope"] = history.past_slope if history else None
         exec(self._code, scope)
         arrays = {**ARRAY_NAMES, "call": np.vectorize(call, otypes=[float])}
         arrays["past"] = past and np.vectorize(past, otypes=[float])
         exec(self._watch_code, arrays)
-        both = {**scope, **arrays}
+        both: dict[str, Any] = defaultdict(lambda: None, {**scope, **arrays})
         return Functions(**{entry.name: both[entry.name] for entry in fields(Functions)})
 
     def _source(self) -> list[str]:
@@ -101,7 +115,13 @@ class PythonProgram:
         numbered = list(enumerate(schedule.modes))
         results = ", ".join(live.applied(operation_of(m), [f"found[{i}]"]) for i, m in numbered)
         guards = ", ".join(f"found[{i}]" for i, mode in numbered if mode in schedule.guarded)
-        return [*lines[:-1], f"    return [{results}], [{guards}]"]
+        lines[-1] = f"    return [{results}], [{guards}]"
+        if schedule.sides:
+            lines += ["def decided(found):", f"    return [{results}]"]
+            lines += self._function("restated(t, d, x)", schedule.restated, live)
+        for name, routine in schedule.sides.items():
+            lines += self._function(f"{name}(t, d, x)", routine, frozen)
+        return lines
 
     def _function(self, header: str, routine: Routine, printer: Printer) -> list[str]:
         schedule, body = self._schedule, []

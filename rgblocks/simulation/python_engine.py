@@ -31,7 +31,7 @@ class PythonRun:
         self._history = history = History(lags, launch.before) if lags else None
         self._driver = driver = GovernorDriver(schedule, launch.binding) if launch.binding else None
         self._functions = functions = program.bind(
-            launch.calls, driver.command if driver else None, history.past if history else None
+            launch.calls, driver.command if driver else None, history
         )
         self._log = Logbook(schedule, launch.timing.rows + launch.heeds_stops)
         self._monitor = None
@@ -97,12 +97,22 @@ class PythonRun:
                 driver.sample(t, flow.x, d)
             self._row = row = tick(t, d, flow.x, on)
             if switches:
+                was_sliding = flow.is_sliding
                 flow.settle()
+                if was_sliding or flow.is_sliding:
+                    self._row = row = self._restated(row)
             sampled = any(on[i] for i in samples) if only_clock is None else on[only_clock]
             stopped = flow.stop is not None
             add(t, on[-1] or stopped, sampled, row + driver.status if driver else row)
             if stopped:
                 return
+
+    def _restated(self, row: tuple[float, ...]) -> tuple[float, ...]:
+        """The row with what slides as it is after the tick."""
+        schedule, flow = self._launch.schedule, self.flow
+        columns = [*schedule.restated_columns, *range(len(schedule.logged), len(row))]
+        found = dict(zip(columns, self._functions.restated(flow.t, flow.d, flow.x), strict=True))
+        return tuple(found.get(column, value) for column, value in enumerate(row))
 
     def _failure(self, cause: Cause, mode: int = 0, error: Exception | None = None) -> Failure:
         flow, past = self.flow, self._history.past if self._history else None

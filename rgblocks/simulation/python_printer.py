@@ -69,6 +69,9 @@ class PythonPrinter(Printer):
     def call(self, method: int, element: int, arguments: list[str]) -> str:
         return f"call({method}, {element}, {', '.join(arguments)})"
 
+    def slope(self, delay: int, time: str) -> str:
+        return f"past_slope({delay}, {time})"
+
     def command(self, element: int, inputs: list[str]) -> str:
         return f"command({element}, {', '.join(inputs)})"
 

@@ -6,8 +6,7 @@ sampled states, held signals, disturbances, frozen comparisons) lives in an arra
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
 from typing import cast
 
 import sympy
@@ -19,45 +18,16 @@ from rgblocks.modeling.expressions import (
     External,
     Jump,
     Max,
-    NonNegative,
     Opaque,
     Positive,
     Symbol,
+    kink_conditions,
+    symbols_behind,
 )
 from rgblocks.modeling.system import System
 from rgblocks.simulation.features import Feature, domain_edges, features_in, phases_in
-
-
-@dataclass(frozen=True)
-class Assignment:
-    """symbol = expr. With a `clock`, a number in `Schedule.clocks`, at its ticks only."""
-
-    symbol: Symbol
-    expr: Expr
-    clock: int | None = None
-
-
-@dataclass(frozen=True)
-class Routine:
-    """Read `loads` from x, d and the delays, compute `steps`, give `results`, then do `stores`."""
-
-    loads: Sequence[Symbol]
-    steps: Sequence[Assignment]
-    results: Sequence[Expr]
-    stores: Sequence[Assignment] = ()
-
-
-def kink_conditions(expr: Expr) -> tuple[Expr, ...]:
-    """The comparisons that choose the branch of a max or a clip."""
-    if isinstance(expr, Max):
-        return (NonNegative(expr.args[0] - expr.args[1]),)
-    if isinstance(expr, Clip):
-        value, lower, upper = expr.args
-        return tuple(
-            Positive(0) if bound.is_infinite else Positive(sign * (value - bound))
-            for sign, bound in ((-1, lower), (1, upper))
-        )
-    return ()
+from rgblocks.simulation.routine import Assignment, Routine
+from rgblocks.simulation.surfaces import Surfaces
 
 
 class Schedule:
@@ -81,29 +51,34 @@ class Schedule:
         clocks = {e.clock for e in system.equations.values()} | {s.clock for s in system.states}
         self.clocks = sorted(clock for clock in clocks if clock is not None)
         self._find_events()
+        self.surfaces = surfaces = Surfaces(system, list(self.modes))
         slots = [
             *system.parameters.values(),
             *(state.symbol for state in system.states if state.derivative is None),
             *(symbol for symbol, equation in system.equations.items() if equation.clock),
             *(symbol for noise in system.noises for symbol in noise.symbols),
+            *surfaces.slots,
             *self.modes,
         ]
         self.d_index = {slot: i for i, slot in enumerate(slots)}
         self.first_mode = len(slots) - len(self.modes)
+        self.first_velocity = self.first_mode - len(surfaces.slots)
+        self._flowing = surfaces.steps
         symbols = [*self.x_index, *slots[: self.first_mode], *self.delay_index, *system.equations]
+        symbols += surfaces.steps
         self.variables = {TIME: "t", **{s: f"s{i}" for i, s in enumerate(dict.fromkeys(symbols))}}
 
-        self.rates = self._between_ticks(
-            [s.derivative for s in self.continuous if s.derivative is not None]
-        )
+        self.rates = self._between_ticks([*surfaces.rates.values()])
         self.taps = self._between_ticks([delay.source for delay in system.delays])
         self.arguments = self._between_ticks([feature.argument for feature in self.features])
         self.compared = self._between_ticks([mode.args[0] for mode in self.modes])
         self.watch = self._between_ticks(self.watched)
-        self.stops = self._between_ticks([_is_not_zero(stop.symbol) for stop in system.stops])
+        stops = [_is_not_zero(surfaces.sampled(s.symbol, s.symbol)) for s in system.stops]
+        self.stops = self._between_ticks(stops, rewritten=surfaces.sampled)
         latches = [Assignment(s.symbol, s.latch) for s in self.latched if s.latch is not None]
         self.latch = self._between_ticks([], latches)
         self.tick = self._tick()
+        self._lay_out_slides(latches)
         self.watch_varies = bool(
             system.needed_by(self.watched) & {TIME, *self.x_index, *self.delay_index}
         )
@@ -122,6 +97,32 @@ class Schedule:
         if symbol in self.x_index:
             return "x", self.x_index[symbol]
         return "d", self.d_index[symbol]
+
+    def _lay_out_slides(self, latches: Sequence[Assignment]) -> None:
+        """`sides` run on one side of the sliding modes, with the comparisons frozen.
+
+        `restated` gives these `restated_columns` of a row from the means, then what is watched.
+        """
+        surfaces = self.surfaces
+        self.restated_columns = [i for i, s in enumerate(self.logged) if s in surfaces.jumping]
+        self.watch_slides = not surfaces.jumping.isdisjoint(self.watch.loads)
+        self.watch_slides |= any(step.symbol in surfaces.jumping for step in self.watch.steps)
+        self.sides: dict[str, Routine] = {}
+        self.restated = Routine((), (), ())
+        if not surfaces.moving:
+            return
+        self.sides = {
+            "distances": self.compared,
+            "latched": self._between_ticks([latch.expr for latch in latches]),
+            "drifts": self._between_ticks(surfaces.drifts),
+            "bends": self._between_ticks(surfaces.bends),
+            "averaged": self._between_ticks([*surfaces.averaged]),
+        }
+        memories = {s.symbol: surfaces.restated(s.symbol, s.symbol) for s in self.latched}
+        row = [*(self.logged[i] for i in self.restated_columns), *self.watched]
+        self.restated = self._between_ticks(
+            [expr.xreplace(memories) for expr in row], rewritten=surfaces.restated
+        )
 
     def _find_events(self) -> None:
         system = self.system
@@ -167,12 +168,20 @@ class Schedule:
         held = cast("Iterable[Symbol]", self.d_index)  # a mode is never among the needs
         return [s for s in (*self.x_index, *held, *self.delay_index) if s in needs]
 
-    def _between_ticks(self, results: list[Expr], stores: Sequence[Assignment] = ()) -> Routine:
-        needs = self.system.needed_by([*results, *(store.expr for store in stores)])
+    def _between_ticks(
+        self,
+        results: list[Expr],
+        stores: Sequence[Assignment] = (),
+        rewritten: Callable[[Symbol, Expr], Expr] = lambda _, expr: expr,
+    ) -> Routine:
+        def definition(symbol: Symbol) -> Expr | None:
+            return rewritten(symbol, self._flowing[symbol]) if symbol in self._flowing else None
+
+        needs = symbols_behind([*results, *(store.expr for store in stores)], definition)
         steps = [
-            Assignment(symbol, equation.expr)
-            for symbol, equation in (self.system.equations.items() if needs else ())
-            if symbol in needs and equation.clock is None
+            Assignment(symbol, rewritten(symbol, expr))
+            for symbol, expr in (self._flowing.items() if needs else ())
+            if symbol in needs
         ]
         return Routine(self._loads(needs), steps, results, stores)
 
@@ -181,8 +190,8 @@ class Schedule:
         system, row = self.system, [*self.logged, *self.watched]
         number = {clock: i for i, clock in enumerate(self.clocks)}
         steps = [
-            Assignment(symbol, equation.expr, number[equation.clock] if equation.clock else None)
-            for symbol, equation in system.equations.items()
+            Assignment(s, self.surfaces.sampled(s, e.expr), number[e.clock] if e.clock else None)
+            for s, e in system.equations.items()
         ]
         stores = [
             Assignment(state.symbol, state.update, number[state.clock])
@@ -190,6 +199,8 @@ class Schedule:
             if state.update is not None and state.clock is not None
         ]
         needs = system.needed_by([*row, *system.equations, *(s.expr for s in stores)], True)
+        if self.surfaces.averaged:
+            needs.update(symbol for step in steps for symbol in step.expr.free_symbols)
         return Routine(self._loads(needs), steps, row, stores)
 
 

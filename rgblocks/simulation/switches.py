@@ -26,15 +26,23 @@ class SwitchLocator:
         self._x = [0.0] * len(schedule.x_index)
         self._hurried_switches = 0
         # For each guarded comparison: whether it is a floor, and the bend that is only rounding.
+        # A guard for each slide comes after them.
         self._stairs = [isinstance(mode, Floor) for mode in schedule.guarded]
-        self._noise = [0.0] * len(schedule.guarded)
+        self._stairs += [False] * schedule.surfaces.capacity
+        self._noise = [0.0] * len(self._stairs)
         self._window = 0.0 if schedule.guarded else math.inf
 
     def first_switch(
-        self, start: float, end: float, polynomials: Polynomials, d: list[float]
+        self,
+        start: float,
+        end: float,
+        polynomials: Polynomials,
+        d: list[float],
+        sliding_modes: Callable[..., tuple[list[float], list[float]]] | None = None,
     ) -> float | None:
-        frozen, length, modes_at, x = d[self._first_mode :], end - start, self._modes_at, self._x
-        read = [(i, polynomials[i]) for i in self._states]
+        frozen, length, x = d[self._first_mode :], end - start, self._x
+        modes_at = sliding_modes or self._modes_at
+        read = [(i, polynomials[i]) for i in (range(len(x)) if sliding_modes else self._states)]
 
         def probe(t: float) -> tuple[list[float], list[float]]:
             for i, polynomial in read:

@@ -3,6 +3,12 @@
 /* How far apart two computed times may be and still mean the same instant. */
 static double time_slack(double t) { return 1e-14 * t + 1e-18; }
 
+/* While anything slides, every routine needs all the states. */
+static const int *listed_or_all(const rg_run *run, const int *listed)
+{
+    return run->sliding.count ? run->model->surfaces->states : listed;
+}
+
 /* The `listed` states at the fraction s of the step. The others are left as they were. */
 static inline const double *states_at(rg_run *run, const int *listed, double s)
 {

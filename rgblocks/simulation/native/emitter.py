@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from rgblocks.modeling.expressions import Floor, Symbol
 from rgblocks.modeling.operations import Operation, operation_of
 from rgblocks.simulation.printer import Printer
-from rgblocks.simulation.schedule import Routine, Schedule
+from rgblocks.simulation.routine import Routine
+from rgblocks.simulation.schedule import Schedule
 
 _PREAMBLE = """#include "functions.h"
 
@@ -31,6 +32,9 @@ class CPrinter(Printer):
 
     def call(self, method: int, element: int, arguments: list[str]) -> str:
         return f"run->call(run, {method}, {element}, {len(arguments)}, {_literal(arguments)})"
+
+    def slope(self, delay: int, time: str) -> str:
+        return f"delayed_slope(run, {delay}, {time})"
 
     def command(self, element: int, inputs: list[str]) -> str:
         return f"run->command(run, {element}, {_literal(inputs)})"
@@ -67,10 +71,16 @@ def model_source(schedule: Schedule) -> str:
     add("latch", schedule.latch, live)
     add("stopping", schedule.stops, live)
     add("tick", schedule.tick, live)
+    for name, routine in schedule.sides.items():
+        add(name, routine, frozen)
+    if schedule.sides:
+        add("restated", schedule.restated, live)
+        parts.append(_surfaces(schedule))
     decisions = [live.applied(operation_of(m), [f"x[{i}]"]) for i, m in enumerate(schedule.modes)]
     parts.append(_function("decided", [f"found[{i}] = {d};" for i, d in enumerate(decisions)]))
     if schedule.x_index:
         sizes = {"STATES": len(schedule.x_index), "DENSE": schedule.is_dense}
+        sizes["SLIDES"] = bool(schedule.sides)
         parts += [*(f"#define {k} {int(v)}" for k, v in sizes.items()), '#include "runge_kutta.c"']
     return "\n\n".join([*parts, _description(schedule)]) + "\n"
 
@@ -147,18 +157,42 @@ def _description(schedule: Schedule) -> str:
     ]
     names += ["live_watch"] if schedule.modes else []
     names += ["attempt"] if schedule.x_index else []
-    lines = [f"static const int {k}[] = {_braced(map(str, [*v, -1]))};" for k, v in whole.items()]
-    lines += [
+    lines = [
         f"static const double {k}[] = {_braced(map(number, v or [0]))};" for k, v in real.items()
     ]
-    fields = {**sizes, **{name: name for name in (*names, *whole, *real)}}
-    lines += [
-        "",
-        "const rg_model rg_diagram = {",
-        *(f"    .{k} = {v}," for k, v in fields.items()),
-        "};",
-    ]
-    return "\n".join(lines)
+    fields = {**sizes, **{name: name for name in (*names, *real)}}
+    fields["surfaces"] = "&surfaces" if schedule.sides else "NULL"
+    return "\n".join([*lines, _struct("const rg_model rg_diagram", fields, whole)])
+
+
+def _surfaces(schedule: Schedule) -> str:
+    count, places = len(schedule.x_index), [schedule.place(s.symbol) for s in schedule.latched]
+    fields = {
+        "capacity": schedule.surfaces.capacity,
+        "velocity": schedule.first_velocity,
+        "roots": len(schedule.surfaces.rooted),
+        "means": len(schedule.surfaces.averaged),
+        "column_count": len(schedule.restated_columns),
+        "watch_slides": int(schedule.watch_slides),
+        **{name: name for name in (*schedule.sides, "restated")},
+    }
+    whole = {
+        "states": list(range(count)),
+        "moving": schedule.surfaces.moving,
+        "rooted": schedule.surfaces.rooted,
+        "columns": schedule.restated_columns,
+        "latch_places": [i if array == "x" else count + i for array, i in places],
+    }
+    return _struct("static const rg_surfaces surfaces", fields, whole)
+
+
+def _struct(header: str, fields: Mapping[str, object], lists: Mapping[str, list[int]]) -> str:
+    """Each of the `lists` is a field too, and ends with -1."""
+    lines = [f"static const int {k}[] = {_braced(map(str, [*v, -1]))};" for k, v in lists.items()]
+    named = {**fields, **{name: name for name in lists}}
+    return "\n".join(
+        [*lines, "", f"{header} = {{", *(f"    .{k} = {v}," for k, v in named.items()), "};"]
+    )
 
 
 def _braced(items: Iterable[str]) -> str:

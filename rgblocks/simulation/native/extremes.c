@@ -99,11 +99,15 @@ static void watch_nodes(rg_run *run, double low, double width, double *times)
         times[j] = run->start + run->length * s[j];
     }
     times[8] *= 1 - 4e-14; /* the end of a step lies before any jump there */
-    states_at_each(run, model->watch_states, s, points);
-    states_at(run, model->watch_states, s[8]);
+    states_at_each(run, listed_or_all(run, model->watch_states), s, points);
+    states_at(run, listed_or_all(run, model->watch_states), s[8]);
     for (int j = 0; j < 9; j++) {
         const double *x = j < 8 ? points + j * model->states : run->point;
         double *values = run->found + j * model->watched;
+        if (run->sliding.count && model->surfaces->watch_slides) {
+            sliding_watch(run, times[j], x, values);
+            continue;
+        }
         model->watch(run, times[j], x, values);
         for (int i = 0; model->modes && i < model->watched; i++) {
             /* A frozen branch may be taken a little past its domain. */

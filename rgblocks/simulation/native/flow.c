@@ -11,11 +11,16 @@ static double next_stop(rg_run *run, double target)
     return stop >= target - slack ? target : stop;
 }
 
+/* A step's last stage is this much early, on this side of any jump. */
+static double nudge_at(const rg_run *run, double t)
+{
+    return run->model->delays || run->breakpoint_count ? 4 * time_slack(t) : 0;
+}
+
 /* One error-controlled step towards `stop`, into next_x. Returns the time that it reaches. */
 static double step_towards(rg_run *run, double stop)
 {
-    /* The last stage is a little early, on this side of any jump. */
-    double nudge = run->model->delays || run->breakpoint_count ? 4 * time_slack(stop) : 0;
+    double nudge = nudge_at(run, stop);
     while (run->status == RG_RUNNING) {
         double h = stop - run->t, end = stop, error;
         if (h > run->h) {
@@ -53,7 +58,9 @@ static void flow_to(rg_run *run, double target)
         if (run->status != RG_RUNNING) return;
         if (model->delays) remember(run);
         if (model->watch_varies) search_extremes(run);
-        if (switched) settle(run);
+        if (run->sliding.count) look_at_slides(run, run->t - nudge_at(run, run->t));
+        /* What comes out of a delay may jump, and throw the states off a surface, with no switch. */
+        if (switched || (run->sliding.count && nudge_at(run, run->t) > 0)) settle(run, 1);
         if (++steps > run->steps_before_check) check_stiffness(run);
         if (run->t < target) check_pace(run, steps);
     }

@@ -118,10 +118,13 @@ static void remember(rg_run *run)
         double s[8], *points = run->slopes;
         for (int j = 0; j < 8; j++)
             s[j] = span == run->length ? FIT_NODES[j] : (early - run->start + span * FIT_NODES[j]) / run->length;
-        states_at_each(run, model->tap_states, s, points);
+        states_at_each(run, listed_or_all(run, model->tap_states), s, points);
         for (int j = 0; j < 8; j++) {
             double t = early + span * FIT_NODES[j] - (j == 7 && open == 1 ? 4 * time_slack(late) : 0);
-            model->taps(run, t, points + j * model->states, values + j * model->delays);
+            if (run->sliding.count)
+                mean_of(run, model->taps, model->delays, t, points + j * model->states, values + j * model->delays, NULL);
+            else
+                model->taps(run, t, points + j * model->states, values + j * model->delays);
         }
         fitted[0] = early;
         fitted[1] = span;

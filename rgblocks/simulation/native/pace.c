@@ -36,12 +36,13 @@ static void check_stiffness(rg_run *run)
 {
     int states = run->model->states;
     double *here = run->next_x, *column = run->found, *moved = run->point;
-    run->model->rates(run, run->t, run->x, here);
+    rg_routine *rates = run->sliding.count ? mean_rates : run->model->rates;
+    rates(run, run->t, run->x, here);
     memcpy(moved, run->x, states * sizeof(double));
     for (int j = 0; j < states; j++) {
         double size = extent(run->span[2 * j], run->span[2 * j + 1], 1e-5), shift = 1e-7 * (size != 0 ? size : 1);
         moved[j] += shift;
-        run->model->rates(run, run->t, moved, column);
+        rates(run, run->t, moved, column);
         moved[j] = run->x[j];
         for (int i = 0; i < states; i++) column[i] = (column[i] - here[i]) / shift;
         if (!ask(run, RG_COLUMN, j)) return;

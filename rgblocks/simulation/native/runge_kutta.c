@@ -27,9 +27,13 @@ static INLINED void mix(double *restrict sum, const double *weights, const doubl
 
 static INLINED void stage(rg_run *run, int s, double h, double last, double *restrict slopes, double *restrict point)
 {
+    double t = STAGE_TIMES[s] == 1 ? last : run->t + STAGE_TIMES[s] * h;
     mix(point, STAGE_WEIGHTS[s], slopes, s);
     for (int i = 0; i < STATES; i++) point[i] = run->x[i] + h * point[i];
-    rates(run, STAGE_TIMES[s] == 1 ? last : run->t + STAGE_TIMES[s] * h, point, slopes + s * WIDTH);
+    if (SLIDES && run->sliding.count)
+        run->sliding_rates(run, t, point, slopes + s * WIDTH);
+    else
+        rates(run, t, point, slopes + s * WIDTH);
 }
 
 /* The error, as a share of the tolerance. Up to 1 the step's results are left in the run. */

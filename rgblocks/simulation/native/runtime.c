@@ -7,6 +7,8 @@
 
 #include "host.c"
 #include "dense.c"
+#include "sides.c"
+#include "sliding.c"
 #include "history.c"
 #include "extremes.c"
 #include "switches.c"
@@ -23,12 +25,37 @@ static void *take(const rg_run *run, size_t *used, size_t count)
     return run->work ? run->work + *used - count : NULL;
 }
 
+static void take_for_slides(rg_run *run, size_t *used)
+{
+    const rg_model *model = run->model;
+    const rg_surfaces *surfaces = model->surfaces;
+    rg_sliding *all = &run->sliding;
+    size_t most = surfaces->capacity, states = model->states, modes = model->modes;
+    double **vectors[] = {&all->before, &all->jump, &all->own, &all->other, &all->moved, &all->mean};
+    double **by_mode[] = {&all->tolerances, &all->was, &all->struck, &all->distances, &all->values};
+    for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++) *vectors[i] = take(run, used, states);
+    for (size_t i = 0; i < sizeof by_mode / sizeof *by_mode; i++) *by_mode[i] = take(run, used, modes);
+    all->slides = take(run, used, most * sizeof(rg_slide) / sizeof(double));
+    all->kept_slides = take(run, used, most * sizeof(rg_slide) / sizeof(double));
+    all->sides = take(run, used, (most + 1) * (model->slots + modes));
+    all->kicks = take(run, used, most * states);
+    all->changes = take(run, used, most * states);
+    all->columns = take(run, used, (most + 1) * most);
+    all->matrix = take(run, used, (most + 1) * most);
+    all->shares = take(run, used, most);
+    all->kept = take(run, used, model->slots);
+    all->latched = take(run, used, 2 * model->latches);
+    all->slopes = take(run, used, 4 * modes);
+    all->results = take(run, used, most * (surfaces->means + model->delays) + surfaces->column_count + model->watched);
+}
+
 /* It also shares out `work`, if that is set. */
 size_t rg_work_size(rg_run *run)
 {
     const rg_model *model = run->model;
     const rg_governing *governing = &run->governing;
     size_t used = 0, states = model->states, peaks = model->watched * sizeof(rg_peaks) / sizeof(double);
+    size_t guards = model->modes + (model->surfaces ? model->surfaces->capacity : 0);
     run->x = take(run, &used, states);
     run->d = take(run, &used, model->slots);
     run->before = take(run, &used, model->delays);
@@ -43,8 +70,9 @@ size_t rg_work_size(rg_run *run)
     run->slopes = take(run, &used, 20 * (states + 3));
     run->polynomials = take(run, &used, 8 * states);
     run->found = take(run, &used, states + model->modes + model->stops + 5 * model->features + 8 * model->delays + 10 * model->watched);
-    run->seen = take(run, &used, 4 * model->modes);
-    run->bends = take(run, &used, model->modes);
+    run->seen = take(run, &used, 4 * guards);
+    run->bends = take(run, &used, guards);
+    if (model->surfaces) take_for_slides(run, &used);
     run->strides = take(run, &used, model->features);
     run->noise = take(run, &used, model->watched);
     run->tracks = take(run, &used, model->delays * sizeof(rg_track) / sizeof(double));
@@ -63,6 +91,7 @@ void rg_start(rg_run *run)
     const rg_track empty = {.read = -1, .low = INFINITY, .high = -INFINITY, .noise = 1e-290};
     rg_work_size(run);
     run->past = rg_past;
+    run->sliding_rates = mean_rates;
     run->call = call_untraced;
     run->command = command;
     run->h = run->reach = run->window = run->limited_at = INFINITY;

@@ -29,6 +29,16 @@ typedef struct rg_run rg_run;
 typedef void rg_routine(rg_run *run, double t, const double *x, double *found);
 typedef int rg_host(int request); /* 0 stops the run */
 
+/* What it takes to follow sliding modes. `moving` lists the modes that read a state, and `columns`
+ * those of a row that `restated` gives before the watched ones. A latch's place is in (x, d). From
+ * `velocity` on, d holds a velocity of the states and of time, whether each `rooted` mode is at its
+ * kink, whether anything slides, the means of what `averaged` gives, and where the sides differ. */
+typedef struct {
+    int capacity, velocity, roots, means, column_count, watch_slides;
+    rg_routine *distances, *latched, *drifts, *bends, *averaged, *restated;
+    const int *states, *moving, *rooted, *columns, *latch_places;
+} rg_surfaces;
+
 /* One diagram's equations. Each list of states ends with -1. */
 typedef struct {
     int states, slots, modes, features, delays, logged, watched, watch_varies, latches, resets, stops;
@@ -37,6 +47,7 @@ typedef struct {
     const int *tap_states, *argument_states, *compared_states, *watch_states;
     const int *guards; /* for each mode: 0 unguarded, 1 a threshold, 2 a floor */
     const double *strides, *growths, *lags;
+    const rg_surfaces *surfaces; /* NULL if nothing can slide */
 } rg_model;
 
 /* Clock i ticks at (offsets[i] + k periods[i]) / per_second, all whole numbers, up to `last`.
@@ -77,6 +88,23 @@ typedef struct {
     double read, from, to, per_second, coefficients[8], next_jump, low, high, noise, last;
 } rg_track;
 
+/* The states keep to where `mode` compares `level`, holding its rate of this `order` at 0. The run's
+ * own d is on `side`, and `share` of the time is spent across. One that `strikes` is held by a
+ * latch. One that is not `free` is leaving. `place` says which of the run's sides is its own. */
+typedef struct {
+    int mode, side, order, strikes, free, place;
+    double level, tolerance, seen, share, push, authority;
+} rg_slide;
+
+/* The slides, and room to work. A side is a d and then whether each mode is tied; the first is a
+ * spare, whose ties are those of the run's own d. */
+typedef struct {
+    int count, has_tolerances;
+    rg_slide *slides, *kept_slides;
+    double *sides, *kicks, *changes, *columns, *matrix, *shares, *tolerances, *kept, *was, *struck;
+    double *before, *jump, *own, *other, *moved, *latched, *distances, *values, *slopes, *mean, *results;
+} rg_sliding;
+
 struct rg_run {
     /* Settings. */
     const rg_model *model;
@@ -101,6 +129,7 @@ struct rg_run {
     double (*past)(rg_run *run, int delay, double t);
     double (*call)(rg_run *run, int method, int element, int count, const double *arguments);
     double (*command)(rg_run *run, int element, const double *inputs);
+    rg_routine *sliding_rates;
     int subject, element, argument_count, limited, decided, work_done;
     const double *arguments;
     double answer, next_tick, *on, *due, *observed, *decision, *found, *point;
@@ -111,6 +140,8 @@ struct rg_run {
     double h, start, length, *next_x, *span, *slopes, *polynomials;
     double window, *bends, *seen, reach, *strides, *noise;
     double paced_from, steps_before_check, steps, mark, mark_time, mark_duration, mark_size;
+
+    rg_sliding sliding;
 
     /* The delays' history. */
     int piece_count, piece_capacity;

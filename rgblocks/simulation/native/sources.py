@@ -10,7 +10,19 @@ from numpy.typing import ArrayLike
 from scipy.integrate import DOP853
 
 from rgblocks.governors.c_law import design_header
-from rgblocks.simulation import dense, extremes, features, flow, history, motion, pace, switches
+from rgblocks.simulation import (
+    dense,
+    extremes,
+    features,
+    flow,
+    history,
+    motion,
+    pace,
+    sides,
+    sliding,
+    surfaces,
+    switches,
+)
 
 _CONSTANTS = {
     extremes: ("FINE_POINTS", "MAX_SPLITS", "MAX_ROUGH_PLACES"),
@@ -27,6 +39,9 @@ _CONSTANTS = {
         "RUNAWAY_SLOWING",
         "RUNAWAY_GROWTH",
     ),
+    sides: ("CANCELLED", "PARALLEL"),
+    sliding: ("SHARE_SLACK", "BOUNCES_A_STEP"),
+    surfaces: ("MAX_SLIDES",),
     switches: ("MAX_SWITCHES_AT_ONCE",),
 }
 

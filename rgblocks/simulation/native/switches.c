@@ -1,6 +1,9 @@
 /* Finding the first instant in a step at which a frozen comparison changes. */
 
-static double *frozen_modes(const rg_run *run) { return run->d + run->model->slots - run->model->modes; }
+static double *frozen_modes(const rg_run *run) { return run->d + first_mode(run); }
+
+/* What is looked at: each mode's comparison, then a guard for each slide. */
+static int guard_count(const rg_run *run) { return run->model->modes + run->sliding.count; }
 
 /* Whether a block stops the run, here or already. */
 static int stops_here(rg_run *run)
@@ -14,14 +17,17 @@ static int stops_here(rg_run *run)
 }
 
 /* Rewrite the latches and freeze the comparisons, after a tick or a switch. */
-static void settle(rg_run *run)
+static void settle(rg_run *run, int switched)
 {
     const rg_model *model = run->model;
     /* A jump of the states may undo the very condition that caused it. */
     if (model->resets && stops_here(run)) return;
-    if (model->latches) model->latch(run, run->t, run->x, run->found);
-    model->compared(run, run->t, run->x, run->seen);
-    model->decided(run, run->t, run->seen, frozen_modes(run));
+    if (model->surfaces) {
+        settle_slides(run, switched);
+    } else {
+        if (model->latches) model->latch(run, run->t, run->x, run->found);
+        read_modes(run, frozen_modes(run));
+    }
     stops_here(run);
 }
 
@@ -30,27 +36,30 @@ static int changed_mode(rg_run *run, double t, double *seen)
 {
     const rg_model *model = run->model;
     const double *frozen = frozen_modes(run), *now = run->found;
-    model->compared(run, t, states_at(run, model->compared_states, (t - run->start) / run->length), seen);
+    const double *x = states_at(run, listed_or_all(run, model->compared_states), (t - run->start) / run->length);
+    if (run->sliding.count) return changed_while_sliding(run, t, x, seen);
+    model->compared(run, t, x, seen);
     model->decided(run, t, seen, run->found);
     for (int i = 0; i < model->modes; i++)
-        if (now[i] != frozen[i] && !(isnan(now[i]) && isnan(frozen[i]))) return i;
+        if (differs(now[i], frozen[i])) return i;
     return -1;
 }
 
 static int could_hide_a_crossing(rg_run *run, int last_try)
 {
-    int modes = run->model->modes;
+    int modes = guard_count(run);
     for (int i = 0; i < modes; i++) {
         const double *seen = run->seen + i;
         double slopes[3], bend, nearest = INFINITY;
-        if (!run->model->guards[i]) continue;
+        int kind = i < run->model->modes ? run->model->guards[i] : 1;
+        if (!kind) continue;
         for (int j = 0; j < 3; j++) slopes[j] = (seen[(j + 1) * modes] - seen[j * modes]) / (LOOKS[j + 1] - LOOKS[j]);
         bend = larger(fabs(slopes[1] - slopes[0]) / (LOOKS[2] - LOOKS[0]),
                       fabs(slopes[2] - slopes[1]) / (LOOKS[3] - LOOKS[1]));
         if (!(bend > run->bends[i]) || 4 * bend < fabs(slopes[1])) continue;
         for (int j = 0; j < 4; j++) {
             double value = seen[j * modes];
-            nearest = smaller(nearest, fabs(run->model->guards[i] == 2 ? value - floor(value + 0.5) : value));
+            nearest = smaller(nearest, fabs(kind == 2 ? value - floor(value + 0.5) : value));
         }
         if (bend < 4 * nearest) continue;
         if (!last_try) return 1;
@@ -68,7 +77,7 @@ static int scan(rg_run *run, double end, double *early, double *late)
         double window = larger(shortest, run->window), stop = smaller(end, start + window), before = start;
         for (int j = 0; j < 4; j++) {
             double t = j < 3 ? start + LOOKS[j] * (stop - start) : stop;
-            if (changed_mode(run, t, run->seen + j * run->model->modes) >= 0) {
+            if (changed_mode(run, t, run->seen + j * guard_count(run)) >= 0) {
                 *early = before;
                 *late = t;
                 return 1;
