@@ -58,6 +58,8 @@ def assortment():
     late = lag >> d.add("delay", blocks.TransportDelay(0.13, initial=start))
     late >> d.add("relay", blocks.Relay(0.3, -0.3)) >> d.add("sum", blocks.Integrator())
     lag >> d.add("unit", blocks.UnitDelay(0.1, x0=start, offset=0.03))
+    speed, grip = d.add("speed", blocks.Integrator()), d.add("grip", blocks.CoulombFriction(1.0))
+    d.add("push", blocks.Ramp(2.0)) - (speed >> grip) >> speed
     d.add("stairs", blocks.Recorded([-1.0, 0.3, 0.555], [[1, 2], [3, 4], [5, 7]], hold=True))
     d.add("noise", blocks.Noise([1.0] * 6, 0.01, seed=2**40 + 5))
     d.add("corner", blocks.PolytopeDisturbance([[0, 0], [1, 0], [0, 2], [3, 3]], dt=0.01))
@@ -339,6 +341,7 @@ def test_a_stiff_plant_follows_its_closed_form(model, exported):
     slope = np.where(times < 0.33, 1 / 0.33, -2 / 0.67)
     exact = found["'left wheel'.y"] - slope / rate
     assert found["lag.y"][1:] == pytest.approx(exact[1:], abs=1e-10)
+    assert found["speed.y"] == pytest.approx(np.maximum(times - 0.5, 0) ** 2, abs=1e-8)
     assert found["delay.y"][-1] == pytest.approx(1 - 2 * (0.87 - 0.33) / 0.67, abs=1e-7)
 
 

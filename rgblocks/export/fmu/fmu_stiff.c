@@ -88,14 +88,19 @@ static double share_of_tolerance(const rg_run *run, const stiff_work *work, int 
     return sqrt(total / (each * ORDER));
 }
 
+static void rates_at(rg_run *run, double t, const double *x, double *found)
+{
+    (run->sliding.count ? run->sliding_rates : run->model->rates)(run, t, x, found);
+}
+
 static void linearise(rg_run *run, stiff_work *work)
 {
-    run->model->rates(run, run->t, run->x, work->slope);
+    rates_at(run, run->t, run->x, work->slope);
     memcpy(work->point, run->x, sizeof work->point);
     for (int j = 0; j < ORDER; j++) {
         double size = size_of_state(run, j, run->x[j], 1e-5), shift = 1e-7 * (size != 0 ? size : 1);
         work->point[j] += shift;
-        run->model->rates(run, run->t, work->point, work->slopes);
+        rates_at(run, run->t, work->point, work->slopes);
         work->point[j] = run->x[j];
         for (int i = 0; i < ORDER; i++) {
             double entry = (work->slopes[i] - work->slope[i]) / shift;
@@ -119,7 +124,7 @@ static int find_stages(rg_run *run, stiff_work *work, double h, double last)
         double earlier = moved;
         for (int s = 0; s < 3; s++) {
             for (int i = 0; i < ORDER; i++) work->point[i] = run->x[i] + work->changes[3 * i + s];
-            run->model->rates(run, s == 2 ? last : run->t + RADAU_TIMES[s] * h, work->point, work->slopes + s * ORDER);
+            rates_at(run, s == 2 ? last : run->t + RADAU_TIMES[s] * h, work->point, work->slopes + s * ORDER);
         }
         for (int a = 0; a < n; a++) {
             work->update[a] = -work->changes[a];
