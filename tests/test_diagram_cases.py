@@ -112,17 +112,9 @@ def test_a_linear_algebraic_loop_is_solved():
     assert_close(run_of(summed_loop(blocks.Gain(-2)))["total.y"], 1, 1e-15)
 
 
-@pytest.mark.parametrize(
-    ("block", "why"),
-    [
-        (blocks.Gain(1), "singular"),
-        (blocks.Polynomial([1, 0, 0]), "not linear"),
-        (blocks.Saturation(-1, 1), "not linear"),
-    ],
-)
-def test_other_algebraic_loops_are_refused_with_their_path(block, why):
-    with pytest.raises(rg.RgblocksError, match=f"back.y -> total.y -> .*back.y .*{why}"):
-        summed_loop(block).compile()
+def test_a_singular_algebraic_loop_is_refused_with_its_path():
+    with pytest.raises(rg.RgblocksError, match="back.y -> total.y -> back.y is singular"):
+        summed_loop(blocks.Gain(1)).compile()
 
 
 def test_an_unconnected_input_is_named():

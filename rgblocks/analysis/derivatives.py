@@ -11,6 +11,8 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
+from rgblocks.modeling import evaluation
+from rgblocks.modeling.algebraic import Root, body_of
 from rgblocks.modeling.evaluation import Call
 from rgblocks.modeling.expressions import Expr, External, Select, Symbol
 from rgblocks.modeling.operations import operation_of
@@ -32,6 +34,8 @@ def differentiate(expr: Expr, known: Mapping[Symbol, Dual], calls: Sequence[Call
     if isinstance(expr, Select):
         chosen = expr.args[1] if differentiate(expr.args[0], known, calls)[0] else expr.args[2]
         return differentiate(chosen, known, calls)
+    if isinstance(expr, Root):
+        return _through_loop(expr, [differentiate(a, known, calls) for a in expr.args[2:]])
     values, gradients = zip(*(differentiate(a, known, calls) for a in expr.args), strict=True)
     if isinstance(expr, External):
 
@@ -45,6 +49,20 @@ def differentiate(expr: Expr, known: Mapping[Symbol, Dual], calls: Sequence[Call
         return operation.value(*values), 0.0
     pairs = zip(operation.partials(*values), gradients, strict=True)
     return operation.value(*values), sum(partial * gradient for partial, gradient in pairs)
+
+
+def _through_loop(root: Expr, arguments: Sequence[Dual]) -> Dual:
+    """By the implicit function theorem."""
+    body, element, given = body_of(root), int(root.args[1]), [value for value, _ in arguments]
+    z = evaluation.solution(body, given)
+    known = dict(zip(body.arguments, arguments, strict=True))
+    known.update({unknown: (value, 0.0) for unknown, value in zip(body.unknowns, z, strict=True)})
+    for symbol, expr in body.steps:
+        known[symbol] = differentiate(expr, known, ())
+    gain = np.reshape(evaluation.expansion(body, given, z)[len(z) :], (len(z), len(z))).T
+    weights = np.linalg.inv(np.eye(len(z)) - gain)[element].tolist()
+    gradients = [differentiate(result, known, ())[1] for result in body.results]
+    return z[element], sum(w * gradient for w, gradient in zip(weights, gradients, strict=True))
 
 
 def _difference(function: Callable[..., float], at: Sequence[float], index: int) -> float:

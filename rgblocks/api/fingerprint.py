@@ -19,6 +19,7 @@ import numpy as np
 import sympy
 
 from rgblocks.api.siblings import PACKAGE
+from rgblocks.modeling.algebraic import LoopBody
 from rgblocks.modeling.block import Block
 from rgblocks.modeling.uncertain import UNNAMED
 
@@ -97,7 +98,7 @@ class _Walk:
             return sorted(map(self.digest, value))
         if type(value) is np.ndarray and not value.dtype.hasobject:
             return str(value.dtype), *value.shape, hashlib.sha256(value.tobytes()).digest()
-        if isinstance(value, sympy.Symbol | sympy.Number):
+        if isinstance(value, sympy.Symbol | sympy.Number | LoopBody):
             return [repr(value._hashable_content())]
         if isinstance(value, sympy.Basic):
             return list(value.args)

@@ -25,6 +25,7 @@ from rgblocks.compiler.algebra import (
     total,
 )
 from rgblocks.errors import ExtractionError
+from rgblocks.modeling.algebraic import Root, body_of
 from rgblocks.modeling.bounds import Bounds
 from rgblocks.modeling.clock import Clock
 from rgblocks.modeling.expressions import (
@@ -108,7 +109,17 @@ class DesignView:
         return sorted({e.block for e in [Equation(expr, owner), *used] if not _is_affine(e.expr)})
 
 
-def untraced_error(system: System, call: Expr) -> ExtractionError:
+# What a run can compute and no method can bound. Each method refuses it with `unprovable`.
+UNPROVABLE = External | Root
+
+
+def unprovable(system: System, call: Expr) -> ExtractionError:
+    if isinstance(call, Root):
+        return ExtractionError(
+            f"The algebraic loop {body_of(call).path} is not linear, so nothing can be proved"
+            " through it. Break it with a state, such as a fast lag, or move it out of the"
+            " governed loop."
+        )
     untraced = system.untraced[int(call.args[0])]
     return ExtractionError(
         f"{untraced.method} cannot be traced ({untraced.reason}), so the loop cannot be"
@@ -188,8 +199,8 @@ class Substitution:
             return self._of_symbol(expr)
         if not expr.args:
             return constant(float(expr))
-        if isinstance(expr, External):
-            raise untraced_error(self.view.system, expr)
+        if isinstance(expr, UNPROVABLE):
+            raise unprovable(self.view.system, expr)
         if isinstance(expr, Clip):
             return self._clipped(*expr.args)
         if isinstance(expr, Select):

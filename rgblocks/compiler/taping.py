@@ -14,11 +14,11 @@ import sympy
 from rgblocks.compiler.assembly import spread_of
 from rgblocks.compiler.hybrid import instants_of
 from rgblocks.compiler.nodes import Graph, Node, Value, as_remainder
-from rgblocks.compiler.substitution import DesignView, motion, untraced_error
+from rgblocks.compiler.substitution import UNPROVABLE, DesignView, motion, unprovable
 from rgblocks.errors import DiagramError, ExtractionError, SizeLimitError
 from rgblocks.modeling.bounds import Bounds
 from rgblocks.modeling.clock import Clock
-from rgblocks.modeling.expressions import TIME, Clip, Expr, External, Parameter, Symbol
+from rgblocks.modeling.expressions import TIME, Clip, Expr, Parameter, Symbol
 from rgblocks.modeling.governed_loop import sampling_clocks
 from rgblocks.modeling.system import System
 from rgblocks.sets.tube.tape import OPERATION, Kind, Sequence, Tape, TapeTick
@@ -116,8 +116,8 @@ class Taper:
             )
         if not expr.args:
             return self._graph.constant(float(expr))
-        if isinstance(expr, External):
-            raise untraced_error(system, expr)
+        if isinstance(expr, UNPROVABLE):
+            raise unprovable(system, expr)
         if isinstance(expr, Clip):
             inner = expr.args[0]
             source = system.equations.get(inner) if isinstance(inner, sympy.Symbol) else None

@@ -1,4 +1,4 @@
-"""Putting equations in dependency order, and solving the linear algebraic loops among them."""
+"""Putting equations in dependency order, and solving the algebraic loops among them."""
 
 from __future__ import annotations
 
@@ -11,9 +11,11 @@ import sympy
 from scipy.linalg import matrix_balance
 from sympy.polys.matrices import DomainMatrix
 
-from rgblocks.errors import DiagramError
+from rgblocks.errors import DiagramError, SizeLimitError
+from rgblocks.modeling.algebraic import Root, roots_of
 from rgblocks.modeling.evaluation import evaluate
 from rgblocks.modeling.expressions import (
+    Command,
     Expr,
     External,
     Opaque,
@@ -22,6 +24,7 @@ from rgblocks.modeling.expressions import (
     number,
     ordered_symbols,
 )
+from rgblocks.modeling.newton import MAX_UNKNOWNS
 from rgblocks.modeling.system import Equation
 
 _SINGULAR = "is singular: its gain is 1, so it has no single solution"
@@ -47,7 +50,8 @@ def in_dependency_order(
                 if len(loop) > 1 or graph.has_edge(loop[0], loop[0]):
                     cycle = [edge[0] for edge in nx.find_cycle(graph.subgraph(loop), loop[0])]
                     path = " -> ".join(names[symbol] for symbol in [*cycle, cycle[0]])
-                    equations.update(_solved({s: equations[s] for s in loop}, path))
+                    own = {symbol: equations[symbol] for symbol in loop}
+                    equations.update(_solved(own, graph.subgraph(loop), path))
 
 
 def _adjugate_and_determinant(matrix: sympy.Matrix) -> tuple[sympy.Matrix, Expr]:
@@ -71,7 +75,38 @@ def _adjugate_and_determinant(matrix: sympy.Matrix) -> tuple[sympy.Matrix, Expr]
     )
 
 
-def _solved(loop: Mapping[Symbol, Equation], path: str) -> dict[Symbol, Equation]:
+def _torn(loop: Mapping[Symbol, Equation], graph: nx.DiGraph, path: str) -> dict[Symbol, Equation]:
+    """Make unknowns of a few signals, from which the others follow by their own equations."""
+    rest, torn = nx.DiGraph(graph), list[Symbol]()
+
+    def merit(symbol: Symbol) -> tuple[bool, bool, int]:
+        # A run locates the switches of an equation only if that stays as it is written.
+        equation, paths = loop[symbol], rest.in_degree(symbol) * rest.out_degree(symbol)
+        return equation.clock is not None, not equation.expr.has(Opaque), paths
+
+    while not nx.is_directed_acyclic_graph(rest):
+        parts = nx.strongly_connected_components(rest)
+        cyclic = {s for part in parts for s in part if len(part) > 1 or rest.has_edge(s, s)}
+        torn.append(max(ordered_symbols(*cyclic), key=merit))
+        rest.remove_node(torn[-1])
+        if len(torn) > MAX_UNKNOWNS:
+            raise SizeLimitError(
+                f"The nonlinear algebraic loop {path} has over {MAX_UNKNOWNS} unknowns. Break it"
+                " with a state: a UnitDelay, an Integrator or a fast lag."
+            )
+    order = nx.lexicographical_topological_sort(rest, key=str)
+    roots = roots_of(path, {s: loop[s].expr for s in torn}, {s: loop[s].expr for s in order})
+    # Between ticks the continuous signals follow the held ones, so they keep their equations.
+    return {
+        symbol: dataclasses.replace(loop[symbol], expr=root)
+        for symbol, root in roots.items()
+        if loop[symbol].clock == loop[torn[0]].clock
+    }
+
+
+def _solved(
+    loop: Mapping[Symbol, Equation], graph: nx.DiGraph, path: str
+) -> dict[Symbol, Equation]:
     def refuse(why: str) -> DiagramError:
         return DiagramError(
             f"The algebraic loop {path} {why}. Break it with a state: a UnitDelay, an"
@@ -88,11 +123,15 @@ def _solved(loop: Mapping[Symbol, Equation], path: str) -> dict[Symbol, Equation
             "passes through code that cannot be traced. If an output() there does not read all"
             " of its inputs, list those that it does in the block's `feedthrough`"
         )
+    if right.has(Command):
+        raise refuse("passes through the governor")
+    if any(part.free_symbols & loop.keys() for part in right.atoms(Root)):
+        raise refuse("passes through another that is not linear")
     if any(part.free_symbols & loop.keys() for part in right.atoms(Opaque)):
-        raise refuse("is not linear")
+        return _torn(loop, graph, path)
     gain = right.jacobian(unknowns)
     if gain.free_symbols & loop.keys():
-        raise refuse("is not linear")
+        return _torn(loop, graph, path)
     rest = right.xreplace(dict.fromkeys(unknowns, sympy.S.Zero))
     matrix = sympy.eye(len(unknowns)) - gain
     if all(isinstance(symbol, Parameter) for symbol in matrix.free_symbols):

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import cast
 
 from rgblocks.errors import SimulationError
+from rgblocks.modeling.algebraic import NoSolutionError
 from rgblocks.modeling.evaluation import evaluate
 from rgblocks.modeling.expressions import TIME, Expr, Symbol
 from rgblocks.simulation.launch import Launch
@@ -19,6 +20,12 @@ _KEPT = "The error's .run holds what was logged."
 
 def explained(launch: Launch, failure: Failure) -> SimulationError:
     at, suspects = f"t = {failure.t:.6g} s", _Suspects(launch, failure)
+    if failure.cause in (Cause.STALLED, Cause.DIVERGED) and (path := suspects.unsolved_loop()):
+        return SimulationError(
+            f"The algebraic loop {path} has no solution at {at}, or none that can be found. Check"
+            f" its blocks, or break it with a state: a UnitDelay, an Integrator or a fast lag."
+            f" {_KEPT}"
+        )
     match failure.cause:
         case Cause.SLIDING:
             block = list(launch.schedule.modes.values())[failure.mode]
@@ -59,6 +66,13 @@ class _Suspects:
         self._launch, self._failure, self._schedule = launch, failure, launch.schedule
         self._system = launch.schedule.system
         self._here = {TIME: failure.t, **dict(zip(launch.schedule.x_index, failure.x, strict=True))}
+        self._unsolved: str | None = None
+
+    def unsolved_loop(self) -> str | None:
+        """The path of an algebraic loop, if that is what fails first."""
+        if self._schedule.loops:
+            self.first()
+        return self._unsolved
 
     def wild_signal(self) -> tuple[str, str]:
         """Of the signals that went wild together, the cause is first in dependency order."""
@@ -120,6 +134,7 @@ class _Suspects:
             try:
                 value = self._value(expr, values)
             except ARITHMETIC_ERRORS as error:
+                self._unsolved = error.path if isinstance(error, NoSolutionError) else None
                 return block, f"its equations cannot be evaluated ({error})"
             if symbol is not None:
                 values[symbol] = value

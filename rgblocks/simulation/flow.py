@@ -96,6 +96,8 @@ class Flow:
             self.t, self.x = end, x
             if self._schedule.is_dense:
                 self._observe(start, end - start, polynomials)
+            if self._schedule.loops:
+                self._functions.keep_guesses(self.t, self.d, self.x)
             steps += 1
             if steps > self._steps_before_check:
                 self._check_stiffness()

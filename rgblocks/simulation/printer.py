@@ -4,7 +4,16 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
-from rgblocks.modeling.expressions import Command, DelaySlope, Expr, External, Max, kink_conditions
+from rgblocks.modeling.algebraic import LoopBody, Root, body_of
+from rgblocks.modeling.expressions import (
+    Command,
+    DelaySlope,
+    Expr,
+    External,
+    Max,
+    kink_conditions,
+    number,
+)
 from rgblocks.modeling.operations import Operation, operation_of
 from rgblocks.simulation.schedule import Schedule
 
@@ -20,7 +29,22 @@ class Printer(ABC):
     def __init__(self, schedule: Schedule, *, frozen: bool = False, kinks: bool = True) -> None:
         self._known: dict[Expr, str] = dict(schedule.variables)
         self._known |= {mode: f"d[{schedule.d_index[mode]}]" for mode in schedule.modes if frozen}
-        self._kinks = frozen and kinks
+        self._kinks, self._schedule = frozen and kinks, schedule
+
+    def in_loop(self, body: LoopBody) -> tuple[list[tuple[str, str]], list[str]]:
+        """A loop's expansion as (name, value) pairs and results, from the arrays `a` and `z`."""
+        steps, results = body.expansion
+        self._known |= {symbol: symbol.name for symbol in steps}
+        self._known |= {symbol: f"a[{i}]" for i, symbol in enumerate(body.arguments)}
+        self._known |= {symbol: f"z[{i}]" for i, symbol in enumerate(body.unknowns)}
+        return [(symbol.name, self(expr)) for symbol, expr in steps.items()], [*map(self, results)]
+
+    def _solved(self, root: Expr) -> str:
+        schedule, body = self._schedule, body_of(root)
+        slots = [schedule.guesses.get((root.args[0], number(i))) for i in range(len(body.unknowns))]
+        guesses = ["0.0" if slot is None else f"d[{schedule.d_index[slot]}]" for slot in slots]
+        given = [*guesses, *map(self, root.args[2:])]
+        return self.root(schedule.loops.index(body), len(guesses), int(root.args[1]), given)
 
     def __call__(self, expr: Expr) -> str:
         if expr in self._known:
@@ -31,6 +55,8 @@ class Printer(ABC):
             return self.call(int(expr.args[0]), int(expr.args[1]), [*map(self, expr.args[2:])])
         if isinstance(expr, Command):
             return self.command(int(expr.args[0]), [*map(self, expr.args[1:])])
+        if isinstance(expr, Root):
+            return self._solved(expr)
         if isinstance(expr, DelaySlope):
             return self.slope(int(expr.args[0]), self(expr.args[1]))
         parts = [self(argument) for argument in expr.args]
@@ -63,6 +89,10 @@ class Printer(ABC):
 
     @abstractmethod
     def call(self, method: int, element: int, arguments: list[str]) -> str: ...
+
+    @abstractmethod
+    def root(self, loop: int, unknowns: int, element: int, given: list[str]) -> str:
+        """`given` holds a guess for each unknown, then the loop's arguments."""
 
     @abstractmethod
     def slope(self, delay: int, time: str) -> str: ...

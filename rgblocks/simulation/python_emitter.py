@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -12,6 +13,7 @@ import numpy as np
 
 from rgblocks.modeling.evaluation import Call
 from rgblocks.modeling.expressions import Symbol
+from rgblocks.modeling.newton import fixed_point
 from rgblocks.modeling.operations import operation_of
 from rgblocks.simulation.dense import Array
 from rgblocks.simulation.history import History
@@ -40,6 +42,7 @@ class Functions:
     tick: Callable[..., tuple[float, ...]]
     modes: Callable[..., tuple[list[float], list[float]]]
     latch: Callable[..., tuple[()]]
+    keep_guesses: Callable[..., tuple[()]]
     stops: Callable[..., tuple[float, ...]]
     taps: Callable[..., tuple[float, ...]]
     arguments: Callable[..., tuple[float, ...]]
@@ -85,9 +88,25 @@ class PythonProgram:
 
         past = history.past if history else None
         scope = {**SCALAR_NAMES, "call": call, "command": command, "past": past}
+
+        @functools.lru_cache(maxsize=8)
+        def solved(loop: int, count: int, given: tuple[float, ...]) -> list[float] | None:
+            arguments, expansion = given[count:], scope[f"loop{loop}"]
+            if not math.isfinite(sum(arguments)):
+                return None
+            guess = [z if math.isfinite(z) else 0.0 for z in given[:count]]
+            size = max(map(abs, arguments), default=0.0)
+            return fixed_point(functools.partial(expansion, arguments), guess, size)
+
+        def root(loop: int, count: int, element: int, *given: float) -> float:
+            found = solved(loop, count, tuple(map(float, given)))
+            return math.nan if found is None else found[element]
+
+        scope["root"] = root
         scope["past_slope"] = history.past_slope if history else None
         exec(self._code, scope)
         arrays = {**ARRAY_NAMES, "call": np.vectorize(call, otypes=[float])}
+        arrays["root"] = np.vectorize(root, otypes=[float])
         arrays["past"] = past and np.vectorize(past, otypes=[float])
         exec(self._watch_code, arrays)
         both: dict[str, Any] = defaultdict(lambda: None, {**scope, **arrays})
@@ -98,6 +117,10 @@ class PythonProgram:
         live, frozen = PythonPrinter(schedule), PythonPrinter(schedule, frozen=True)
         states = "".join(f", {live(symbol)}" for symbol in schedule.x_index)
         lines = []
+        for i, body in enumerate(schedule.loops):
+            steps, found = PythonPrinter(schedule).in_loop(body)
+            lines += [f"def loop{i}(a, z):", *(f"    {name} = {value}" for name, value in steps)]
+            lines.append(f"    return {', '.join(found)}")
         for header, routine in (
             (f"rates(t, d{states})", schedule.rates),
             ("taps(t, d, x)", schedule.taps),
@@ -109,6 +132,7 @@ class PythonProgram:
                 lines += self._function(f"live_{header}", routine, live)
         lines += self._function("arguments(t, d, x)", schedule.arguments, frozen)
         lines += self._function("latch(t, d, x)", schedule.latch, live)
+        lines += self._function("keep_guesses(t, d, x)", schedule.keep_guesses, live)
         lines += self._function("stops(t, d, x)", schedule.stops, live)
         lines += self._function("tick(t, d, x, on)", schedule.tick, live)
         lines += self._function("modes(t, d, x)", schedule.compared, live)

@@ -69,6 +69,9 @@ class PythonPrinter(Printer):
     def call(self, method: int, element: int, arguments: list[str]) -> str:
         return f"call({method}, {element}, {', '.join(arguments)})"
 
+    def root(self, loop: int, unknowns: int, element: int, given: list[str]) -> str:
+        return f"root({loop}, {unknowns}, {element}, {', '.join(given)})"
+
     def slope(self, delay: int, time: str) -> str:
         return f"past_slope({delay}, {time})"
 

@@ -11,6 +11,7 @@ from typing import cast
 
 import sympy
 
+from rgblocks.modeling.algebraic import Root, body_of
 from rgblocks.modeling.expressions import (
     TIME,
     Clip,
@@ -35,7 +36,8 @@ class Schedule:
 
     `modes` are the comparisons that can switch while time flows, each with its block. They are
     frozen during a step. `watched` are the constraints, then the design models' gaps.
-    `variables` are the symbols' names in generated code.
+    `variables` are the symbols' names in generated code. `loops` are the nonlinear algebraic ones;
+    `guesses` are the slots that keep their last solutions, by loop and element.
     """
 
     def __init__(self, system: System) -> None:
@@ -52,11 +54,16 @@ class Schedule:
         self.clocks = sorted(clock for clock in clocks if clock is not None)
         self._find_events()
         self.surfaces = surfaces = Surfaces(system, list(self.modes))
+        roots = {s: e.expr for s, e in system.equations.items() if isinstance(e.expr, Root)}
+        self.loops = list(dict.fromkeys(map(body_of, roots.values())))
+        self._guesses = {symbol: sympy.Symbol(f"guess of {symbol}") for symbol in roots}
+        self.guesses = {root.args[:2]: self._guesses[symbol] for symbol, root in roots.items()}
         slots = [
             *system.parameters.values(),
             *(state.symbol for state in system.states if state.derivative is None),
             *(symbol for symbol, equation in system.equations.items() if equation.clock),
             *(symbol for noise in system.noises for symbol in noise.symbols),
+            *self._guesses.values(),
             *surfaces.slots,
             *self.modes,
         ]
@@ -77,6 +84,8 @@ class Schedule:
         self.stops = self._between_ticks(stops, rewritten=surfaces.sampled)
         latches = [Assignment(s.symbol, s.latch) for s in self.latched if s.latch is not None]
         self.latch = self._between_ticks([], latches)
+        flowing = [Assignment(guess, s) for s, guess in self._guesses.items() if s in self._flowing]
+        self.keep_guesses = self._between_ticks([], flowing)
         self.tick = self._tick()
         self._lay_out_slides(latches)
         self.watch_varies = bool(
@@ -198,6 +207,7 @@ class Schedule:
             for state in system.states
             if state.update is not None and state.clock is not None
         ]
+        stores += [Assignment(guess, symbol) for symbol, guess in self._guesses.items()]
         needs = system.needed_by([*row, *system.equations, *(s.expr for s in stores)], True)
         if self.surfaces.averaged:
             needs.update(symbol for step in steps for symbol in step.expr.free_symbols)

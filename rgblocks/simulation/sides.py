@@ -12,6 +12,7 @@ from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field
 
 from rgblocks.modeling.expressions import Floor
+from rgblocks.modeling.newton import eliminated
 from rgblocks.simulation.python_emitter import Functions
 from rgblocks.simulation.schedule import Schedule
 
@@ -250,18 +251,4 @@ def _mixed(own: Vector, changes: Sequence[Vector], shares: Vector) -> list[float
 
 
 def _solved(matrix: Sequence[Vector], right: Vector) -> list[float]:
-    """By elimination. An unknown that the matrix leaves open is 0."""
-    rows, count = [[*row, value] for row, value in zip(matrix, right, strict=True)], len(right)
-    for k in range(count - 1):
-        best = max(range(k, count), key=[abs(row[k]) for row in rows].__getitem__)
-        rows[k], rows[best] = rows[best], rows[k]
-        for row in rows[k + 1 :]:
-            if row[k] and rows[k][k]:
-                factor = row[k] / rows[k][k]
-                row[:] = [a - factor * b for a, b in zip(row, rows[k], strict=True)]
-    found = [0.0] * count
-    for k in reversed(range(count)):
-        if rows[k][k]:
-            known = sum(rows[k][j] * found[j] for j in range(k + 1, count))
-            found[k] = (rows[k][count] - known) / rows[k][k]
-    return found
+    return eliminated([[*row, value] for row, value in zip(matrix, right, strict=True)])[0]

@@ -33,6 +33,9 @@ class CPrinter(Printer):
     def call(self, method: int, element: int, arguments: list[str]) -> str:
         return f"run->call(run, {method}, {element}, {len(arguments)}, {_literal(arguments)})"
 
+    def root(self, loop: int, unknowns: int, element: int, given: list[str]) -> str:
+        return f"loop_root(loop{loop}, {unknowns}, {element}, {len(given)}, {_literal(given)})"
+
     def slope(self, delay: int, time: str) -> str:
         return f"delayed_slope(run, {delay}, {time})"
 
@@ -54,6 +57,9 @@ def model_source(schedule: Schedule) -> str:
         body = [*_statements(schedule, routine, printer), *filter(None, [ending])]
         parts.append(_function(name, body))
 
+    if schedule.loops:
+        parts += ['#include "newton.h"', *(_loop(schedule, i) for i in range(len(schedule.loops)))]
+        add("keep_guesses", schedule.keep_guesses, live)
     for name, routine in (("rates", schedule.rates), ("taps", schedule.taps)):
         ending = ""
         if schedule.modes:
@@ -88,6 +94,14 @@ def model_source(schedule: Schedule) -> str:
 def _function(name: str, body: Iterable[str]) -> str:
     header = f"static inline void {name}(rg_run *run, double t, const double *x, double *found)"
     lines = ["double *d = run->d;", "(void)t, (void)x, (void)found;", *body]
+    return "\n".join([header, "{", *(f"    {line}" for line in lines), "}"])
+
+
+def _loop(schedule: Schedule, index: int) -> str:
+    steps, results = CPrinter(schedule).in_loop(schedule.loops[index])
+    lines = ["(void)a;", *(f"double {name} = {value};" for name, value in steps)]
+    lines += [f"found[{i}] = {result};" for i, result in enumerate(results)]
+    header = f"static void loop{index}(const double *a, const double *z, double *found)"
     return "\n".join([header, "{", *(f"    {line}" for line in lines), "}"])
 
 
@@ -156,6 +170,7 @@ def _description(schedule: Schedule) -> str:
         "stopping",
     ]
     names += ["live_watch"] if schedule.modes else []
+    names += ["keep_guesses"] if schedule.loops else []
     names += ["attempt"] if schedule.x_index else []
     lines = [
         f"static const double {k}[] = {_braced(map(number, v or [0]))};" for k, v in real.items()

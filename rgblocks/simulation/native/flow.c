@@ -61,6 +61,7 @@ static void flow_to(rg_run *run, double target)
         if (run->sliding.count) look_at_slides(run, run->t - nudge_at(run, run->t));
         /* What comes out of a delay may jump, and throw the states off a surface, with no switch. */
         if (switched || (run->sliding.count && nudge_at(run, run->t) > 0)) settle(run, 1);
+        if (model->keep_guesses) model->keep_guesses(run, run->t, run->x, run->found);
         if (++steps > run->steps_before_check) check_stiffness(run);
         if (run->t < target) check_pace(run, steps);
     }

@@ -57,31 +57,6 @@ static inline double delayed_slope(rg_run *run, int delay, double t)
     return slope * own->per_second;
 }
 
-/* Solve `count` rows of `count` + 1 numbers for their last column. An unknown left open is 0. */
-static inline void eliminate(double *rows, int count)
-{
-    int width = count + 1;
-    for (int k = 0; k < count - 1; k++) {
-        double *pivot = rows + k * width, *best = pivot;
-        for (int i = k + 1; i < count; i++)
-            if (fabs(rows[i * width + k]) > fabs(best[k])) best = rows + i * width;
-        for (int j = 0; j < width; j++) {
-            double value = best[j];
-            best[j] = pivot[j];
-            pivot[j] = value;
-        }
-        for (int i = k + 1; i < count && pivot[k] != 0; i++) {
-            double *row = rows + i * width, factor = row[k] / pivot[k];
-            for (int j = 0; j < width && factor != 0; j++) row[j] -= factor * pivot[j];
-        }
-    }
-    for (int k = count - 1; k >= 0; k--) {
-        double *row = rows + k * width, known = 0;
-        for (int j = k + 1; j < count; j++) known += row[j] * rows[j * width + count];
-        row[count] = row[k] != 0 ? (row[count] - known) / row[k] : 0;
-    }
-}
-
 static inline int any_missing(const double *values, int count)
 {
     double total = 0;

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "functions.h"
+#include "newton.h"
 
 #include "host.c"
 #include "dense.c"

@@ -43,6 +43,7 @@ typedef struct {
 typedef struct {
     int states, slots, modes, features, delays, logged, watched, watch_varies, latches, resets, stops;
     rg_routine *rates, *taps, *arguments, *compared, *decided, *watch, *live_watch, *latch, *tick, *stopping;
+    rg_routine *keep_guesses; /* NULL without a nonlinear algebraic loop */
     double (*attempt)(rg_run *run, double h, double last);
     const int *tap_states, *argument_states, *compared_states, *watch_states;
     const int *guards; /* for each mode: 0 unguarded, 1 a threshold, 2 a floor */

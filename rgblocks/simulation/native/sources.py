@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.integrate import DOP853
 
 from rgblocks.governors.c_law import design_header
+from rgblocks.modeling import newton
 from rgblocks.simulation import (
     dense,
     extremes,
@@ -30,6 +31,14 @@ _CONSTANTS = {
     flow: ("STEPS_BEFORE_CHECK",),
     history: ("MAX_PIECES", "PIECES_A_STEP"),
     motion: ("FAR", "ROUNDING"),
+    newton: (
+        "MAX_UNKNOWNS",
+        "NEWTON_STEPS",
+        "HALVINGS",
+        "FEW_HALVINGS",
+        "NEAREST_START",
+        "FURTHEST_START",
+    ),
     pace: (
         "DIVERGED",
         "MAX_STEPS",
