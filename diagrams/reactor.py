@@ -1,4 +1,4 @@
-"""An exothermic stirred tank with uncertain heat transfer, under a PI. Time is in minutes."""
+"""An exothermic tank with uncertain heat transfer, under a PI. Read its seconds as minutes."""
 
 from __future__ import annotations
 

@@ -14,7 +14,7 @@ from rgblocks import blocks
 
 # Files whose docstrings are still to be written.
 PENDING = """
-    analysis.verification api.loading api.model api.sweep api.table blocks.recorded
+    analysis.verification api.model
     governors.base governors.command governors.prediction governors.scalar
 """.split()  # noqa: SIM905
 
@@ -68,6 +68,8 @@ def faults(entry):
                 yield f"{name} has no default"
         elif not says_default or not is_stated(argument.default, rest):
             yield f"{name} must say: Default {argument.default!r}"
+        if re.search(r"\b(column|variable)\b", listed[name]):
+            continue  # the name of a quantity in a file, as in from_csv(time="t")
         for names, unit in UNITS.items():
             if re.fullmatch(names, name) and not re.search(unit, listed[name]):
                 yield f"{name} names no unit"

@@ -52,7 +52,7 @@ def directive(entry: Entry) -> str:
     if dataclasses.is_dataclass(entry.value) and entry in results():
         fields = [f"``{field.name}``" for field in dataclasses.fields(entry.value)]
         lines.append(f"   :Fields: {', '.join(fields)}\n")
-    for member in members(entry):
+    for member in sorted(members(entry), key=lambda member: member.is_called):
         kind = "automethod" if member.is_called else "autoproperty"
         lines.append(f"   .. {kind}:: {member.name.rpartition('.')[2]}\n")
     return "\n".join(lines)
