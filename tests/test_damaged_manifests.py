@@ -65,9 +65,9 @@ def may_pass(path, wrong):
     return wrong is MISSING or bool(free & set(path))
 
 
-def lag():
+def lag(decay=0.5):
     d = rg.Diagram("lag")
-    v = d.add("r", blocks.Constant(2.0)) >> d.add("gov", blocks.ReferenceGovernor(0.5, dt=0.1))
+    v = d.add("r", blocks.Constant(2.0)) >> d.add("gov", blocks.ReferenceGovernor(decay, dt=0.1))
     d.constrain("level", v >> d.add("plant", blocks.StateSpace(-9, 9, 1)), -1, 1)
     return d
 
@@ -143,7 +143,7 @@ def test_every_field_of_a_model(model, tmp_path):
 @pytest.mark.skipif(not EVERY, reason="set RGBLOCKS_EVERY_FIELD=1")
 @pytest.mark.parametrize("method", ["hull", "predictive"])
 def test_every_field_of_a_hull_set_and_an_atlas(method, tmp_path):
-    check_every_field_of(lag().compile(method=method), tmp_path / "model.npz", stride=1)
+    check_every_field_of(lag(1.0).compile(method=method), tmp_path / "model.npz", stride=1)
 
 
 @pytest.mark.parametrize(
@@ -156,6 +156,23 @@ def test_a_model_cannot_lose_what_narrows_its_guarantee(model, tmp_path, path, w
     (tmp_path / "m.npz").write_bytes(with_header(arrays, header))
     with pytest.raises(errors.FileError, match="damaged"):
         rg.load_model(tmp_path / "m.npz")
+
+
+@pytest.mark.parametrize("name", ["target", "signature/0", "roaming/frame"])
+@pytest.mark.parametrize("wrong", [np.array(["x"]), np.array(1.0)])
+def test_a_models_array_of_another_kind_is_refused(model, tmp_path, name, wrong):
+    arrays = read_npz(model.save(tmp_path / "m.npz").read_bytes())
+    (tmp_path / "m.npz").write_bytes(npz_bytes({**arrays, name: wrong}))
+    with pytest.raises(errors.FileError):
+        rg.load_model(tmp_path / "m.npz")
+
+
+def test_a_constraint_on_a_mistyped_block_is_named(run_folder):
+    manifest = run_folder / "manifest.json"
+    path = ("diagram", "constraints", "travel", "term", "term", 1, "port", 0)
+    manifest.write_text(json.dumps(changed(json.loads(manifest.read_text()), path, "plnt")))
+    with pytest.raises(errors.FileError, match="no block 'plnt'"):
+        rg.replay(run_folder)
 
 
 def test_every_field_of_a_sweep(model, tmp_path):

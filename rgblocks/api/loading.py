@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from rgblocks import blocks
 from rgblocks.api.cautions import caution, with_claims_tried
@@ -19,6 +20,17 @@ from rgblocks.export.model_file import read_model, restored
 from rgblocks.export.run_folder import read_run
 from rgblocks.export.stored import reading
 from rgblocks.modeling.block import Block
+from rgblocks.modeling.diagram import BlockGraph
+from rgblocks.modeling.signals import ports_in
+
+
+class _CheckingRebuilder(Rebuilder):
+    def diagram(self, data: Mapping[str, Any], prefix: str = "") -> BlockGraph:
+        built = super().diagram(data, prefix)
+        for limit in built.constraints.values():
+            for port in ports_in(limit.term):
+                built[port.block][port.port]  # refuses a name that is not there
+        return built
 
 
 def rebuilder_for(code: PathLike | None = None) -> Rebuilder:
@@ -26,7 +38,7 @@ def rebuilder_for(code: PathLike | None = None) -> Rebuilder:
     library = {
         n: kind for n, kind in found.items() if isinstance(kind, type) and issubclass(kind, Block)
     }
-    return Rebuilder(Diagram, library, None if code is None else vars(load_file(code)))
+    return _CheckingRebuilder(Diagram, library, None if code is None else vars(load_file(code)))
 
 
 def load_run(path: PathLike) -> Run:

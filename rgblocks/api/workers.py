@@ -72,7 +72,7 @@ def _local_pool(count: int) -> Iterator[futures.Executor]:
     import loky
 
     lifeline, held_here = multiprocessing.Pipe(duplex=False)
-    with lifeline, held_here, _exiting_on_sigterm():
+    with lifeline, held_here, _handling(signal.SIGTERM, signal.SIG_DFL, _exit):
         pool = loky.ProcessPoolExecutor(count, initializer=_follow, initargs=(lifeline,))
         try:
             with _interrupts_held():
@@ -97,7 +97,7 @@ def _follow(lifeline: Connection) -> None:
 
 @contextlib.contextmanager
 def _interrupts_held() -> Iterator[None]:
-    """Ctrl-C takes effect afterwards. Workers inherit the mask, which covers their start-up."""
+    """Signals take effect afterwards. Workers inherit the mask, which covers their start-up."""
     if sys.platform == "win32":
         yield
         return
@@ -105,19 +105,26 @@ def _interrupts_held() -> Iterator[None]:
 
     resource_tracker.ensure_running()  # starting it would lift the mask
     caught: list[int] = []
-    with _handling(signal.SIGINT, signal.default_int_handler, lambda n, _: caught.append(n)):
+
+    def note(number: int, _: FrameType | None) -> None:
+        caught.append(number)
+
+    with (
+        _handling(signal.SIGINT, signal.default_int_handler, note),
+        _handling(signal.SIGTERM, _exit, note),
+    ):
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         try:
             yield
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-    if caught:
-        raise KeyboardInterrupt
+    for number in caught:
+        signal.raise_signal(number)
 
 
-def _exiting_on_sigterm() -> contextlib.AbstractContextManager[None]:
-    """So that the pool is shut down, and leaves no semaphores behind."""
-    return _handling(signal.SIGTERM, signal.SIG_DFL, lambda number, _: sys.exit(128 + number))
+def _exit(number: int, _: FrameType | None) -> None:
+    """Unlike a plain SIGTERM, this shuts the pool down and leaves no semaphores behind."""
+    sys.exit(128 + number)
 
 
 @contextlib.contextmanager

@@ -144,6 +144,15 @@ def _require_whole(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None
         later = ["reading", "caveats"]
         needed += later if header["format_version"] > 1 or header.keys() & later else []
         require_shape(header, dict.fromkeys(needed, object))
+    for name in arrays.keys() - {"states", "inputs"}:
+        if arrays[name].dtype.kind not in "biuf":
+            raise ValueError(f"its array {name!r} holds no numbers")
+    if (
+        "target" in arrays
+        and "inputs" in arrays
+        and arrays["target"].shape != arrays["inputs"].shape
+    ):
+        raise ValueError("its 'target' does not have a value for each input")
     listed = {f"signature/{i}" for i in range(len(header.get("signature", [])))}
     for name, about in header.get("sets", {}).items():
         listed |= {f"{name}/block{i}" for i in range(min(about["blocks"], len(arrays)))}

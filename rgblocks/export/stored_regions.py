@@ -54,6 +54,8 @@ def stored_region(name: str, about: Mapping[str, Any], arrays: Mapping[str, Any]
 
 def _block(fields: dict[str, Any]) -> Rows:
     if "lines" in fields:
+        if fields["radii"].shape != fields["lines"].shape[1:]:
+            raise ValueError("a set's 'radii' do not fit its 'lines'")
         return HullRows(**fields)
     exponents, folded = fields.pop("exponents"), fields.pop("folded", False)
     count = exponents.shape[1]
