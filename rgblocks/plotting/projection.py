@@ -54,7 +54,7 @@ class Projection:
             seeds = np.vstack([seeds, region.landmarks[:: 1 + len(region.landmarks) // 20]])
             self._reach = BlindReacher(region, shown, axes, sizes, effort).reach
         else:
-            self._reach = Reacher(region, shown, axes, sizes).reach
+            self._reach = Reacher(region, shown, axes, sizes, effort).reach
         self._seeds = seeds[self._is_shown(seeds) & self._inside(seeds)]
         self._mesh = round(effort * (3 if self._is_blind else 40))
         self.columns: list[Column] = []

@@ -23,13 +23,14 @@ class Reacher:
     """The two rows of `shown` give a point's place in the picture, whose sides are `sizes`.
 
     Each row of `axes` is a move by 1 along its own axis and by 0 along the other. A move UP keeps
-    its place across; one ACROSS may also go up or down.
+    its place across; one ACROSS may also go up or down. `effort` scales the number of trials.
     """
 
     region: Region
     shown: Array
     axes: Array
     sizes: Array
+    effort: float
 
     def reach(self, start: Array, axis: int, goal: float, anchor: Array | None = None) -> Array:
         """A point of the region that is no further from `goal` than `start`, which is in it.
@@ -37,7 +38,7 @@ class Reacher:
         `anchor` is one that the same moves can reach, and that is likely to be well inside.
         """
         point, along, share = start, self.shown[axis], 1.0
-        for _ in range(6 if axis == UP else 20):
+        for _ in range(round(1 + 5 * self.effort if axis == UP else 4 + 16 * self.effort)):
             lacking = goal - along @ point
             if abs(lacking) < 1e-6 * self.sizes[axis]:
                 break
@@ -77,13 +78,9 @@ class Reacher:
 
 @dataclass(frozen=True, eq=False)
 class BlindReacher(Reacher):
-    """For a set without rows, where each point costs a proof: seeded trial and error.
-
-    `effort` is the share of the usual number of trials that it makes.
-    """
+    """For a set without rows, where each point costs a proof: seeded trial and error."""
 
     region: JudgedRegion
-    effort: float
 
     def reach(self, start: Array, axis: int, goal: float, anchor: Array | None = None) -> Array:
         along, point = self.shown[axis], start

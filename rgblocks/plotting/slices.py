@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
 
@@ -52,7 +53,7 @@ def slice_figure(
     names = coordinates.names
     if len(names) < 2:
         raise InputError(f"The set has only the coordinate {names[0]}. Ask model.moas about it.")
-    if not (x or y or at) and (len(states) > 2 or any(map(_is_unlogged, states))):
+    if not (x or y or at):
         x, y = _telling_states(compiled)
     x = x or next(name for name in names if name != y)
     y = y or next(name for name in names if name != x)
@@ -86,25 +87,26 @@ def slice_figure(
     return figure
 
 
-def _is_unlogged(state: str) -> bool:
-    """No run can be drawn on the state of a design model."""
-    return ".model." in state
+def _telling_states(compiled: Compiled) -> tuple[str, str] | tuple[None, None]:
+    """A limited state that follows the reference, and its neighbour in the dynamics.
 
-
-def _telling_states(compiled: Compiled) -> tuple[str, str]:
-    """The state that follows the reference most nearly, and its neighbour in the dynamics."""
+    Only logged states count, since no run could be drawn on those of a design model.
+    """
     loop, gain = compiled.loop, compiled.certificate.design.rest[0][:, 0]
-    hidden = [_is_unlogged(name) for name in loop.states]
-    if hidden.count(False) < 2:
-        return loop.states[hidden.index(min(hidden))], loop.inputs[0]
-    logged = [i for i in range(len(gain)) if not hidden[i]]
+    names = [re.sub(r"\[\d+\]$", "", name.replace(HELD, "")) for name in loop.states]
+    logged = [i for i, name in enumerate(names) if name in compiled.system.signals and ".model." not in name]
+    if not logged or len(logged) == len(names) <= 2:
+        return None, None
+    if len(logged) == 1:
+        return loop.states[logged[0]], loop.inputs[0]
+    limited = [i for i in logged if any(limit.outputs[:, 1 + i].any() for limit in loop.limits)]
     misses = np.where(gain == 0, np.inf, np.abs(gain - 1).round(6))
-    first = logged[int(misses[logged].argmin())]
+    first = (limited or logged)[int(misses[limited or logged].argmin())]
     block, drives = loop.states[first].rpartition(".")[0], loop.segments[0].flow[1 + first, 1:]
     others = [i for i in logged if i != first]
     kin = [i for i in others if loop.states[i].rpartition(".")[0] == block]
     kin.sort(key=lambda i: abs(i - first))
-    second = [*kin, *(i for i in others if drives[i]), *others][0]
+    second = [*kin, *(i for i in others if drives[i] or i in limited), *others][0]
     return loop.states[first], loop.states[second]
 
 
@@ -151,7 +153,7 @@ def _draw_projection(
     panel.add_patch(PathPatch(path, facecolor=colour(0), lw=0, alpha=0.3, label=label))
     for ring in rings:
         panel.plot(*ring.T, color=colour(0), lw=0.9)
-    notes = [f"For some value of {others}."] if others else []
+    notes = [f"For some value of {others}".removesuffix(".") + "."] if others else []
     notes += ["It goes on past the frame."] if projection.cut_off().any() else []
     panel.update_datalim(trail)
     panel.autoscale_view()
@@ -174,10 +176,12 @@ def _effort(certificate: Certificate) -> float:
     """Less where a point costs more to try, so that a report stays quick."""
     design, prover = certificate.design, certificate.sets.prover
     if prover is None:
-        share = math.sqrt(_USUAL_NUMBERS / max(len(design.region) * len(design.region.origin), 1))
+        # A QP's work grows faster than its unknowns, and so does the number of QPs.
+        size = len(design.region.origin)
+        share = math.sqrt(_USUAL_NUMBERS / max(len(design.region) * max(size, size**3 / 25), 1))
     else:
         share = _USUAL_BUDGET / prover.atlas.budget
-    return min(max(share, 0.25), 1.0)
+    return min(max(share, 0.1 if len(design.A) > 15 else 0.25), 1.0)
 
 
 def _ring(rows: Array) -> Array:
