@@ -94,7 +94,11 @@ def _telling_states(compiled: Compiled) -> tuple[str, str] | tuple[None, None]:
     """
     loop, gain = compiled.loop, compiled.certificate.design.rest[0][:, 0]
     names = [re.sub(r"\[\d+\]$", "", name.replace(HELD, "")) for name in loop.states]
-    logged = [i for i, name in enumerate(names) if name in compiled.system.signals and ".model." not in name]
+    logged = [
+        i
+        for i, name in enumerate(names)
+        if name in compiled.system.signals and ".model." not in name
+    ]
     if not logged or len(logged) == len(names) <= 2:
         return None, None
     if len(logged) == 1:
