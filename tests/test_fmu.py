@@ -60,6 +60,9 @@ def assortment():
     lag >> d.add("unit", blocks.UnitDelay(0.1, x0=start, offset=0.03))
     speed, grip = d.add("speed", blocks.Integrator()), d.add("grip", blocks.CoulombFriction(1.0))
     d.add("push", blocks.Ramp(2.0)) - (speed >> grip) >> speed
+    error = d.add("error", blocks.Sum("+-"))
+    table >> error.u1
+    error >> d.add("back", blocks.Function(np.exp)) >> error.u2
     d.add("stairs", blocks.Recorded([-1.0, 0.3, 0.555], [[1, 2], [3, 4], [5, 7]], hold=True))
     d.add("noise", blocks.Noise([1.0] * 6, 0.01, seed=2**40 + 5))
     d.add("corner", blocks.PolytopeDisturbance([[0, 0], [1, 0], [0, 2], [3, 3]], dt=0.01))

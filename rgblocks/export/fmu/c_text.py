@@ -34,7 +34,7 @@ def table(kind: str, name: str, rows: Iterable[str]) -> str:
 
 
 def function(header: str, body: Iterable[str]) -> str:
-    return "\n".join([f"static void {header}", "{", *(f"    {line}" for line in body), "}"])
+    return "\n".join([header, "{", *(f"    {line}" for line in body), "}"])
 
 
 def tick_times(period: Fraction, offset: Fraction = Fraction(0)) -> str:

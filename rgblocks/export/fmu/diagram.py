@@ -26,7 +26,7 @@ from rgblocks.simulation.timing import Timing
 
 _STEP_WITHOUT_A_CLOCK = 0.01
 _UNITS = {
-    "unit_model.c": '#include "model.c"',
+    "unit_model.c": '#include "model.c"\n#include "fmu_start.c"',
     "unit_runtime.c": """#include "runtime.h"
 
 int rg_serve(rg_run *run, int request);
@@ -61,13 +61,13 @@ def diagram_contents(compiled: Compiled) -> Contents:
         *recordings,
         *disturbance_tables(schedule, variables.references),
         *_description(compiled, schedule, scenario),
-        start_function(schedule, variables.references),
-        c_text.function("copy_pointers(rg_run *to, const rg_run *from)", copies),
+        c_text.function("static void copy_pointers(rg_run *to, const rg_run *from)", copies),
     ]
     files = {
         **shared_files(),
         **(governor_files(compiled) if system.governor else {}),
         "model.c": model_source(schedule),
+        "fmu_start.c": start_function(schedule, variables.references),
         "fmu_ziggurats.h": ziggurats(),
         "fmu_diagram.h": "\n\n".join(data) + "\n",
     }
@@ -120,7 +120,7 @@ def _description(compiled: Compiled, schedule: Schedule, scenario: Scenario) -> 
         fields |= {f"governing.{key}": size for key, size in sizes.items()}
         fields |= {f"governing.{key}": key for key in tables}
     settings = (f"run->{name} = {value};" for name, value in fields.items())
-    return [*arrays, c_text.function("describe_diagram(rg_run *run)", settings)]
+    return [*arrays, c_text.function("static void describe_diagram(rg_run *run)", settings)]
 
 
 def _pointers(struct: Any) -> Iterator[str]:

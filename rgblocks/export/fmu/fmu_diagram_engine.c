@@ -17,6 +17,7 @@ typedef struct {
 } disturbance;
 
 extern const rg_model rg_diagram;
+void rg_set_start(rg_run *run, const double *values);
 
 #include "fmu_diagram.h"
 #if REFERENCES
@@ -70,7 +71,7 @@ static void start_run(instance *fmu)
     now->run.rtol = larger(1e-13, smaller(now->run.rtol, fmu->at.tolerance));
     now->run.work = (double *)(now + 1);
     rg_work_size(&now->run);
-    set_start(&now->run, fmu->at.values);
+    rg_set_start(&now->run, fmu->at.values);
     for (int i = 0; i < DISTURBANCES; i++) {
         const disturbance *source = disturbances + i;
         own->disturbances[i] = (rg_disturbance){
