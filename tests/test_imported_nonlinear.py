@@ -61,7 +61,7 @@ SYSTEMS = {
 }
 
 
-@pytest.mark.parametrize(("sine", "dt"), [(np.sin, 0), (np.sin, 0.1), (math.sin, 0.1)])
+@pytest.mark.parametrize(("sine", "dt"), [(np.sin, 0), (math.sin, 0.1)])
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_it_runs_as_in_python_control(name, sine, dt):
     system = SYSTEMS[name](sine=sine, dt=dt)

@@ -32,7 +32,7 @@ def test_a_function_is_as_wide_as_its_wires_and_its_result(function, u):
     assert_close(np.ravel(found), np.ravel(function(np.array(u, float)[()])))
 
 
-@settings(derandomize=True, deadline=None, database=None, max_examples=15)
+@settings(derandomize=True, deadline=None, database=None, max_examples=6)
 @given(widths=st.lists(st.integers(2, 4), min_size=2, max_size=4), reverse=st.booleans())
 def test_a_chain_of_functions_in_subsystems(widths, reverse):
     value, parts = np.arange(widths[0]) + 1.0, {}

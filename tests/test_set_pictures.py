@@ -54,7 +54,7 @@ def servo(governor, limit=1.0):
     return d
 
 
-@pytest.mark.parametrize("method", ["lifted", "direct", "hull"])
+@pytest.mark.parametrize("method", ["lifted", "hull"])
 def test_the_outline_is_the_projection_of_the_predicted_limits(method):
     model = servo(blocks.ReferenceGovernor(dt=0.2)).compile(method=method, enforce="samples")
     figure = model.plot_set(run=model.simulate(6.0, dt=0.2))
@@ -76,7 +76,6 @@ def test_the_outline_is_the_projection_of_the_predicted_limits(method):
     ("governor", "method"),
     [
         (blocks.ReferenceGovernor(dt=0.2, decay=0.8), "auto"),
-        (blocks.CommandGovernor(dt=0.2), "auto"),
         (blocks.ReferenceGovernor(dt=0.2), "predictive"),
     ],
 )

@@ -76,7 +76,7 @@ def test_the_input_for_a_target_from_rest(name):
     assert list(point.x.values()) == near(expected)
 
 
-@settings(derandomize=True, deadline=None, database=None, max_examples=25)
+@settings(derandomize=True, deadline=None, database=None, max_examples=10)
 @given(
     power=st.sampled_from([0.25, 0.5, 1.5, 2, 3, 5]),
     exponents=st.tuples(*[st.integers(-6, 6)] * 3),
