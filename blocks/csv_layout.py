@@ -18,6 +18,7 @@ from rgblocks.blocks.headings import (
     names_the_time,
     seconds_in,
 )
+from rgblocks.blocks.timestamps import is_timestamp
 from rgblocks.errors import FileError
 
 NAME_THE_HEADER = "Give the line of the names with header="
@@ -63,7 +64,7 @@ def table_layout(lines: list[Row], delimiter: str, header: int | None) -> Layout
         raise FileError(f"it has no rows of numbers below line {header}. {NAME_THE_HEADER}.")
     alike = [i for i, found in enumerate(likeness) if found == best]
     width = Counter(len(rows[i].cells) for i in alike).most_common(1)[0][0]
-    finder = _Finder(delimiter, width, header)
+    finder = _Finder(delimiter, width, header, is_timestamp(rows[alike[-1]].cells[0]))
     full = next((i for i in alike if finder.is_full(rows[i].cells)), alike[0])
     first = finder.first_of_data(rows, full)
     above = [row for row in lines if row.line < rows[first].line]
@@ -92,7 +93,8 @@ def _states_the_unit(cells: list[str]) -> bool:
 def _is_key(cells: list[str]) -> bool:
     """Whether the row is plainly a setting: a key and its value."""
     marked = [cell.endswith((":", "=")) for cell in cells]
-    return (marked[0] and not all(marked)) or _states_the_unit(cells)
+    keyed = marked[0] and not all(marked) and not names_the_time(cells[0], Evidence.NAME)
+    return keyed or _states_the_unit(cells)
 
 
 def _starts_with_a_word(cells: list[str]) -> bool:
@@ -110,6 +112,7 @@ class _Finder:
     delimiter: str
     width: int
     header: int | None
+    starts_with_timestamps: bool
 
     def is_full(self, cells: list[str]) -> bool:
         return len(cells) == self.width and not self._is_words(cells)
@@ -117,6 +120,8 @@ class _Finder:
     def _is_words(self, cells: list[str]) -> bool:
         """Whether the row could be names or units. Channels may be numbered, and a unit be 1."""
         values = {cell for cell in cells if is_value(cell)}
+        if len(cells) == 1 and is_timestamp(cells[0]):
+            return not self.starts_with_timestamps
         if not values:
             return (
                 is_comment(cells) or not all(map(is_missing, cells)) or set("".join(cells)) == {"-"}
@@ -213,7 +218,9 @@ class _Finder:
 
     def refuse_lost_rows(self, rows: list[Row], first: int, headers: Mapping[int, object]) -> None:
         """Refuse to pass over what may be data or names, or to take names for data."""
-        numbered = [row for row in rows[:first] if is_value(row.cells[0])]
+        numbered = [
+            row for row in rows[:first] if is_value(row.cells[0]) and not self._is_words(row.cells)
+        ]
         tabled = [row for row in numbered if likeness_to_data(row.cells) == 3]
         for line, _ in tabled[: len(tabled) - 1] if headers else numbered:
             raise FileError(

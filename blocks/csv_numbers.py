@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rgblocks.blocks.headings import clean
-from rgblocks.blocks.timestamps import CellError, is_timestamp
+from rgblocks.blocks.timestamps import WRITE_ISO, CellError, is_timestamp
 from rgblocks.errors import FileError
 
 _NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)?")
@@ -63,6 +63,8 @@ class NumberStyle:
         if is_missing(cell):
             what = f"{cell!r} marks a missing value" if cell else "no value"
             raise CellError(row, f"{what}. Fill it in, remove the row, {others}")
+        if not is_timestamp(cell) and re.search(r"\d:\d\d", cell):
+            raise CellError(row, f"{cell!r} is a time of an unknown form. {WRITE_ISO}")
         if is_timestamp(cell):
             raise CellError(row, f"{cell!r} is a date or a time among numbers. Mend it, {others}")
         if is_number(cell) and self._other in cell:

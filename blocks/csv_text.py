@@ -182,11 +182,25 @@ def likeness_to_data(cells: list[str]) -> int:
     return 3 if is_value(next(filter(None, cells))) else 2
 
 
+def _spaces_are_text(lines: list[str], sample: list[str]) -> bool:
+    """As in a date of an unknown form, whose pieces must not pass for columns."""
+    if not sample or not (marks := set(sample[-1]) & set(",;\t|")):
+        return False
+    names = [line for line in lines if line.strip() and not re.search(r"\d|^#", line)][-1:]
+    return bool(re.search(r"[A-Za-z]{3}.* \d\d?:\d\d", sample[-1])) or any(
+        line.count(mark) == sample[-1].count(mark) and line.count(" ") < sample[-1].count(" ")
+        for line in names
+        for mark in marks
+    )
+
+
 def find_delimiter(lines: list[str]) -> str:
     """The first that splits most rows of data. A comma may be a decimal mark, so it comes late."""
     sample = [line[:2000] for line in lines if re.search(r"\d", line) and line[0] != "#"][-100:]
     likeness: dict[str, list[int]] = {}
     for delimiter in ";\t|, ":
+        if delimiter == " " and _spaces_are_text(lines, sample):
+            continue
         rows = (row for line in sample if delimiter in line for row in split([line], delimiter))
         likeness[delimiter] = [likeness_to_data(cells) for _, cells in rows if len(cells) > 1]
     # A single row that looks like data may be a setting above rows with labels.

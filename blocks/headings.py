@@ -89,7 +89,8 @@ def _parts(label: str) -> tuple[str, list[str]]:
 def _words(text: str) -> list[str]:
     """In lower case. "ElapsedTimeMs", "TIMEUS" and "time_milli_sec" each end in a unit."""
     words: list[str] = []
-    for chunk in re.findall(r"[^\W\d_]+", text):
+    # "m/s" is no millisecond.
+    for chunk in re.findall(r"[^\W\d_]+", re.sub(r"(?i)\b([mun]) ?/ ?s", r"\1pers", text)):
         if _is(f"{_UNIT}|{_TIME}", chunk.casefold()):
             words.append(chunk)
         elif joined := re.fullmatch(f"(.*?)({_TIME})(?:in)?({_UNIT})", chunk.casefold()):
@@ -309,6 +310,8 @@ def seconds_per_unit(
         raise FileError(f"the time is said to be in {both}. Give time_unit=, {advice}")
     for remark in remarks if not sizes else ():
         text = " ".join(_words(re.sub(r"\d", " number ", remark)))
+        if re.fullmatch(rf"\w+ (?:{_TIME}) (?:in )?\w+( number)+", text):
+            continue  # "Sample time (ms), 10" gives the unit of that setting only
         said = re.search(rf"\b(?:{_TIME}|t|times|units?) (?:is |are |in )*({_UNIT})\b", text)
         said = said or re.match(rf"[(\[]?({_UNIT})\b", remark)
         if said and seconds_in(said[1]) != 1:

@@ -20,14 +20,14 @@ _DATE = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|\d{8}(?=T)|\d+ days?"
     rf"|\d\d?[-/. ]+{_MONTH}[-/., ]+(?:\d{{4}}|\d\d)|{_MONTH}\.? \d\d?,? \d{{4}}"
 )
-_CLOCK = r"(\d\d?|\d{3,6}(?=:))(?::|(?<=T\d\d))(\d\d)(?::?(\d\d(?:[.,]\d+)?)|([.,]\d+))?"
+_CLOCK = r"(\d\d?|\d{3,6}(?=:))(?::|(?<=T\d\d))(\d\d)(?::?(\d\d(?:[.,]\d+|:\d{3})?)|([.,]\d+))?"
 _ZONE = r"Z|(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?|[A-Z]{3,5}"
 # The groups: date, hour, minute, second, the fraction in "mm:ss.f", AM or PM, and zone.
 _STAMP = re.compile(
     rf"^(?=\w)({_DATE})?(?:(?:^|[Tt_]|,? +){_CLOCK} ?([AaPp][Mm])? ?({_ZONE})?)?$", re.MULTILINE
 )
 _SECOND, _DAY = 10**9, 86_400
-_ISO = "Write the times as in 2024-03-01T14:30:00."
+WRITE_ISO = "Write the times as in 2024-03-01T14:30:00."
 
 
 class CellError(Exception):
@@ -97,7 +97,7 @@ class Timestamps:
         self._nanoseconds.frombytes(nanoseconds.tobytes())
         for date in dict.fromkeys(dates):
             if date not in self._dates and all(_day(date, order) is None for order in _ORDERS):
-                raise CellError(dates.index(date), f"{date!r} is no date. {_ISO}")
+                raise CellError(dates.index(date), f"{date!r} is no date. {WRITE_ISO}")
             self._dates.setdefault(date, len(self._dates))
         self._date_of_row.extend(map(self._dates.__getitem__, dates))
 
@@ -134,18 +134,20 @@ class Timestamps:
                 readings[tuple(day - days[0] for day in days)] = days
         if len(readings) != 1:
             dates = " and ".join(map(repr, list(self._dates)[:2]))
-            raise FileError(f"dates such as {dates} have no one order of day and month. {_ISO}")
+            raise FileError(
+                f"dates such as {dates} have no one order of day and month. {WRITE_ISO}"
+            )
         return np.array(readings.popitem()[1])
 
 
 def _refuse(cells: Sequence[str], faulty: Sequence[bool] | NDArray[np.bool_], why: str) -> None:
     for row in np.flatnonzero(faulty)[:1]:
-        raise CellError(int(row), f"{cells[row]!r} {why}. {_ISO}")
+        raise CellError(int(row), f"{cells[row]!r} {why}. {WRITE_ISO}")
 
 
 def _numbers(texts: Sequence[str]) -> NDArray[np.float64]:
-    if not all(texts) or "," in "".join(texts):
-        texts = [text.replace(",", ".") or "0" for text in texts]
+    if not all(texts) or re.search("[,:]", "".join(texts)):
+        texts = [text.replace(",", ".").replace(":", ".") or "0" for text in texts]
     return np.fromiter(map(float, texts), float, len(texts))
 
 

@@ -50,11 +50,13 @@ NAMED = {
     "a title that starts like a unit": "US test track\n" + PLAIN,
     "a title as wide as the table": "Day 1 (dry),rig B\n" + PLAIN,
     "a setting above the names": "rate,100\n" + PLAIN,
+    "a setting in ms": "Sample time (ms),250\n" + PLAIN,
     "settings in words": "Model,X200\nMode,Time\nVertical Units,m\nOperator,A\n" + PLAIN,
     "settings of every width": "Logger,7,rev,2\nDate,2024-03-01\nStart time,10:00:00\n\n" + PLAIN,
     "settings with another separator": "Rate: 4 Hz\nRange: 0 10 V\nGain\t2\t3\n" * 9 + PLAIN,
     "a date above the names": "01.03.2024\n" + GERMAN,
     "a marker above the data": "time,Höhe\n[Data]\n" + ROWS,
+    "a speed's unit alone": "Time:,Höhe\n-,m/s\n" + ROWS,
     "dashes for units": "time,Höhe\n,-\n" + ROWS,
     "a unit of 1": "time,Höhe\ns,1\n" + ROWS,
     "an empty column of comments": "time,Höhe,Comment\n" + ROWS,
@@ -80,7 +82,9 @@ def test_a_form_of_the_same_table_reads_the_same(read, kind, column):
     assert read(NAMED[kind], column) == (TIMES, VALUES)
 
 
-@pytest.mark.parametrize("above", ["", "Flight 12\n", "# made by the logger\n", "rate,100\n"])
+@pytest.mark.parametrize(
+    "above", ["", "Flight 12\n", "# made by the logger\n", "rate,100\n", "2024-03-01\n"]
+)
 def test_a_table_without_names(read, above):
     assert read(above + ROWS) == (TIMES, VALUES)
 
