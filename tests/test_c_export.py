@@ -108,15 +108,7 @@ def test_the_example_runs_and_names_stay_text(tmp_path):
     assert "alloc" not in symbols
 
 
-@pytest.mark.parametrize(
-    ("name", "arguments", "message"),
-    [
-        ("aircraft_safe", {}, "'gov' \\(ExtendedCommandGovernor\\)"),
-        ("vehicle", {}, "'gov' \\(CommandGovernor\\)"),
-        ("aircraft", {"governor": False}, "no governor"),
-    ],
-)
-def test_what_cannot_be_exported_is_refused_by_name(ready, tmp_path, name, arguments, message):
-    with pytest.raises(rg.RgblocksError, match=message):
-        ready(name, **arguments).export_c(tmp_path / "c")
+def test_a_diagram_without_a_governor_is_refused(ready, tmp_path):
+    with pytest.raises(rg.RgblocksError, match="no governor"):
+        ready("aircraft", governor=False).export_c(tmp_path / "c")
     assert not (tmp_path / "c").exists()

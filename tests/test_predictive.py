@@ -184,12 +184,3 @@ def test_an_estimate_s_error_is_allowed_for():
 def test_a_governor_with_a_transient_is_refused_by_name(governor):
     with pytest.raises(errors.InputError, match=f"'gov' .{type(governor).__name__}. plans"):
         pendulum(governor).compile(method="predictive")
-
-
-def test_c_export_falls_back_to_linear_sets_or_refuses(model, tmp_path):
-    with pytest.raises(rg.RgblocksError, match="'gov' cannot be exported to C: it is predictive"):
-        model.export_c(tmp_path / "asked")
-    d = lag(lambda x, u: [u[0] - x[0] - 0.5 * x[0] ** 2], reference=0.5)
-    d.constrain("x", d["plant"].y, -0.6, 1)
-    with pytest.warns(errors.RgblocksWarning, match="linear sets in place"):
-        assert (d.compile().export_c(tmp_path / "auto") / "governor.c").exists()

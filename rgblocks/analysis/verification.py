@@ -19,7 +19,8 @@ from rgblocks.analysis.boundary import boundary_points
 from rgblocks.compiler.compiled import Compiled
 from rgblocks.errors import NativeEngineError, RgblocksError, require_choice
 from rgblocks.export.text import number_text, table_text
-from rgblocks.governors import Design, Governor
+from rgblocks.governors import Governor
+from rgblocks.governors.follower import Follower
 from rgblocks.sets.polynomials import Array
 from rgblocks.simulation.executor import ENGINES, Simulator
 from rgblocks.simulation.governing import GovernorBinding
@@ -73,6 +74,7 @@ class Verification:
 
     @property
     def ok(self) -> bool:
+        """Whether no run broke the guarantee."""
         return self.counterexample is None
 
     def __bool__(self) -> bool:
@@ -97,19 +99,6 @@ class _Trial:
     scenario: Scenario
     plan: Array
     governed: bool = False
-
-
-class _Follower(Governor):
-    """Keeps to its first plan, as the set predicts, and checks that it stays in the set."""
-
-    def __init__(self, design: Design, checks: int) -> None:
-        super().__init__(design)
-        self._checks = checks
-
-    def step(self, x: Any, r: Any) -> Array:
-        self.plan, self._checks = self._shift.dot(self.plan), self._checks - 1
-        self.fallback = self._checks >= 0 and not self.holds(np.asarray(x), self.plan)
-        return self._command.dot(self.plan)  # type: ignore[no-any-return]
 
 
 class Verifier:
@@ -225,7 +214,7 @@ class Verifier:
             self._try(moved({**corner, **hurts}))
 
     def _follower(self) -> Governor:
-        return _Follower(self._compiled.certificate.design, self._checks)
+        return Follower(self._compiled.certificate.design, self._checks)
 
     def _try(self, trial: _Trial) -> dict[str, float]:
         governor = self._binding.governor if trial.governed else self._follower

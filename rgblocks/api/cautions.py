@@ -5,9 +5,8 @@ from __future__ import annotations
 import warnings
 
 from rgblocks.analysis.claim_check import inexact_claims_seen
-from rgblocks.analysis.cross_check import cross_check
-from rgblocks.compiler.compiled import Compiled, proved_linearly
-from rgblocks.errors import RgblocksError, RgblocksWarning
+from rgblocks.compiler.compiled import Compiled
+from rgblocks.errors import RgblocksWarning
 
 
 def with_claims_tried(compiled: Compiled) -> Compiled:
@@ -29,24 +28,3 @@ def caution(compiled: Compiled) -> None:
         texts.append(f"The limits of {compiled.system.name!r} are not guaranteed: {caveat}.")
     for text in texts:
         warnings.warn(text, RgblocksWarning, stacklevel=3)
-
-
-def with_rows(compiled: Compiled) -> Compiled:
-    """The model with linear sets, as C needs them, if it has tubes instead."""
-    if compiled.proved is None or compiled.proved.sets.prover is None:
-        return compiled
-    refused = f"Governor {compiled.ports.name!r} cannot be exported to C: it is predictive"
-    if compiled.options.method != "auto":
-        raise RgblocksError(f"{refused}. Compile with method='auto', which also tries linear sets.")
-    try:
-        linear = proved_linearly(compiled)
-    except RgblocksError as error:
-        raise RgblocksError(f"{refused}, and the loop has no linear sets. {error}") from None
-    cross_check(linear.certificate)
-    warnings.warn(
-        f"The C uses linear sets in place of governor {compiled.ports.name!r}'s tubes. It keeps the"
-        f" same limits, but gives other commands ({compiled.proved.choice}).",
-        RgblocksWarning,
-        stacklevel=3,
-    )
-    return linear.with_caveats(compiled.proved.caveats)

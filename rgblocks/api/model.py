@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rgblocks.analysis.linear_model import LinearModel
-from rgblocks.api.cautions import with_rows
 from rgblocks.api.progress import bar
 from rgblocks.api.run import Run
 from rgblocks.api.running import Runner
@@ -240,7 +239,7 @@ class Model:
 
     def export_c(self, path: PathLike, *, prefix: str = "rg", force: bool = False) -> Path:
         """Write the scalar governor to a folder as C99. Its names start with `prefix`."""
-        return write_folder(path, c_files(with_rows(self._compiled), prefix), force)
+        return write_folder(path, c_files(self._compiled, prefix), force)
 
     def export_fmu(
         self, path: PathLike, *, fmi: str = "3.0", governor_only: bool = False, force: bool = False

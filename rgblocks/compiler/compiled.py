@@ -11,14 +11,14 @@ from rgblocks.compiler.caveats import inexact_claims
 from rgblocks.compiler.certificate import Certificate
 from rgblocks.compiler.extraction import open_loop
 from rgblocks.compiler.loop import Loop
-from rgblocks.compiler.methods import METHODS, certify, certify_linear
+from rgblocks.compiler.methods import METHODS, certify
 from rgblocks.compiler.options import Options
 from rgblocks.compiler.task import Task
 from rgblocks.errors import DiagramError, RgblocksError, require_choice
 from rgblocks.modeling.diagram import BlockGraph
 from rgblocks.modeling.flatten import flatten
 from rgblocks.modeling.governor import ENFORCEMENTS
-from rgblocks.modeling.system import GovernorPorts, Reading, System
+from rgblocks.modeling.system import GovernorPorts, System
 from rgblocks.sets.lp import SOLVERS
 from rgblocks.sets.redundancy import Progress
 
@@ -92,12 +92,3 @@ def proved(compiled: Compiled, progress: Progress) -> Compiled:
     certificate = certify(task)
     done = dataclasses.replace(compiled, system=certificate.system, proved=certificate)
     return done.with_caveats(inexact_claims(system))
-
-
-def proved_linearly(compiled: Compiled) -> Compiled:
-    """The same diagram with the best linear sets."""
-    system = flatten(compiled.diagram, earlier=compiled.system, reading=Reading())
-    assert system.governor is not None
-    task = Task(compiled.diagram, system, system.governor, compiled.options, lambda _: None)
-    certificate = certify_linear(task)
-    return dataclasses.replace(compiled, system=certificate.system, proved=certificate)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rgblocks.export.stored_recursion import recursion_arrays, stored_recursion, under
 from rgblocks.sets.hull_rows import FoldedRows, HullRows
 from rgblocks.sets.polynomials import Basis
 from rgblocks.sets.problem import Box
@@ -21,6 +22,9 @@ def region_arrays(region: Region) -> dict[str, ArrayLike]:
     arrays["box"] = np.array([region.box.lower, region.box.upper])
     for i, block in enumerate(region.blocks):
         arrays.update({f"block{i}/{key}": value for key, value in _block_arrays(block).items()})
+    if region.recursion is not None:
+        own = recursion_arrays(region.recursion)
+        arrays.update({f"recursion/{key}": value for key, value in own.items()})
     return arrays
 
 
@@ -37,18 +41,15 @@ def _block_arrays(block: Rows) -> dict[str, ArrayLike]:
 
 
 def stored_region(name: str, about: Mapping[str, Any], arrays: Mapping[str, Any]) -> Region:
-    blocks = []
-    for i in range(about["blocks"]):
-        prefix = f"{name}/block{i}/"
-        blocks.append(
-            _block({k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)})
-        )
+    blocks = [_block(under(f"{name}/block{i}/", arrays)) for i in range(about["blocks"])]
     frame, origin, box = (arrays[f"{name}/{key}"] for key in ("frame", "origin", "box"))
     region = Region(
         tuple(blocks), frame, origin, Box(*box), about["names"], about["method"], about["horizon"]
     )
     if not np.isfinite(region.values(origin)).all():
         raise ValueError(f"the set {name!r} holds numbers that are not finite")
+    if own := under(f"{name}/recursion/", arrays):
+        return dataclasses.replace(region, recursion=stored_recursion(own, len(frame)))
     return region
 
 

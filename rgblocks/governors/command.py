@@ -11,7 +11,7 @@ from rgblocks.sets.polynomials import Array
 
 # How much more an error in the steady command costs than the transient that it would save.
 _STEADY_WEIGHT = 30.0
-_ROUNDS = 4
+ROUNDS_A_STEP = 4
 
 
 class CommandGovernor(Governor):
@@ -43,16 +43,16 @@ class CommandGovernor(Governor):
         steady = slice(prediction.transient, None)
         saved = np.trace(hessian[steady, steady]) / np.trace(weight) + prediction.transient
         hessian[steady, steady] += _STEADY_WEIGHT * (1 + saved) * weight
-        self._feedback = -np.linalg.solve(hessian, enters.T @ future[:, :count])
+        self.feedback = -np.linalg.solve(hessian, enters.T @ future[:, :count])
         plan_only = np.eye(count + len(hessian))[:, count:]
-        self._planner = Planner(design.region, plan_only, hessian)
+        self.planner = Planner(design.region, plan_only, hessian)
 
     def _ideal(self, x: Array, command: Array) -> Array:
         """(x, plan) for the best plan if there were no limits, from about a steady `command`."""
         (gain, origin), target = self.design.rest, self.design.within_reach(self.target, command)
         ideal = np.concatenate([x, np.zeros(self._transient), target])
-        if self._feedback.any():
-            ideal[len(x) :] += self._feedback @ (x - origin - gain @ target)
+        if self.feedback.any():
+            ideal[len(x) :] += self.feedback @ (x - origin - gain @ target)
         return ideal
 
     def _first_plan(self, x: Array, thorough: bool) -> tuple[Array, bool]:
@@ -60,13 +60,13 @@ class CommandGovernor(Governor):
         ideal = self._ideal(x, resting)
         staying = np.concatenate([x, np.zeros(self._transient), resting])
         guesses = [staying, ideal] if thorough else [staying]
-        point, inside = self._planner.search(ideal, guesses, thorough)
+        point, inside = self.planner.search(ideal, guesses, thorough)
         return point[len(x) :], inside
 
     def _next_plan(self, x: list[float], shifted: list[float]) -> list[float] | None:
         previous = np.array(x + shifted)
         ideal = self._ideal(previous[: len(x)], previous[len(x) + self._transient :])
-        point = self._planner.improve(ideal, previous, _ROUNDS)
+        point = self.planner.improve(ideal, previous, ROUNDS_A_STEP)
         return None if point is previous else point[len(x) :].tolist()
 
 

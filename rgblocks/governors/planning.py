@@ -16,12 +16,13 @@ from rgblocks.sets.polynomials import Array
 from rgblocks.sets.redundancy import TOLERANCE
 from rgblocks.sets.region import AIM_INSIDE, Region
 
-_ROWS_PER_ROUND = 2500
-_NEAR = 0.05
-_WIDENINGS = 3
-_RANDOM_STARTS = 8
-_THOROUGH_ROUNDS = 60
-_PATIENT_ROUNDS = 20
+ROWS_PER_ROUND = 2500
+NEAR = 0.05
+WIDENINGS = 3
+RANDOM_STARTS = 8
+THOROUGH_ROUNDS = 60
+PATIENT_ROUNDS = 20
+HASTY_ROUNDS = 8
 # An ideal more box widths away than this leaves the QP too few digits for the set itself.
 FAR = 1e5
 
@@ -30,23 +31,23 @@ class Planner:
     """Minimises q' hessian q over the points ideal + directions q of a region."""
 
     def __init__(self, region: Region, directions: Array, hessian: Array) -> None:
-        self._region = region
+        self.region = region
         sizes = np.sqrt(np.diag(hessian))
         root = np.linalg.cholesky(hessian / np.outer(sizes, sizes)) * sizes[:, None]
         # In these coordinates the cost is |u|^2, and |u| = 1 spans the region's box.
         moves = directions @ np.linalg.inv(root).T
         widths = region.widths
         span = np.abs((region.frame @ moves)[1:] / widths[:, None]).max(initial=0.0) or 1.0
-        self._moves, self._moved = moves / span, directions.any(axis=1)
+        self.moves, self._moved = moves / span, directions.any(axis=1)
         lengths = np.where(directions.any(axis=1), np.abs(directions).max(axis=1), 1.0)
-        self._coordinates = span * root.T @ np.linalg.pinv(directions / lengths[:, None]) / lengths
+        self.coordinates = span * root.T @ np.linalg.pinv(directions / lengths[:, None]) / lengths
 
     def _cost(self, ideal: Array, point: Array) -> float:
-        return float(np.sum((self._coordinates @ (point - ideal)) ** 2))
+        return float(np.sum((self.coordinates @ (point - ideal)) ** 2))
 
     def improve(self, ideal: Array, safe: Array, rounds: int) -> Array:
         """A point of the region that is cheaper than `safe`, or else `safe` itself."""
-        if self._region.contains(ideal):
+        if self.region.contains(ideal):
             return ideal
         point, inside = self._reach(ideal, safe, rounds, patience=0)
         if not inside:
@@ -61,36 +62,41 @@ class Planner:
         If none is, the point that came nearest. The region need not be convex, so a thorough
         search also starts from a few fixed, scattered points.
         """
-        if self._region.contains(ideal):
+        if self.region.contains(ideal):
             return ideal, True
         found: list[Array] = []
         missed: list[Array] = []
         for guess in (*guesses, *(self._scattered(guesses[0]) if thorough else ())):
             point, inside = (
-                self._polished(ideal, guess) if thorough else self._reach(ideal, guess, 8, 0)
+                self._polished(ideal, guess)
+                if thorough
+                else self._reach(ideal, guess, HASTY_ROUNDS, 0)
             )
             (found if inside else missed).append(point)
             if len(found) > 2 * thorough:
                 break
         if found:
             return min(found, key=lambda point: self._cost(ideal, point)), True
-        return min(missed, key=lambda point: self._region.tightest(point)[0]), False
+        return min(missed, key=lambda point: self.region.tightest(point)[0]), False
 
     def _towards(self, safe: Array, point: Array) -> Array:
-        reached = self._region.advance(safe.tolist(), point.tolist())
+        reached = self.region.advance(safe.tolist(), point.tolist())
         return safe if reached is None else np.array(reached)
 
+    def draws(self) -> Array:
+        """The u of the scattered starts."""
+        return np.random.default_rng(0).uniform(-0.5, 0.5, (RANDOM_STARTS, self.moves.shape[1]))
+
     def _scattered(self, centre: Array) -> Iterator[Array]:
-        draws = np.random.default_rng(0).uniform(-0.5, 0.5, (_RANDOM_STARTS, self._moves.shape[1]))
-        return (centre + self._moves @ draw for draw in draws)
+        return (centre + self.moves @ draw for draw in self.draws())
 
     def _polished(self, ideal: Array, guess: Array) -> tuple[Array, bool]:
         """Round a row that curves inwards each answer is cautious, so start again from it."""
-        best, inside = self._reach(ideal, guess, _THOROUGH_ROUNDS, _PATIENT_ROUNDS)
-        if not inside and self._region.contains(guess):
+        best, inside = self._reach(ideal, guess, THOROUGH_ROUNDS, PATIENT_ROUNDS)
+        if not inside and self.region.contains(guess):
             best, inside = self._towards(guess, best), True
-        for _ in range(_PATIENT_ROUNDS if inside else 0):
-            point, valid = self._reach(ideal, best, _THOROUGH_ROUNDS, _PATIENT_ROUNDS)
+        for _ in range(PATIENT_ROUNDS if inside else 0):
+            point, valid = self._reach(ideal, best, THOROUGH_ROUNDS, PATIENT_ROUNDS)
             if not valid or self._cost(ideal, point) >= (1 - 1e-9) * self._cost(ideal, best):
                 break
             best = point
@@ -98,17 +104,17 @@ class Planner:
 
     def _reach(self, ideal: Array, start: Array, rounds: int, patience: int) -> tuple[Array, bool]:
         """QPs until one's answer is inside. After `patience` rounds they aim further in."""
-        region = self._region
+        region = self.region
         point, values = start, region.values(start)
         # A row that the start only just keeps may not depend on the plan at all.
         floor = np.where(values <= 1000 * TOLERANCE, values, -np.inf)
         watched = np.zeros(len(values), dtype=bool)
-        cuts, backoff = np.zeros((0, self._moves.shape[1] + 1)), AIM_INSIDE
+        cuts, backoff = np.zeros((0, self.moves.shape[1] + 1)), AIM_INSIDE
         for done in range(rounds):
             if not np.isfinite(values).all():
                 break
             watched[_worth_watching(values)] = True
-            for _ in range(_WIDENINGS):
+            for _ in range(WIDENINGS):
                 chosen = np.flatnonzero(watched)
                 gradients = region.gradients(point, chosen)
                 rounding = np.abs(gradients) @ (np.spacing(np.abs(point)) * self._moved)
@@ -134,23 +140,23 @@ class Planner:
         self, ideal: Array, point: Array, gradients: Array, room: Array, cuts: Array
     ) -> tuple[Array, Array]:
         """The QP's answer for rows linearised at `point`, and the cuts to keep."""
-        u = self._coordinates @ (point - ideal)
-        slopes = gradients @ self._moves
+        u = self.coordinates @ (point - ideal)
+        slopes = gradients @ self.moves
         new = np.column_stack([slopes, room + slopes @ u])
         rows = np.vstack([new, cuts])
         solved = _smallest(rows[:, :-1], rows[:, -1])
         if solved is None:
-            return point + self._moves @ _least_violation(slopes, room), cuts[:0]
+            return point + self.moves @ _least_violation(slopes, room), cuts[:0]
         # Rows curve and have kinks. Keeping the cuts that were active stops any cycling.
-        return ideal + self._moves @ solved[0], np.vstack([cuts, new[solved[1][: len(new)]]])
+        return ideal + self.moves @ solved[0], np.vstack([cuts, new[solved[1][: len(new)]]])
 
 
 def _worth_watching(values: Array) -> NDArray[np.intp]:
     """Of many rows, those near their limit. Any other joins once a step breaks it."""
-    if len(values) <= _ROWS_PER_ROUND:
+    if len(values) <= ROWS_PER_ROUND:
         return np.arange(len(values))
-    near = np.flatnonzero(values > -_NEAR)
-    return near[np.argsort(values[near])[-_ROWS_PER_ROUND:]]
+    near = np.flatnonzero(values > -NEAR)
+    return near[np.argsort(values[near])[-ROWS_PER_ROUND:]]
 
 
 def _smallest(rows: Array, limits: Array) -> tuple[Array, NDArray[np.bool_]] | None:

@@ -18,13 +18,15 @@ from rgblocks.sets.tube.rests import Tangent
 from rgblocks.sets.tube.steady import SteadyCommands, best_move, shortened
 
 # In strides: the shortest step worth a proof, and the longest that is tried.
-_SHORTEST, _LONGEST = 1e-5, 1e4
+SHORTEST, LONGEST = 1e-5, 1e4
 # A search for the longest step ends within this share of it.
-_CLOSE = 0.1
+CLOSE = 0.1
 # A whole stride would end exactly on a limit.
-_FIRST_LENGTH = 0.98
-_LEAPS, _BUDGETS_AT_A_RESET = 6, 6
-_TARGET_ROUNDS_A_STEP = 3
+FIRST_LENGTH = 0.98
+LEAPS, BUDGETS_AT_A_RESET = 6, 6
+TARGET_ROUNDS_A_STEP, RESTING_ROUNDS = 3, 4
+# In strides: how far from the resting command a reset looks.
+FIRST_OFFSETS = (1e-3, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
 
 
 def target_for(
@@ -39,7 +41,7 @@ def target_for(
         return np.clip(r, *atlas.ends[0]), None
     steady = SteadyCommands(prover.kernel, atlas.strides, margin)
     if near is not None:
-        rest = steady.nearest(near, r, weights, _TARGET_ROUNDS_A_STEP)
+        rest = steady.nearest(near, r, weights, TARGET_ROUNDS_A_STEP)
     else:
         first = atlas.nearest(shortened(r, atlas.strides, 1e12))
         rest = steady.nearest(prover.station(first), r, weights)
@@ -55,8 +57,8 @@ class PredictiveGovernor(Governor):
     def __init__(
         self, design: Design, prover: Prover, margin: float, weights: Array, sliding: bool
     ) -> None:
-        self._prover, self._margin, self._strides = prover, margin, prover.atlas.strides
-        self._sliding = sliding and len(weights) > 1
+        self.prover, self.margin, self._strides = prover, margin, prover.atlas.strides
+        self.sliding = sliding and len(weights) > 1
         super().__init__(design, weights)
 
     def _forget(self) -> None:
@@ -66,12 +68,12 @@ class PredictiveGovernor(Governor):
 
     def _forget_steps(self) -> None:
         # What the last steps have shown: how long a step was, and how soon and where limits bind.
-        self._length, self._until, self._binding = _FIRST_LENGTH, 0.0, [0]
+        self._length, self._until, self._binding = FIRST_LENGTH, 0.0, [0]
         self._left = self._stalls = 0
 
     def _aim_for(self, r: Array) -> None:
         before = self.target
-        target, self._rest = target_for(self._prover, self._margin, r, self.weights, self._rest)
+        target, self._rest = target_for(self.prover, self.margin, r, self.weights, self._rest)
         self._set_target(target)
         settled = len(r) == 1 or np.array_equal(target, r) or np.array_equal(target, before)
         self.limited = settled and not np.array_equal(target, r)
@@ -80,23 +82,23 @@ class PredictiveGovernor(Governor):
     def _next_plan(self, x: list[float], shifted: list[float]) -> list[float] | None:
         if shifted == self._goal:
             return None
-        self._left = self._prover.atlas.budget
+        self._left = self.prover.atlas.budget
         found = self._advanced(np.array(x), np.array(shifted))
         return None if found is None else found.tolist()
 
     def _advanced(self, x: Array, v: Array) -> Array | None:
         self._until *= 0.95
-        end = self._slid(x, v) if self._sliding else self.target
-        way = 2 * shortened(end / 2 - v / 2, self._strides, _LONGEST)
+        end = self._slid(x, v) if self.sliding else self.target
+        way = 2 * shortened(end / 2 - v / 2, self._strides, LONGEST)
         whole = float(np.linalg.norm(way / self._strides))
         arrives = np.array_equal(way, end - v)
 
         def at(length: float) -> Array:
             return end if arrives and length == whole else v + way * (length / whole)
 
-        prover, high, length = self._prover, math.inf, min(whole, self._length)
+        prover, high, length = self.prover, math.inf, min(whole, self._length)
         # Where no short step is safe, a long one may be. Each stalled step tries another.
-        leap = whole / 2 ** (self._stalls % _LEAPS)
+        leap = whole / 2 ** (self._stalls % LEAPS)
         if (
             self._stalls
             and whole
@@ -109,9 +111,7 @@ class PredictiveGovernor(Governor):
         while self._left > 0 and whole:
             low, growth = 0.0, 1.3
             while (
-                low < whole
-                and (high == math.inf or high - low > _CLOSE * high)
-                and high > _SHORTEST
+                low < whole and (high == math.inf or high - low > CLOSE * high) and high > SHORTEST
             ):
                 if self._left < reserve and (low or high < math.inf):
                     low = low or length
@@ -129,7 +129,7 @@ class PredictiveGovernor(Governor):
                 self._length, self._stalls = max(low, self._length if low == whole else 0.0), 0
                 return at(low)
             high, length = low, low / 2
-        self._length = max(min(length, self._length), 10 * _SHORTEST)
+        self._length = max(min(length, self._length), 10 * SHORTEST)
         return None
 
     def _noted(self, finding: Finding) -> bool:
@@ -141,7 +141,7 @@ class PredictiveGovernor(Governor):
 
     def _slid(self, x: Array, v: Array) -> Array:
         """The command nearest the target that keeps the predicted limits, taken as linear in v."""
-        prover, until = self._prover, max(self._until, self._prover.tape.period)
+        prover, until = self.prover, max(self._until, self.prover.tape.period)
         moves = np.diag(1e-3 * self._strides)
         found = [
             prover.measure(x, point, self._left // 4, self._binding[:1], until)
@@ -150,18 +150,18 @@ class PredictiveGovernor(Governor):
         self._left -= min(sum(finding.work for finding in found), self._left // 4)
         excess = np.array([np.maximum(finding.excess, -1e6) for finding in found])
         rows = (excess[1:] - excess[0]).T / np.diag(moves)
-        way = 2 * shortened(self.target / 2 - v / 2, self._strides, _LONGEST)
-        rooms = np.maximum(-excess[0] - self._margin, -self._margin)
+        way = 2 * shortened(self.target / 2 - v / 2, self._strides, LONGEST)
+        rooms = np.maximum(-excess[0] - self.margin, -self.margin)
         reach = max(2 * self._length, 0.1) * self._strides
         move = best_move(way, rows, rooms, self.weights, reach)
         if move is None or not all(finding.passed for finding in found):
             return self.target
         gains = self.weights * move @ (2 * way - move) > 0
-        near = np.abs((way - move) / self._strides).max() < 10 * self._margin
+        near = np.abs((way - move) / self._strides).max() < 10 * self.margin
         return v + move if gains and not near else self.target
 
     def _first_plan(self, x: Array, thorough: bool) -> tuple[Array, bool]:
-        prover, budget = self._prover, _BUDGETS_AT_A_RESET * self._prover.atlas.budget
+        prover, budget = self.prover, BUDGETS_AT_A_RESET * self.prover.atlas.budget
         self._forget_steps()
         misses = []
         for v in self._first_guesses(x):
@@ -175,26 +175,26 @@ class PredictiveGovernor(Governor):
 
     def _first_guesses(self, x: Array) -> Iterator[Array]:
         """The command whose rest is nearest to x, the target, then ever further ones."""
-        prover, atlas, count = self._prover, self._prover.atlas, len(x)
+        prover, atlas, count = self.prover, self.prover.atlas, len(x)
         gaps = [chart.into[:, :count] @ (x - chart.origin[:count]) for chart in atlas.charts]
         index = int(np.linalg.norm(gaps, axis=1).argmin())
         into, rest = atlas.charts[index].into[:, :count], prover.station(index)
-        for _ in range(4):
+        for _ in range(RESTING_ROUNDS):
             gain = into @ rest.gain[:count, : len(rest.v)]
             v = rest.v + np.linalg.lstsq(gain, into @ (x - rest.x[:count]), rcond=1e-9)[0]
             rest = prover.rest_under(v) or rest
         yield from (v, self.target)
-        for size in (1e-3, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0):
+        for size in FIRST_OFFSETS:
             for move in np.diag(size * self._strides):
                 yield from (v + move, v - move)
         yield from atlas.commands
 
     def _inadmissible(self, x: Array, plan: Array) -> InadmissibleStateError:
-        found = self._prover.prove(x, plan, _BUDGETS_AT_A_RESET * self._prover.atlas.budget)
+        found = self.prover.prove(x, plan, BUDGETS_AT_A_RESET * self.prover.atlas.budget)
         listed = ", ".join(f"{n} = {v:.6g}" for n, v in zip(self.design.states, x, strict=True))
         cause = "no prediction from there could be carried to a rest"
         if found.status == Status.VIOLATED:
-            name = self._prover.tape.limit_of(found.excess)
+            name = self.prover.tape.limit_of(found.excess)
             cause = f"the best one tried may violate constraint {name!r} after {found.time:.3g} s"
         return InadmissibleStateError(
             f"No admissible v was found for the initial state ({listed}): {cause}. Start nearer to"

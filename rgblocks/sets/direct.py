@@ -6,28 +6,44 @@ another never gets a larger majorant, and that is what makes the set invariant.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rgblocks.errors import SizeLimitError
-from rgblocks.sets.polynomials import Array, Basis, fixed, majorant, taylor
+from rgblocks.sets.direct_rows import Instants, repeated, unrolled
+from rgblocks.sets.growth import Growth, covering
+from rgblocks.sets.polynomials import Array, majorant, taylor
 from rgblocks.sets.problem import MAX_HORIZON, Box, Limit, Problem, powers
+from rgblocks.sets.recursion import Recursion, RepeatedLimit
 from rgblocks.sets.redundancy import Progress, quiet
 from rgblocks.sets.region import Region, Rows
 from rgblocks.sets.rows import FactoredRows, MonomialRows
 
 MAX_STORED_NUMBERS = 60_000_000
+# What keeping the disturbances' growth in few numbers may cost, as a share of the margin. A
+# curved limit's loss is bounded on the whole box, which overstates it.
+_GROWTH_LOSS, _CURVED_GROWTH_LOSS = 0.05, 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class _Instants:
-    """A limit's outputs at some instants: y = maps (1, z) + e, with e in [low, high]."""
+class _Forecast:
+    """A limit's rows come from `ahead`, which holds each view for its one of `ends` steps.
 
-    maps: Array
-    low: Array
-    high: Array
-    allowance: Array
+    Without a `growth` they are known only one by one. It may cost each output its `tolerances`.
+    """
+
+    ahead: Instants
+    settled: Instants
+    ends: NDArray[np.intp]
+    growth: Growth | None
+    tolerances: Array
+
+
+_Part: TypeAlias = tuple[Rows, RepeatedLimit | None]
 
 
 class DirectSet:
@@ -35,8 +51,7 @@ class DirectSet:
 
     def __init__(self, problem: Problem, box: Box, progress: Progress = quiet) -> None:
         self._problem, self._box = problem, box
-        self._ahead: list[_Instants] = []
-        self._settled: list[_Instants] = []
+        self._forecasts: list[_Forecast] = []
         self._stored = 0
         self._needs_steady = bool(problem.constant)
         self.horizon = 0
@@ -46,15 +61,20 @@ class DirectSet:
 
     def region(self, state_error: Array | None = None) -> Region:
         """The set; with `state_error`, the points that are in it despite that error in z."""
-        parts = [
-            self._rows(owner, ahead, state_error=state_error)
-            for owner, ahead in enumerate(self._ahead)
-        ]
-        return self._assembled(parts + self._steady_rows() * self._needs_steady)
+        ahead: list[_Part] = []
+        for owner, (limit, forecast) in enumerate(self._limits()):
+            if state_error is not None:
+                forecast = self._blurred(limit, forecast, state_error)
+            scale, growth = limit.scale(self._box), forecast.growth
+            recursion = repeated(limit, scale, growth, forecast.ends) if growth else None
+            ahead.append((unrolled(limit, scale, owner, forecast.ahead), recursion))
+        settled = self._steady_parts(self._problem.margin) if self._needs_steady else []
+        return self._assembled(ahead, settled)
 
     def steady(self, noise: float = 1.0, margin: float | None = None) -> Region:
         """The points whose steady state is safe, with the disturbances scaled by `noise`."""
-        return self._assembled(self._steady_rows(noise, margin))
+        spare = self._problem.margin if margin is None else margin
+        return self._assembled([], self._steady_parts(spare, noise))
 
     def steady_despite(self, state_error: Array) -> Region:
         """Steady points with room for an estimate's error twice over.
@@ -62,17 +82,46 @@ class DirectSet:
         `region(state_error)` takes the error's largest effect off each limit, and the estimate at
         rest is itself off by as much. Without room for both, no new plan could ever be proved.
         """
-        rows = []
-        for owner, (ahead, settled) in enumerate(zip(self._ahead, self._settled, strict=True)):
-            errors = np.abs(ahead.maps[..., 1:]) @ state_error
-            most = 2 * errors.max(axis=0)
-            wider = replace(settled, low=settled.low - most, high=settled.high + most)
-            rows.append(self._rows(owner, wider, margin=self._problem.margin))
-        return self._assembled(rows)
+        errors = (np.abs(f.ahead.maps[..., 1:]) @ state_error for f in self._forecasts)
+        wider = [2 * each.max(axis=0) for each in errors]
+        return self._assembled([], self._steady_parts(self._problem.margin, wider=wider))
 
-    def _steady_rows(self, noise: float = 1.0, margin: float | None = None) -> list[Rows]:
-        spare = self._problem.margin if margin is None else margin
-        return [self._rows(i, settled, noise, spare) for i, settled in enumerate(self._settled)]
+    def _limits(self) -> Iterator[tuple[Limit, _Forecast]]:
+        return zip(self._problem.limits, self._forecasts, strict=True)
+
+    def _steady_parts(
+        self, margin: float, noise: float = 1.0, wider: list[Array] | None = None
+    ) -> list[_Part]:
+        parts: list[_Part] = []
+        for owner, (limit, forecast) in enumerate(self._limits()):
+            scale, at, growth = limit.scale(self._box), forecast.settled, forecast.growth
+            more = np.zeros(limit.outputs) if wider is None else wider[owner]
+            allowance = limit.allowance + margin * scale
+            at = Instants(at.maps, noise * at.low - more, noise * at.high + more, allowance)
+            recursion = None
+            if growth is not None and noise == 1:
+                last, once = growth.after(len(growth.steps) - 1), np.ones_like(forecast.ends)
+                recursion = repeated(
+                    replace(limit.blurred(more), allowance=allowance), scale, last, once
+                )
+            parts.append((unrolled(limit, scale, owner, at), recursion))
+        return parts
+
+    def _blurred(self, limit: Limit, forecast: _Forecast, state_error: Array) -> _Forecast:
+        """The forecast for a z that may be off."""
+        ahead, count = forecast.ahead, forecast.ends.max()
+        needed = np.arange(count)[:, None] < forecast.ends
+        errors = np.abs(powers(limit.maps, self._problem.step, count)[..., 1:]) @ state_error
+        low, high, growth = ahead.low - errors[needed], ahead.high + errors[needed], None
+        if forecast.growth is not None:
+            wider = forecast.growth.first(count).extents() + np.array([-errors, errors])
+            steps = np.diff(wider, axis=1, prepend=0.0)
+            growth = covering(steps[0], steps[1], forecast.tolerances)
+        if growth is not None:
+            growth = growth.after(1)
+            low, high = growth.extents()
+            low, high = (low + limit.noise_low)[needed], (high + limit.noise_high)[needed]
+        return replace(forecast, ahead=replace(ahead, low=low, high=high), growth=growth)
 
     def _predict(self, limit: Limit, owner: int) -> None:
         """Predict until, for every z in the box, the next row follows from the steady ones."""
@@ -83,9 +132,12 @@ class DirectSet:
             self._require_room(limit, count)
             maps = powers(limit.maps, problem.step, count)
             pushes = np.array(problem.noise.extent(maps[..., 1:]))
-            low, high = np.cumsum(pushes, axis=1) - pushes
+            loss = _CURVED_GROWTH_LOSS if limit.nominal_curved else _GROWTH_LOSS
+            tolerances = _tolerances(limit, maps, pushes, box, loss * problem.margin * scale)
+            growth = covering(pushes[0], pushes[1], tolerances)
+            low, high = growth.extents() if growth else np.cumsum(pushes, axis=1) - pushes
             low, high = low + limit.noise_low, high + limit.noise_high
-            settled = _Instants(limit.maps @ problem.settled, low[-1], high[-1], limit.allowance)
+            settled = Instants(limit.maps @ problem.settled, low[-1], high[-1], limit.allowance)
             size = np.abs(settled.maps) @ np.append(1.0, box.size) + np.maximum(-low[-1], high[-1])
             moving = np.abs(maps[..., decaying]) @ box.size[: problem.decaying]
             drift = majorant(limit.polynomial, size + moving) - majorant(limit.polynomial, size)
@@ -97,7 +149,7 @@ class DirectSet:
         if not settled.maps[..., 1:].any():
             origin = np.eye(problem.size + 1)[0]
             # The room that is really left at rest, which may be more or less than the margin.
-            room = -self._rows(owner, settled).values(origin).max()
+            room = -unrolled(limit, scale, owner, settled).values(origin).max()
             if room > 0.02 * problem.margin:
                 spare = 0.99 * room
             else:
@@ -107,11 +159,10 @@ class DirectSet:
         proved[: box.steps + 1, : limit.samples] = False  # the box rests on these rows
         ends = proved.argmax(axis=0)
         steps, views = np.nonzero(np.arange(count)[:, None] < ends)
-        ahead = _Instants(
+        ahead = Instants(
             maps[steps, views], low[steps, views], high[steps, views], limit.allowance[views]
         )
-        self._ahead.append(ahead)
-        self._settled.append(settled)
+        self._forecasts.append(_Forecast(ahead, settled, ends, growth, tolerances))
         self._stored += ahead.maps.size
         self.horizon = max(self.horizon, int(ends.max()) - 1)
 
@@ -124,52 +175,8 @@ class DirectSet:
                 " governor a longer dt or a larger margin, or speed up the slowest pole."
             )
 
-    def _rows(
-        self,
-        owner: int,
-        instants: _Instants,
-        noise: float = 1.0,
-        margin: float = 0.0,
-        state_error: Array | None = None,
-    ) -> Rows:
-        limit = self._problem.limits[owner]
-        scale, outputs = limit.scale(self._box), limit.outputs
-        maps = instants.maps.copy()
-        maps[..., 0] += noise * (instants.high + instants.low) / 2
-        radius = noise * (instants.high - instants.low) / 2
-        if state_error is not None:
-            radius = radius + np.abs(maps[..., 1:]) @ state_error
-        centred = dict.fromkeys(limit.parameters, 0.0)
-        polynomials, weights = [fixed(limit.polynomial, centred)], []
-        reserve = instants.allowance + margin * scale
-        for moved, coefficient in taylor(limit.polynomial).items():
-            term = fixed(coefficient, centred)
-            weight = radius[:, [i for i in moved if i < outputs]].prod(axis=1)
-            if not moved or not term or not weight.any():
-                continue
-            if set(term) == {()}:
-                reserve = reserve + abs(term[()]) * weight
-            else:
-                polynomials.append(term)
-                weights.append(weight)
-        signs, bounds = np.array(limit.sides).T
-        room = (bounds[:, None] - reserve) / scale
-        if polynomials == [{(0,): 1.0}]:
-            matrix = signs[:, None, None] * maps[:, 0] / scale
-            matrix[..., 0] -= room
-            matrix = matrix.reshape(-1, matrix.shape[-1])
-            return MonomialRows(
-                Basis.full(self._problem.size, 1), matrix, np.full(len(matrix), owner)
-            )
-        basis = Basis(outputs, {monomial: None for p in polynomials for monomial in p})
-        with_one = np.zeros((outputs + 1, *maps[:, 0].shape))
-        with_one[0, :, 0], with_one[1:] = 1.0, maps.swapaxes(0, 1)
-        coefficients = np.array([basis.coefficients(p) for p in polynomials]) / scale
-        stacked = np.array(weights).reshape(len(weights), len(maps))
-        return FactoredRows(basis, coefficients, with_one, stacked, signs, room, owner)
-
-    def _assembled(self, parts: list[Rows]) -> Region:
-        problem = self._problem
+    def _assembled(self, ahead: list[_Part], settled: list[_Part]) -> Region:
+        problem, parts = self._problem, [rows for rows, _ in ahead + settled]
         linear = [part for part in parts if isinstance(part, MonomialRows)]
         # Linear rows go first: they are cheap, and they bring a search into the box.
         blocks: list[Rows] = [part for part in parts if isinstance(part, FactoredRows)]
@@ -177,6 +184,35 @@ class DirectSet:
             matrix = np.vstack([part.matrix for part in linear])
             owners = np.concatenate([part.owners for part in linear])
             blocks.insert(0, MonomialRows(linear[0].basis, matrix, owners))
+        recursion = None
+        if all(limit for _, limit in ahead + settled):
+            limits = (tuple(limit for _, limit in some if limit) for some in (ahead, settled))
+            recursion = Recursion(
+                problem.transition[: problem.decaying, : problem.decaying], *limits
+            )
         frame, origin = np.eye(problem.size + 1)[:, 1:], np.zeros(problem.size)
         names = [limit.name for limit in problem.limits]
-        return Region(tuple(blocks), frame, origin, self._box, names, "direct", self.horizon)
+        return Region(
+            tuple(blocks),
+            frame,
+            origin,
+            self._box,
+            names,
+            "direct",
+            self.horizon,
+            recursion=recursion,
+        )
+
+
+def _tolerances(limit: Limit, maps: Array, pushes: Array, box: Box, change: float) -> Array:
+    """How far all outputs may move at once for the limit's value to `change` by about so much."""
+    sizes = (np.abs(maps) @ np.append(1.0, box.size)).max(axis=(0, 1))
+    sizes += np.maximum(-limit.noise_low, limit.noise_high).max(axis=0)
+    slopes = np.zeros(limit.outputs)
+    for moved, coefficient in taylor(limit.polynomial).items():
+        if len(moved) == 1 and moved[0] < limit.outputs:
+            slopes[moved[0]] = majorant(coefficient, sizes)
+    # An output whose disturbances matter more gets more of the change.
+    shares = np.sqrt(slopes * np.abs(pushes).sum(axis=(0, 1)).max(axis=0))
+    with np.errstate(all="ignore"):
+        return np.where(shares > 0, change * shares / shares.sum() / slopes, np.inf)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from rgblocks.sets.hull_rows import FoldedRows, HullRows
 from rgblocks.sets.polynomials import Array
 from rgblocks.sets.problem import Box
+from rgblocks.sets.recursion import Recursion
 from rgblocks.sets.redundancy import TOLERANCE
 from rgblocks.sets.roots import last_nonpositive
 from rgblocks.sets.rows import Cutter, FactoredRows, MonomialRows
@@ -37,6 +38,7 @@ class Region:
     """The points p at which every row is <= 0. Rows read (1, z), for (0, z) = frame (p - origin).
 
     Rows are in units of their limit's scale. `box` bounds z, and `names` are the limits'.
+    A `recursion` gives the same rows from far fewer numbers.
     """
 
     blocks: tuple[Rows, ...]
@@ -46,6 +48,7 @@ class Region:
     names: list[str]
     method: str
     horizon: int
+    recursion: Recursion | None = field(default=None, kw_only=True)
 
     def __len__(self) -> int:
         return sum(map(len, self.blocks))

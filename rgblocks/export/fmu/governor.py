@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from rgblocks.compiler.compiled import Compiled
 from rgblocks.compiler.reference import initial_reference
-from rgblocks.export.c_code import c_files
+from rgblocks.export.c_code import governor_source
 from rgblocks.export.fmu import c_text
 from rgblocks.export.fmu.contents import Contents, Variable, Variables, elements
 from rgblocks.modeling.start import initial_state
@@ -17,8 +17,8 @@ GOVERNOR_UNIT = {"unit_governor.c": '#include "governor.c"'}
 
 def governor_files(compiled: Compiled) -> dict[str, str]:
     """The exported C, under a prefix that parts its names from the runtime's."""
-    files = c_files(compiled, "rg_gov")
-    return {name: str(files[name]) for name in ("governor.c", "governor.h")}
+    files = governor_source(compiled, "rg_gov")
+    return {name: files[name] for name in ("governor.c", "governor.h")}
 
 
 def add_status(

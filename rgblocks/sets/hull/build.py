@@ -9,9 +9,10 @@ import numpy as np
 
 from rgblocks.errors import EmptySetError, SizeLimitError
 from rgblocks.sets.hull.cell import MAX_PARAMETERS, Cell, cells_of
+from rgblocks.sets.hull.coarsening import coarsened
 from rgblocks.sets.hull.coordinates import seen_rows, whitening
 from rgblocks.sets.hull.family import Family, FamilyLimit
-from rgblocks.sets.hull.patches import refined, whole_patches
+from rgblocks.sets.hull.patches import Probes, refined, whole_patches
 from rgblocks.sets.hull.probes import Explorer, region_of, sample_points, sampled_outputs
 from rgblocks.sets.hull.sides import Outputs, Side
 from rgblocks.sets.polynomials import Array, majorant
@@ -22,6 +23,8 @@ from rgblocks.sets.region import Region
 # The share of the way to the edge that a row may take off, and the patches to spend on that.
 _LOSS_IF_CERTAIN, _LOSS_IF_UNCERTAIN = 2e-3, 6e-3
 _BUDGET = 2500
+# The share of that loss which rounding the rows may add.
+_ROUNDING_SHARE = 0.3
 _STRIDES_TO_THE_AIM = 100.0
 _STEADY_LOSS, _STEADY_BUDGET = 2e-4, 300
 # The box only guides searches. It is this much wider than the probes, and than the open rays.
@@ -47,7 +50,10 @@ class Question:
 
 @dataclass(frozen=True, eq=False)
 class Hull:
-    """The outputs over the patches of all time and of the steady state, on `change` z."""
+    """The outputs over the patches of all time and of the steady state, on `change` z.
+
+    At each column of `probes`, rounding may raise each limit's rows by what is `allowed`.
+    """
 
     family: Family
     change: Array
@@ -56,6 +62,8 @@ class Hull:
     cells: int
     ahead: dict[Side, Outputs]
     settled: dict[Side, Outputs]
+    probes: Array
+    allowed: Array
 
     def region(self, errors: Array | None = None) -> Region:
         """The set; with `errors`, the points that are in it though z is off by each column."""
@@ -64,6 +72,7 @@ class Hull:
             for side, outputs in self.ahead.items()
         ]
         found = region_of(blocks, self.box, self._names, self.horizon)
+        found = coarsened(found, self.probes, self.allowed)
         return found.seen_from(self.change[1:, 1:], found.origin)
 
     def steady(self, margin: float, errors: Array | None = None) -> Region:
@@ -130,9 +139,8 @@ def build_hull(question: Question, progress: Progress) -> Hull:
     )
     cells = cells_of(family, weights, typical, progress)
     loss = _LOSS_IF_UNCERTAIN if family.parameters else _LOSS_IF_CERTAIN
-    ahead = refined(
-        whole_patches(cells, sides, settled=False), moving.probes(far=True), loss, _BUDGET, progress
-    )
+    judged = moving.probes(far=True)
+    ahead = refined(whole_patches(cells, sides, settled=False), judged, loss, _BUDGET, progress)
     roots = whole_patches(cells, sides, settled=True)
     settled = refined(roots, steady_probes, _STEADY_LOSS, len(roots) + _STEADY_BUDGET, progress)
     for cover in (ahead, settled):
@@ -146,7 +154,29 @@ def build_hull(question: Question, progress: Progress) -> Hull:
         reach = np.maximum(reach, _WIDER * np.abs(point))
     own = family.transient
     horizon = max(decay_steps(cell.period.step.centre[own, own], 1e-3) for cell in samples)
-    return Hull(family, change, Box(-reach, reach), horizon, len(cells), ahead, settled)
+    return Hull(
+        family,
+        change,
+        Box(-reach, reach),
+        horizon,
+        len(cells),
+        ahead,
+        settled,
+        *_rounding_allowed(len(family.limits), judged, loss, steady_probes),
+    )
+
+
+def _rounding_allowed(
+    limits: int, moving: Probes, loss: float, resting: Probes
+) -> tuple[Array, Array]:
+    """All the probes, and how far rounding may raise each limit's rows at each."""
+    points = np.hstack([moving.points, resting.points])
+    allowed = np.full((limits, points.shape[1]), np.inf)
+    at_rest = np.full(resting.points.shape[1], _STEADY_LOSS)
+    for side, room in moving.rooms.items():
+        own = np.append(_ROUNDING_SHARE * loss * room, at_rest)
+        allowed[side.owner] = np.minimum(allowed[side.owner], own)
+    return points, allowed
 
 
 def _typical(nominal: Cell, question: Question) -> tuple[Array, Array]:

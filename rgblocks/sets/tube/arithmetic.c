@@ -5,6 +5,12 @@
 
 enum { SUM, PRODUCT, EXTREME, ABOVE, AT_LEAST, FLOOR, SELECT, SINE, EXP, LOG, POWER, ATAN, TANH, ASIN };
 
+/* A program for one tape names its kinds, and so links only the functions that it needs. */
+#ifndef USED_KINDS
+#define USED_KINDS (~0)
+#endif
+#define IS(op, name) ((USED_KINDS >> (name) & 1) && (op)->kind == (name))
+
 typedef struct {
     int parameters, ball, linear, terms, width;
 } layout;
@@ -105,27 +111,29 @@ static expansion expand_power(double k, double at, double low, double high)
 static expansion expand(const operation *op, double at, double low, double high)
 {
     double near = low > 0 ? low : high < 0 ? -high : 0, far = fmax(-low, high), f, g;
-    switch (op->kind) {
-    case SINE: /* of the argument plus p quarter turns, for p of 0 or 1 */
+    if (IS(op, SINE)) { /* of the argument plus p quarter turns, for p of 0 or 1 */
         f = op->p ? cos(at) : sin(at), g = op->p ? -sin(at) : cos(at);
         return (expansion){f, g, -f, -1, 1, fmin(1, fabs(g) + fmax(at - low, high - at))};
-    case EXP:
+    }
+    if (IS(op, EXP)) {
         f = exp(at), g = exp(high);
         return (expansion){f, f, f, exp(low), g, g};
-    case LOG:
+    }
+    if (IS(op, LOG))
         return (expansion){log(at), 1 / at, -1 / (at * at), log(low), log(high), 2 / (low * low * low)};
-    case ATAN:
+    if (IS(op, ATAN)) {
         f = 1 / (1 + at * at), g = 1 / (1 + near * near);
         return (expansion){atan(at), f, -2 * at * f * f, atan(low), atan(high), fmin(2, 6 * g * g)};
-    case TANH:
+    }
+    if (IS(op, TANH)) {
         f = tanh(at), g = 1 / cosh(near);
         return (expansion){f, 1 - f * f, -2 * f * (1 - f * f), tanh(low), tanh(high), fmin(2, 4 * g * g)};
-    case ASIN:
+    }
+    if (IS(op, ASIN)) {
         f = 1 / sqrt(1 - at * at), g = (1 + 2 * far * far) / pow(1 - far * far, 2.5);
         return (expansion){asin(at), f, at * f * f * f, asin(low), asin(high), g};
-    default:
-        return expand_power(op->p, at, low, high);
     }
+    return IS(op, POWER) ? expand_power(op->p, at, low, high) : (expansion){NAN, NAN, NAN, NAN, NAN, NAN};
 }
 
 /* By Taylor's theorem, or by the plain range where that is no wider. `spare` holds one value. */

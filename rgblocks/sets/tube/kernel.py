@@ -5,62 +5,99 @@ from __future__ import annotations
 import ctypes
 import enum
 import functools
-from ctypes import c_double, c_int, c_void_p
+from ctypes import c_void_p
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
 
 from rgblocks.building.cache import library
+from rgblocks.building.structs import Field, Header, Pinned, Struct
 from rgblocks.sets.polynomials import Array
-from rgblocks.sets.tube.tape import OPERATION, Sequence, Tape
+from rgblocks.sets.tube.tape import Sequence, Tape, TapeTick
 
 # As in tube.h. A screen ends at a given time, and a measure also goes on past a violation.
 Mode = enum.IntEnum("Mode", "PROVE SCREEN MEASURE", start=0)
 Status = enum.IntEnum("Status", "PROVED SCREENED VIOLATED LOST UNFINISHED")
 
 
-class _Routine(ctypes.Structure):
-    _fields_ = [("steps", c_void_p), ("outputs", c_void_p), ("count", c_int), ("results", c_int)]
+@functools.cache
+def prover_files() -> dict[str, str]:
+    sources = [f for f in files(__package__).iterdir() if f.name.endswith((".c", ".h"))]
+    return {f.name: f.read_text(encoding="utf-8") for f in sources}
 
 
-class _TickStruct(ctypes.Structure):
-    _fields_ = [("sample", _Routine), ("update", _Routine), ("duration", c_double)]
-
-
-class _TapeStruct(ctypes.Structure):
-    _fields_ = [
-        *((name, c_int) for name in ("states", "commands", "parameters", "disturbances")),
-        *((name, c_int) for name in ("limits", "operation_count", "tick_count", "ticking")),
-        *((name, c_void_p) for name in ("operations", "ticks")),
-        *((name, _Routine) for name in ("fixed", "flow", "rest")),
-        *((name, c_void_p) for name in ("bounds", "scales", "always")),
-    ]
-
-
-class _ChartStruct(ctypes.Structure):
-    _fields_ = [
-        *((name, c_void_p) for name in ("into", "back", "origin")),
-        *((name, c_double) for name in ("speed", "left", "rounding")),
-        ("lap_periods", c_int),
-    ]
-
-
-class _JobStruct(ctypes.Structure):
-    _fields_ = [
-        *((name, c_void_p) for name in ("middle", "half", "centre", "shape", "excess")),
-        *((name, c_double) for name in ("pace", "until", "time")),
-        *((name, c_int) for name in ("mode", "varying", "budget", "work")),
-    ]
+@functools.cache
+def _header() -> Header:
+    return Header(prover_files()["tube.h"])
 
 
 @functools.cache
 def _library() -> ctypes.CDLL:
-    sources = [f for f in files(__package__).iterdir() if f.name.endswith((".c", ".h"))]
-    return library({f.name: f.read_text(encoding="utf-8") for f in sources}, "prove.c")
+    return library(prover_files(), "prove.c")
+
+
+def tape_struct(tape: Tape, scales: Array) -> Struct:
+    def routine(sequence: Sequence) -> Struct:
+        steps, outputs = np.array(sequence.steps, int), np.array(sequence.outputs, int)
+        counts = {"count": len(steps), "output_count": len(outputs)}
+        return Struct("routine", {"steps": steps, "outputs": outputs, **counts})
+
+    def operation(kind: int, arguments: Array, numbers: Array) -> Struct:
+        values = [int(kind), *arguments.tolist(), *numbers.tolist()]
+        return Struct("operation", dict(zip(("kind", *"abcpqr"), values, strict=True)))
+
+    def tick(t: TapeTick) -> Struct:
+        routines = {"sample": routine(t.sample), "update": routine(t.update)}
+        return Struct("tick", {**routines, "duration": float(t.duration)})
+
+    fields: dict[str, Field] = {
+        "states": tape.states,
+        "commands": tape.commands,
+        "parameters": tape.parameter_count,
+        "disturbances": len(tape.lower) - tape.parameter_count,
+        "limits": len(tape.limits),
+        "operation_count": len(tape.operations),
+        "tick_count": len(tape.ticks),
+        "ticking": int(tape.jumps or not tape.always.all()),
+        "operations": [operation(*each) for each in tape.operations],
+        "ticks": [tick(each) for each in tape.ticks],
+        **{name: routine(getattr(tape, name)) for name in ("fixed", "flow", "rest")},
+        "bounds": tape.bounds,
+        "scales": scales,
+        "always": tape.always,
+    }
+    return Struct("tape", fields)
+
+
+def chart_struct(chart: Chart, tape: Tape) -> Struct:
+    assert (chart.into.shape, chart.origin.shape) == ((tape.states,) * 2, (tape.states,))
+    periods = int(np.clip(round(0.35 * chart.settling / tape.period), 1, 1e9))
+    decay = np.exp(-periods * tape.period / chart.settling)
+    fields: dict[str, Field] = {
+        "into": chart.into,
+        "back": chart.back,
+        "origin": chart.origin,
+        "speed": float(chart.speed),
+        "left": float(decay / (1 - decay)),
+        "rounding": float(
+            1e-14 + 4e-16 * np.linalg.norm(np.abs(chart.into) @ np.abs(chart.origin))
+        ),
+        "lap_periods": periods,
+    }
+    return Struct("chart", fields)
+
+
+def memory_size(tape: Tape) -> int:
+    """The numbers that rg_prove() or rg_enclose() may use."""
+    count, affine = tape.states, 1 + tape.parameter_count
+    inputs, terms = count + tape.commands + len(tape.lower), affine * (affine + 1) // 2
+    values = inputs + len(tape.operations) + 1
+    width = terms + affine * (1 + count + len(tape.lower) - tape.parameter_count) + 1
+    proving = (values + count) * width + count * (11 * count + 6 * terms + 2) + 4 * len(tape.bounds)
+    return max(proving, values * (inputs + 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,59 +136,17 @@ class Kernel:
     """Each side's excess comes in units of its one of `scales`."""
 
     def __init__(self, tape: Tape, scales: Array) -> None:
-        self.tape, self.scales, self._period = tape, scales, tape.period
-        self._pinned: list[object] = []
-        self._charts: dict[Chart, _ChartStruct] = {}
-        ticks = (_TickStruct * len(tape.ticks))(
-            *(
-                _TickStruct(self._routine(t.sample), self._routine(t.update), t.duration)
-                for t in tape.ticks
-            )
-        )
-        self._pinned.append(ticks)
-        self._struct = _TapeStruct(
-            states=tape.states,
-            commands=tape.commands,
-            parameters=tape.parameter_count,
-            disturbances=len(tape.lower) - tape.parameter_count,
-            limits=len(tape.limits),
-            operation_count=len(tape.operations),
-            tick_count=len(tape.ticks),
-            ticking=tape.jumps or not tape.always.all(),
-            operations=self._pin(tape.operations, OPERATION),
-            ticks=ctypes.addressof(ticks),
-            fixed=self._routine(tape.fixed),
-            flow=self._routine(tape.flow),
-            rest=self._routine(tape.rest),
-            bounds=self._pin(tape.bounds, float),
-            scales=self._pin(scales, float),
-            always=self._pin(tape.always, np.intc),
-        )
+        self.tape, self.scales, self._memory = tape, scales, memory_size(tape)
+        self._pinned = Pinned(_header())
+        self._charts: dict[Chart, ctypes.Structure] = {}
+        self._struct = self._pinned.struct(tape_struct(tape, scales))
 
     def __reduce__(self) -> tuple[type[Kernel], tuple[Tape, Array]]:
         return Kernel, (self.tape, self.scales)
 
-    def _pin(self, values: ArrayLike, kind: DTypeLike) -> int:
-        self._pinned.append(array := np.array(values, kind, order="C"))
-        return array.ctypes.data
-
-    def _routine(self, routine: Sequence) -> _Routine:
-        steps, outputs = (self._pin(part, np.intc) for part in (routine.steps, routine.outputs))
-        return _Routine(steps, outputs, len(routine.steps), len(routine.outputs))
-
-    def _chart(self, chart: Chart) -> _ChartStruct:
+    def _chart(self, chart: Chart) -> ctypes.Structure:
         if chart not in self._charts:
-            count = self.tape.states
-            assert (chart.into.shape, chart.origin.shape) == ((count, count), (count,))
-            periods = int(np.clip(round(0.35 * chart.settling / self._period), 1, 1e9))
-            decay = np.exp(-periods * self._period / chart.settling)
-            self._charts[chart] = _ChartStruct(
-                *(self._pin(part, float) for part in (chart.into, chart.back, chart.origin)),
-                speed=chart.speed,
-                left=decay / (1 - decay),
-                rounding=1e-14 + 4e-16 * np.linalg.norm(np.abs(chart.into) @ np.abs(chart.origin)),
-                lap_periods=periods,
-            )
+            self._charts[chart] = self._pinned.struct(chart_struct(chart, self.tape))
         return self._charts[chart]
 
     def enclose(self, middle: Array, half: Array) -> Array:
@@ -160,9 +155,9 @@ class Kernel:
         both = np.array([middle, half], float)
         assert both.shape == (2, tape.states + tape.commands + len(tape.lower))
         rows = np.empty((len(tape.rest.outputs), both.shape[1] + 2))
-        pointers = (c_void_p(array.ctypes.data) for array in (*both, rows))
-        if not _library().rg_enclose(ctypes.byref(self._struct), *pointers):
-            raise MemoryError
+        memory = np.empty(self._memory)
+        pointers = (c_void_p(array.ctypes.data) for array in (*both, rows, memory))
+        _library().rg_enclose(ctypes.byref(self._struct), *pointers)
         return rows
 
     def carry(
@@ -196,10 +191,9 @@ class Kernel:
         if shape is not None:
             section[:] = shape
         address = data.ctypes.data
-        job = _JobStruct(
+        job = _header().types["job"](
             *(address + 8 * edge for edge in edges), pace, until, 0.0, mode, int(varying), budget
         )
-        status = _library().rg_prove(
-            ctypes.byref(self._struct), ctypes.byref(self._chart(chart)), ctypes.byref(job)
-        )
+        structs = map(ctypes.byref, (self._struct, self._chart(chart), job))
+        status = _library().rg_prove(*structs, (ctypes.c_double * self._memory)())
         return Carried(Status(status), job.time, job.work, data[edges[4] :], centre, section)

@@ -5,7 +5,6 @@
  * path repeats through sections that were checked, and the proof is complete. */
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "tube.h"
@@ -151,7 +150,12 @@ static void load_inputs(tube *t)
     run(loop, &loop->fixed, s, t->registers);
 }
 
-int rg_prove(const tape *loop, const chart *coordinates, job *j)
+#ifndef PROVER_LINKAGE
+#define PROVER_LINKAGE
+#endif
+
+/* The `memory` that this and rg_enclose() need is worked out in kernel.py. */
+PROVER_LINKAGE int rg_prove(const tape *loop, const chart *coordinates, job *j, double *memory)
 {
     int n = loop->states, parameters = j->varying ? loop->parameters : 0;
     tube t = {.tape = loop, .chart = coordinates, .job = j, .n = n, .affine = 1 + parameters};
@@ -159,10 +163,8 @@ int rg_prove(const tape *loop, const chart *coordinates, job *j)
     t.speed = coordinates->speed;
     size_t values = input_count(loop) + loop->operation_count + 1, square = (size_t)n * n;
     size_t rows = (size_t)t.layout.terms * n, sides = 2 * (size_t)loop->limits;
-    size_t all = (values + n) * t.layout.width + 11 * square + 6 * rows + 4 * sides + 2 * n;
-    double *memory = calloc(all, sizeof *memory), *next = memory;
-    if (!memory)
-        return UNFINISHED;
+    double *next = memory;
+    clear(memory, (values + n) * t.layout.width + 11 * square + 6 * rows + 4 * sides + 2 * n);
     t.registers = take(&next, values * t.layout.width);
     t.results = take(&next, (size_t)n * t.layout.width);
     t.root = take(&next, square), t.matrix = take(&next, square), t.noise = take(&next, square);
@@ -174,22 +176,19 @@ int rg_prove(const tape *loop, const chart *coordinates, job *j)
     for (size_t side = 0; side < sides; side++)
         j->excess[side] = -INFINITY;
     j->time = 0, j->work = 0;
-    add_identity(j->shape, coordinates->rounding * coordinates->rounding + 1e-14 * pow(size_of(j->shape, n), 2), n);
+    double size = size_of(j->shape, n);
+    add_identity(j->shape, coordinates->rounding * coordinates->rounding + 1e-14 * (size * size), n);
     load_inputs(&t);
-    int status = carry(&t, next);
-    free(memory);
-    return status;
+    return carry(&t, next);
 }
 
 /* The `rest` routine where each input is middle + u half, for u in [-1, 1].
  * Each row of `out` is a value, its slope along each u, and a remainder. */
-int rg_enclose(const tape *loop, const double *middle, const double *half, double *out)
+PROVER_LINKAGE void rg_enclose(const tape *loop, const double *middle, const double *half, double *out, double *registers)
 {
     int inputs = input_count(loop);
     layout plain = layout_of(0, 0, inputs - 1), *s = &plain;
-    double *registers = calloc((size_t)(inputs + loop->operation_count + 1) * s->width, sizeof *out);
-    if (!registers)
-        return 0;
+    clear(registers, (inputs + loop->operation_count + 1) * s->width);
     for (int i = 0; i < inputs; i++) {
         registers[i * s->width] = middle[i];
         FORM(registers + i * s->width, 0)[i] = half[i];
@@ -198,6 +197,4 @@ int rg_enclose(const tape *loop, const double *middle, const double *half, doubl
     run(loop, &loop->rest, s, registers);
     for (int i = 0; i < loop->rest.output_count; i++)
         copy(out + i * s->width, registers + (size_t)loop->rest.outputs[i] * s->width, s->width);
-    free(registers);
-    return 1;
 }

@@ -16,7 +16,7 @@ from rgblocks.sets.tube.rests import Tangent, moved_to
 from rgblocks.sets.tube.tape import Tape
 
 # What a call costs beside its evaluations, in evaluations.
-_CALL = 12
+CALL_COST = 12
 
 
 class Finding(NamedTuple):
@@ -92,7 +92,7 @@ class Prover:
         found = Finding(Status.UNFINISHED, np.full(len(self.tape.bounds), -np.inf), 0, 0.0, 0)
         for cell in cells:
             tube = self.carry(x, v, self.cells[cell], mode, budget - found.work, until)
-            excess, work = np.maximum(found.excess, tube.excess), found.work + tube.work + _CALL
+            excess, work = np.maximum(found.excess, tube.excess), found.work + tube.work + CALL_COST
             found = Finding(tube.status, excess, work, tube.time, cell)
             if not tube.passed:
                 break

@@ -12,8 +12,8 @@ from rgblocks.sets.tube.kernel import Kernel
 from rgblocks.sets.tube.tape import Tape
 
 # On so small a box, an enclosure's slopes are the derivatives.
-_INFINITESIMAL = 2.0**-200
-_MOST_STEPS = 40
+INFINITESIMAL = 2.0**-200
+NEWTON_STEPS, NEWTON_HALVINGS = 40, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +27,9 @@ class Tangent:
 
     @classmethod
     def at(cls, kernel: Kernel, point: Array) -> Tangent:
-        rows = kernel.enclose(point, np.full(len(point), _INFINITESIMAL))
+        rows = kernel.enclose(point, np.full(len(point), INFINITESIMAL))
         values = np.where(np.isfinite(rows[:, -1]), rows[:, 0], np.nan)
-        return cls(kernel.tape, point, values, rows[:, 1:-1] / _INFINITESIMAL)
+        return cls(kernel.tape, point, values, rows[:, 1:-1] / INFINITESIMAL)
 
     @property
     def x(self) -> Array:
@@ -74,7 +74,7 @@ def settled(kernel: Kernel, guess: Array) -> Tangent | None:
     """The rest that Newton's method finds from a point, moving its states only."""
     count, here = kernel.tape.states, Tangent.at(kernel, guess)
     travelled = np.zeros(count)
-    for _ in range(_MOST_STEPS):
+    for _ in range(NEWTON_STEPS):
         if not here.is_finite:
             return None
         residual, slopes = here.unrest
@@ -94,7 +94,7 @@ def settled(kernel: Kernel, guess: Array) -> Tangent | None:
 def _damped(kernel: Kernel, here: Tangent, step: Array, measure: Array) -> Tangent:
     """The longest part of a step that lessens the unrest, as `measure` sees it; else the least."""
     before = np.linalg.norm(measure @ here.unrest[0])
-    for share in 0.5 ** np.arange(10):
+    for share in 0.5 ** np.arange(NEWTON_HALVINGS):
         there = Tangent.at(kernel, here.point + share * step)
         if there.is_finite and np.linalg.norm(measure @ there.unrest[0]) <= before * (
             1 - share / 4

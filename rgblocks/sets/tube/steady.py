@@ -11,9 +11,9 @@ from rgblocks.sets.polynomials import Array
 from rgblocks.sets.tube.kernel import Kernel
 from rgblocks.sets.tube.rests import Tangent, moved_to
 
-_ROUNDS = 60
+TARGET_ROUNDS = 60
 # In strides: a goal further off than this counts as a direction.
-_FAR = 1e4
+FAR_STRIDES = 1e4
 
 
 def shortened(way: Array, strides: Array, most: float) -> Array:
@@ -51,11 +51,13 @@ class SteadyCommands:
     def holds(self, rest: Tangent) -> bool:
         return bool(self.excess(rest).max() <= 0)
 
-    def nearest(self, rest: Tangent, r: Array, weights: Array, rounds: int = _ROUNDS) -> Tangent:
+    def nearest(
+        self, rest: Tangent, r: Array, weights: Array, rounds: int = TARGET_ROUNDS
+    ) -> Tangent:
         """A rest nearer to r, by QPs on the linearised limits; from an unsafe one, a safer one."""
         kernel, tape, reach = self.kernel, self.kernel.tape, 1.0
         for _ in range(rounds):
-            way = shortened(r / 2 - rest.v / 2, self.strides, _FAR) * 2
+            way = shortened(r / 2 - rest.v / 2, self.strides, FAR_STRIDES) * 2
             rows = tape.sides(rest.limit_gain)[:, : tape.commands] / kernel.scales[:, None]
             excess = self.excess(rest)
             # Aiming a little inside leaves room for the limits' curvature.

@@ -1,4 +1,4 @@
-/* What Python hands to the prover. kernel.py declares the same structs. */
+/* What the prover is handed. */
 
 typedef struct {
     int kind, a, b, c;

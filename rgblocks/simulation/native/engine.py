@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from rgblocks.building.cache import library
+from rgblocks.building.structs import Pinned, Struct
 from rgblocks.errors import RgblocksError
 from rgblocks.governors import Governor
-from rgblocks.governors.c_law import Struct
 from rgblocks.modeling.expressions import Symbol
 from rgblocks.simulation.governing import GovernorJournal, Sensing
 from rgblocks.simulation.launch import Launch
@@ -22,7 +22,7 @@ from rgblocks.simulation.native.emitter import model_source
 from rgblocks.simulation.native.host import Host, StiffError, read
 from rgblocks.simulation.native.law import NativeLaw, native_law
 from rgblocks.simulation.native.sources import shared_files
-from rgblocks.simulation.native.structs import Pinned, c_enums, c_types
+from rgblocks.simulation.native.structs import c_enums, c_types, runtime_header
 from rgblocks.simulation.outcome import Cause, Failure, Outcome
 from rgblocks.simulation.pace import runaway_steps
 from rgblocks.simulation.python_printer import ARITHMETIC_ERRORS
@@ -46,7 +46,7 @@ class _Template:
 
 
 class NativeEngine:
-    """One schedule, built. The runtime and the scalar law are libraries of their own, which all
+    """One schedule, built. The runtime and the laws are libraries of their own, which all
     diagrams share, and a governor's sets are data."""
 
     def __init__(self, schedule: Schedule) -> None:
@@ -121,10 +121,14 @@ class NativeEngine:
         symbols: Sequence[Symbol] = (),
         governor: Callable[[], Governor] | None = None,
     ) -> _Template:
-        pinned, run, breakpoints = Pinned(), c_types()["rg_run"](), self._schedule.breakpoints
+        pinned, run, breakpoints = (
+            Pinned(runtime_header()),
+            c_types()["rg_run"](),
+            self._schedule.breakpoints,
+        )
         run.model, run.poll_every, run.max_step = self._model, self._poll_every, timing.max_step
         run.breakpoints, run.breakpoint_count = (
-            pinned.table(np.array(breakpoints)),
+            pinned.table("rg_run", "breakpoints", np.array(breakpoints)),
             len(breakpoints),
         )
         run.clocks = pinned.struct(_clocks(timing))

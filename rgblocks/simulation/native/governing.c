@@ -32,16 +32,15 @@ static void use_estimates(rg_run *run, const double *estimates)
     }
 }
 
-/* Returns 0 if the scalar law finds no command to start with. The host then says why. */
-static int decide_by_law(rg_run *run, double r)
+/* Returns 0 if the law finds no command to start with. The host then says why. */
+static int decide_by_law(rg_run *run, const double *r)
 {
     const rg_governing *governing = &run->governing;
     law *update = run->t > 0 ? governing->step : governing->reset;
     int status = update(governing->sets, &run->memory, run->observed, r, run->decision);
-    run->decision[1] = run->memory.target;
-    run->decision[2] = status == LAW_FALLBACK;
+    run->decision[2 * governing->references] = status == LAW_FALLBACK;
     run->limited = run->memory.limited;
-    return status == LAW_OK || status == LAW_FALLBACK;
+    return status != LAW_INADMISSIBLE;
 }
 
 static void decide(rg_run *run, const double *inputs)
@@ -56,12 +55,12 @@ static void decide(rg_run *run, const double *inputs)
         for (int i = 0; i < decision_size(governing); i++) run->decision[i] = NAN;
         return;
     }
-    if (!governing->step || (run->t == 0 && governing->resumes) || !decide_by_law(run, inputs[0])) {
+    if (!governing->step || (run->t == 0 && (governing->resumes || !governing->reset)) || !decide_by_law(run, inputs)) {
         run->arguments = inputs;
         run->argument_count = width;
         if (!ask(run, RG_GOVERN, 0)) return;
-        run->memory.target = run->decision[width];
-        run->memory.r = NAN;
+        run->memory.limited = run->limited;
+        if (governing->resume) governing->resume(governing->sets, &run->memory, run->observed, inputs, run->decision);
     }
     if (run->limited && run->limited_at == INFINITY) {
         run->limited_at = run->t;

@@ -1,57 +1,75 @@
-"""The scalar governor's C, loaded, with one design's sets as its data."""
+"""A governor's law in C, loaded, with its sets as data."""
 
 from __future__ import annotations
 
 import ctypes
-import weakref
 
 from rgblocks.building.cache import library
-from rgblocks.governors import Design, Governor
-from rgblocks.governors.c_law import (
-    design_struct,
-    is_plain_scalar,
-    law_sizes,
-    law_source,
-    work_size,
-)
+from rgblocks.building.structs import Field, Pinned
+from rgblocks.governors import Governor
+from rgblocks.governors.c.laws import CLaw, c_law, is_plain
+from rgblocks.governors.c.source import header_for, law_source
+from rgblocks.governors.follower import Follower
 from rgblocks.simulation.governing import Sensing
-from rgblocks.simulation.native.structs import Pinned
 
-# Room enough for most designs, so that they share one build.
+# Room enough for most designs, and every kind of row, so that they share one build.
 _ROOM = {
-    "MAX_POINT": 16,
-    "MAX_DEGREE": 6,
+    "MAX_POINT": 48,
+    "MAX_REFERENCES": 6,
+    "MAX_UNKNOWNS": 32,
+    "MAX_DEGREE": 8,
     "MAX_MONOMIALS": 512,
-    "MAX_OUTPUTS": 64,
-    "MAX_POLYNOMIALS": 256,
+    "MAX_VARIABLES": 128,
+    "MAX_LIMITS": 32,
+    "MAX_RANKS": 512,
+    "MAX_STATES": 12,
+    "MAX_INPUTS": 32,
+    "USED_KINDS": 2**16 - 1,
+    **dict.fromkeys(("MONOMIAL_ROWS", "FACTORED_ROWS", "HULL_ROWS", "REPEATED_ROWS", "RESUMES"), 1),
 }
-# A design with larger local arrays than this could overflow a thread's stack.
-_MAX_LOCAL_NUMBERS = 20_000
-
-_laws: weakref.WeakKeyDictionary[Design, NativeLaw | None] = weakref.WeakKeyDictionary()
+# Local arrays that are this many times longer could overflow a thread's stack.
+_MOST_ROOM = 6
 
 
 class NativeLaw:
     """`fields` are the law's part of an rg_governing."""
 
-    def __init__(self, design: Design, sizes: dict[str, int]) -> None:
-        source = law_source(sizes) + "\nlaw *const rg_laws[] = {law_reset, law_step};\n"
-        reset, step = (ctypes.c_void_p * 2).in_dll(library({"law.c": source}, "law.c"), "rg_laws")
-        self._pinned = Pinned()
-        sets = self._pinned.structs([design_struct(design)])
-        self.fields = {"sets": sets, "reset": reset, "step": step, "work_size": work_size(design)}
+    def __init__(self, law: CLaw, follows: bool) -> None:
+        settings = {name: max(size, _ROOM.get(name, 0)) for name, size in law.settings.items()}
+        predictive = law.name == "predictive"
+        if predictive or settings["PLANS"]:
+            settings["SEVERAL_REFERENCES"] = 1
+        names = ["law_reset", "law_step", "law_resume"]
+        names += [] if predictive else ["follower_step", "follower_resume"]
+        source = law_source(law.name, settings)
+        source += f"\nlaw *const rg_laws[] = {{{', '.join(names)}}};\n"
+        found = (ctypes.c_void_p * len(names)).in_dll(
+            library({"law.c": source}, "law.c"), "rg_laws"
+        )
+        addresses = [address or 0 for address in found]
+        reset, step, resume = (0, *addresses[3:]) if follows else addresses[:3]
+        self._pinned = Pinned(header_for(predictive))
+        self._sets = self._pinned.struct(law.sets)
+        if not predictive:
+            self._sets.most_passes = 2**31 - 1  # as in Python, a step takes what it needs
+        self.fields: dict[str, Field] = {
+            "sets": ctypes.addressof(self._sets),
+            "reset": reset,
+            "step": step,
+            "resume": resume,
+            "work_size": law.work,
+        }
 
 
 def native_law(governor: Governor, sensing: Sensing) -> NativeLaw | None:
     """None for a governor that has to be called in Python."""
-    if not is_plain_scalar(governor):
+    if not is_plain(governor):
         return None
     design, ports = governor.design, sensing.ports
     shape = (len(design.A), design.prediction.width, len(design.prediction.shift))
-    if len(ports.v) > 1 or shape != (sensing.states, 1, ports.plan_size):
+    if shape != (sensing.states, len(ports.v), ports.plan_size):
         return None
-    if design not in _laws:
-        sizes = {name: max(size, _ROOM[name]) for name, size in law_sizes(design).items()}
-        fits = (sizes["MAX_DEGREE"] + 2) * sizes["MAX_MONOMIALS"] <= _MAX_LOCAL_NUMBERS
-        _laws[design] = NativeLaw(design, sizes) if fits else None
-    return _laws[design]
+    law = c_law(governor)
+    if any(size > _MOST_ROOM * _ROOM.get(name, 1) for name, size in law.settings.items()):
+        return None
+    return NativeLaw(law, isinstance(governor, Follower))

@@ -81,6 +81,7 @@ size_t rg_work_size(rg_run *run)
     run->decision = take(run, &used, decision_size(governing));
     run->limited_values = take(run, &used, 2 * governing->references);
     run->estimate_records = take(run, &used, 4 * governing->estimates);
+    run->memory.r = take(run, &used, governing->references);
     run->memory.work = take(run, &used, governing->work_size);
     return used;
 }
@@ -99,6 +100,7 @@ void rg_start(rg_run *run)
     run->steps_before_check = run->checks_stiffness && model->states ? STEPS_BEFORE_CHECK : INFINITY;
     run->mark = FIRST_MARK;
     run->stop = -1;
+    run->memory.target = run->decision + run->governing.references;
     if (run->governing.references) run->memory.plan = run->decision + 2 * run->governing.references + 1;
     for (int i = 0; i < model->states; i++) run->span[2 * i] = run->span[2 * i + 1] = run->x[i];
     for (int i = 0; i < model->watched; i++) run->peaks[i] = run->sample_peaks[i] = unseen;

@@ -9,7 +9,7 @@
 #include <math.h>
 #include <stddef.h>
 
-#include "design.h"
+#include "law.h"
 
 /* Why a run has stopped. RG_STOPPED is no failure: a block has asked for it. */
 enum { RG_RUNNING, RG_STALLED, RG_CRAWLING, RG_RUNAWAY, RG_SLIDING, RG_DIVERGED, RG_REFUSED, RG_STOPPED };
@@ -69,13 +69,13 @@ typedef struct {
 
 /* `positions` in (x, d): of the loop's states, the true values of the estimates, and v. Estimate
  * i stands for the loop's state `replaces[i]`, or for none at -1. Without laws the host governs,
- * and with `resumes` it does so at the first tick. */
+ * and with `resumes` it does so at the first tick; the law then resumes from its decision. */
 typedef struct {
     int clock, states, references, estimates, plan_size, work_size, resumes;
     const int *positions, *replaces;
     const double *bounds;
-    const design *sets;
-    law *reset, *step;
+    const void *sets;
+    law *reset, *step, *resume;
 } rg_governing;
 
 /* The greatest -value and +value, their times, and the first time without a value. */

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import DOP853
 
-from rgblocks.governors.c_law import design_header
+from rgblocks.governors.c.source import text_of
 from rgblocks.modeling import newton
 from rgblocks.simulation import (
     dense,
@@ -59,7 +59,7 @@ _CONSTANTS = {
 def shared_files() -> dict[str, str]:
     own = sorted(resources.files(__package__).iterdir(), key=lambda file: file.name)
     files = {f.name: f.read_text(encoding="utf-8") for f in own if f.name.endswith((".c", ".h"))}
-    return {**files, "design.h": design_header(), "constants.h": _constants()}
+    return {**files, "law.h": text_of("law.h"), "constants.h": _constants()}
 
 
 def _constants() -> str:

@@ -1,0 +1,65 @@
+"""The self-test's record: the Python governor in closed loop, as r goes to and past its limits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rgblocks.compiler.compiled import Compiled
+from rgblocks.compiler.reference import initial_reference
+from rgblocks.errors import InadmissibleStateError
+from rgblocks.governors import Governor, ScalarGovernor
+from rgblocks.governors.predictive import PredictiveGovernor
+from rgblocks.modeling.start import initial_state
+from rgblocks.sets.polynomials import Array
+from rgblocks.sets.tube.kernel import Mode
+
+_SAMPLES_A_REFERENCE = 40
+# Of the largest |v|. A QP's answer depends on which of its nearly equal rows it holds.
+ALLOWED_ALONG_A_LINE, ALLOWED_WITH_QPS = 1e-9, 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """`rows` are (x, r, v), and `allowed` is how far each element of the C's v may be off."""
+
+    rows: Array
+    fallbacks: list[bool]
+    allowed: Array
+
+
+def recorded(compiled: Compiled) -> Record:
+    governor = compiled.certificate.governor()
+    design, first = governor.design, initial_reference(compiled.system)
+    x = initial_state(compiled.system, compiled.loop.symbols)
+    try:
+        v = governor.reset(x, first)
+    except InadmissibleStateError:
+        x = design.rest_point()[: len(x)]
+        v = governor.reset(x, first)
+    crossings = design.steady.crossings
+    swing = 0.6 * (-1) ** np.arange(len(first)) / np.where(crossings > 0, crossings, 1.0)
+    references = [first, design.home_target + swing, design.home_target - swing]
+    rows, fallbacks = [np.concatenate([x, first, v])], [False]
+    for r in np.repeat(references, _SAMPLES_A_REFERENCE, axis=0):
+        x = _next_state(governor, x, v)
+        v = governor.step(x, r)
+        rows.append(np.concatenate([x, r, v]))
+        fallbacks.append(governor.fallback)
+    along_a_line = len(v) == 1 and isinstance(governor, ScalarGovernor | PredictiveGovernor)
+    sizes = np.abs(rows)[:, -len(v) :].max(axis=0)
+    share = ALLOWED_ALONG_A_LINE if along_a_line else ALLOWED_WITH_QPS
+    return Record(np.array(rows), fallbacks, share * np.where(sizes > 0, sizes, 1.0))
+
+
+def _next_state(governor: Governor, x: Array, v: Array) -> Array:
+    """By the nominal linear model, or along the middle of a tube."""
+    design = governor.design
+    if not isinstance(governor, PredictiveGovernor):
+        return np.asarray(design.A @ x + design.B @ v + design.offset)
+    prover = governor.prover
+    tape, chart = prover.tape, prover.atlas.charts[prover.atlas.nearest(v)]
+    nominal = np.array([tape.nominal, 0 * tape.nominal])
+    tube = prover.carry(x, v, nominal, Mode.MEASURE, prover.atlas.budget, tape.period)
+    return np.asarray(chart.origin + chart.back @ tube.centre[0])[: len(x)]

@@ -1,0 +1,180 @@
+/* One QP on a set's rows, linearised at a point.
+ *
+ * It is over the rows that are watched, which may be thousands. Only a pool of them is stored: passes
+ * over the set at each answer find those that the answer breaks.
+ */
+
+/* Of the rows that a pass meets, it keeps the worst for each slot. */
+#define SLOTS 32
+#define BUCKETS 256
+/* The label of a row that was held in an earlier round, and now stays. */
+#define KEPT_CUT (-1)
+/* With no answer, the rows may be broken by this much for each unit of one more unknown. */
+#define GIVE 1e-2
+
+/* `origin` is u at the point, and `z` and `start_z` are of the point and of where the search began.
+ * `excess` is the largest row at the `proposal`, which may break one that is `unseen`. */
+typedef struct {
+    const planner *by;
+    allowance *left;
+    const double *point;
+    unsigned char *watched;
+    qp pool;
+    double z[MAX_WIDTH], start_z[MAX_WIDTH], origin[MAX_UNKNOWNS], rounding[MAX_POINT], proposal[MAX_POINT];
+    double backoff, excess, worst[SLOTS];
+    int at_start, relaxed, broken, unseen, impossible, rows[SLOTS];
+} linearised;
+
+static int is_watched(const linearised *l, int row) { return l->by->watches_all || l->watched[row / 8] >> row % 8 & 1; }
+
+static int is_pooled(const linearised *l, int row)
+{
+    for (int i = 0; i < l->pool.count; i++)
+        if (qp_row(&l->pool, i)[l->pool.size + 1] == row) return 1;
+    return 0;
+}
+
+/* A row as a u <= b. */
+static void linearise_row(const linearised *l, int row, double *out)
+{
+    const region *set = l->by->set;
+    int size = l->by->size;
+    double slopes[MAX_WIDTH], by_point[MAX_POINT], rounding = 0;
+    question asked = {l->z, 0, 0, slopes, 0, set->width};
+    double value = row_value(set, row, &asked), at_start = value;
+    left_product(by_point, slopes + 1, set->frame, set->width - 1, set->inputs);
+    left_product(out, by_point, l->by->moves, set->inputs, size);
+    for (int i = 0; i < set->inputs; i++) rounding += magnitude(by_point[i]) * l->rounding[i];
+    asked.z = l->start_z, asked.slopes = 0;
+    if (!l->at_start) at_start = row_value(set, row, &asked);
+    /* A row that the start only just keeps may not depend on the plan at all. */
+    double most = larger_of(at_start <= 1000 * TOLERANCE ? at_start : -DBL_MAX, -l->backoff - rounding);
+    out[l->pool.size] = most - value + (l->relaxed ? 0 : inner(out, l->origin, size));
+    if (l->relaxed) out[size] = -GIVE;
+    out[l->pool.size + 1] = row;
+}
+
+/* Where a new row goes: after the others, or in place of the one that the answer is furthest inside. */
+static double *free_place(qp *pool)
+{
+    double *place = 0, least = 0;
+    if (pool->count < pool->capacity) return qp_row(pool, pool->count++);
+    for (int i = 0; i < pool->count; i++) {
+        double *row = qp_row(pool, i), excess = qp_excess(pool, row);
+        if (excess < least && row[pool->size + 1] != KEPT_CUT && !qp_holds(pool, i)) least = excess, place = row;
+    }
+    return place;
+}
+
+/* Pool a row if the answer breaks it, or if there is room. */
+static void try_row(linearised *l, int row)
+{
+    double made[MAX_UNKNOWNS + 2], *place;
+    int size = l->pool.size;
+    linearise_row(l, row, made);
+    if (!qp_scale(made, size)) {
+        l->impossible |= !(made[size] >= -TOLERANCE);
+        return;
+    }
+    int broken = qp_excess(&l->pool, made) > 0;
+    l->broken |= broken;
+    if (broken || l->pool.count < l->pool.capacity)
+        if ((place = free_place(&l->pool))) assign(place, made, size + 2);
+}
+
+/* Neighbouring rows are alike, so they share a slot. */
+static void keep_if_worst(linearised *l, int row, double value)
+{
+    int slot = row / (1 + l->by->set->numbers / BUCKETS) % SLOTS;
+    if ((l->rows[slot] < 0 || value > l->worst[slot]) && !is_pooled(l, row)) l->rows[slot] = row, l->worst[slot] = value;
+}
+
+/* A pass at z, or on the tangents there, after which the rows that it has kept are tried. */
+static int gather(linearised *l, const double *z, int on_tangents, double floor, void (*visit)(scan *, int, double))
+{
+    scan pass = {0};
+    pass.floor = floor, pass.visit = visit, pass.owner = l;
+    pass.base = on_tangents ? l->z : 0, pass.watched = l->by->watches_all ? 0 : l->watched;
+    l->broken = l->unseen = 0;
+    for (int slot = 0; slot < SLOTS; slot++) l->rows[slot] = -1;
+    if (!pass_over(l->by->set, z, &pass, l->left) || !(pass.worst <= DBL_MAX)) return 0;
+    l->excess = on_tangents ? DBL_MAX : pass.worst;
+    for (int slot = 0; slot < SLOTS; slot++)
+        if (l->rows[slot] >= 0) try_row(l, l->rows[slot]);
+    return 1;
+}
+
+static void watch_row(scan *pass, int row, double value)
+{
+    linearised *l = pass->owner;
+    if (!l->by->watches_all) l->watched[row / 8] |= (unsigned char)(1 << row % 8);
+    keep_if_worst(l, row, value);
+}
+
+/* Watch the rows that are near their limit at z, and pool some of them. */
+static int watch_near(linearised *l, const double *z) { return gather(l, z, 0, -NEAR, watch_row); }
+
+static void keep_if_watched(scan *pass, int row, double value)
+{
+    if (is_watched(pass->owner, row)) keep_if_worst(pass->owner, row, value);
+}
+
+static void note_if_unseen(scan *pass, int row, double value)
+{
+    linearised *l = pass->owner;
+    l->unseen |= !is_watched(l, row);
+    if (l->unseen || l->by->watches_all) pass->floor = value;
+}
+
+enum { NO_VALUE, NO_ANSWER, ANSWERED };
+
+/* The `proposal` is base + moves u. */
+static int answer(linearised *l, const double *base)
+{
+    const region *set = l->by->set;
+    double z[MAX_WIDTH];
+    int size = l->by->size, round = 0;
+    do {
+        if (l->impossible || !qp_solve(&l->pool)) return NO_ANSWER;
+        product(l->proposal, l->by->moves, set->inputs, size, l->pool.u);
+        add_scaled(l->proposal, 1, base, set->inputs);
+        to_inner(set, l->proposal, z);
+        double allowed = (l->relaxed ? GIVE * l->pool.u[size] : 0) - l->backoff;
+        if (!gather(l, z, 1, allowed, keep_if_watched)) return NO_VALUE;
+    } while ((l->broken || l->impossible) && ++round < MAX_GATHERINGS);
+    return gather(l, z, 0, TOLERANCE, note_if_unseen) ? ANSWERED : NO_VALUE;
+}
+
+static void start_pool(linearised *l, int relaxed)
+{
+    qp_start(&l->pool, l->by->size + relaxed, l->left->pool_size, l->left->work);
+    l->relaxed = relaxed, l->impossible = 0;
+}
+
+/* Empty the pool but for its cuts, which the rows that hold the answer join.
+ * Rows curve and have kinks, and keeping these stops any cycling. */
+static void keep_cuts(linearised *l, int with_held)
+{
+    qp *pool = &l->pool;
+    int count = 0, size = pool->size;
+    for (int k = 0; with_held && k < pool->held; k++) qp_row(pool, pool->order[k])[size + 1] = KEPT_CUT;
+    for (int i = 0; !l->relaxed && i < pool->count; i++) count += qp_row(pool, i)[size + 1] == KEPT_CUT;
+    int surplus = count - pool->capacity / 2, kept = 0;
+    for (int i = 0; count && i < pool->count; i++)
+        if (qp_row(pool, i)[size + 1] == KEPT_CUT && surplus-- <= 0) assign(qp_row(pool, kept++), qp_row(pool, i), size + 2);
+    start_pool(l, 0);
+    pool->count = kept;
+}
+
+/* The QP's answer; or if it has none, a short step that lowers the largest row as far as it can.
+ * Returns 0 if the set has no value there. */
+static int propose(linearised *l, const double *ideal)
+{
+    int found = l->relaxed ? NO_ANSWER : answer(l, ideal);
+    if (found != NO_ANSWER) return found == ANSWERED;
+    start_pool(l, 1);
+    if ((found = answer(l, l->point)) != NO_ANSWER) return found == ANSWERED;
+    assign(l->proposal, l->point, l->by->set->inputs);
+    l->excess = DBL_MAX, l->unseen = 0;
+    return 1;
+}

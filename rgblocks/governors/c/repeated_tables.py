@@ -1,0 +1,144 @@
+"""A direct set's recursion as the structs of design.h, with bounds that let a pass skip rows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rgblocks.building.structs import Field, Struct
+from rgblocks.sets.formula import Formula
+from rgblocks.sets.polynomials import Array
+from rgblocks.sets.problem import powers
+from rgblocks.sets.recursion import Recursion, RepeatedLimit
+from rgblocks.sets.region import Region
+
+# Of a bound's terms. It is far more than their rounding.
+_SAFETY = 1e-12
+# The most by which the recursion's rounding may move a row.
+_AGREEMENT = 1e-10
+_TRIALS = 3
+# Where the limits see few directions of z, it is moved only once in so many steps.
+_LEAP = 8
+_MOST_SIGNALS = 2**16
+
+
+def repeats_its_rows(region: Region) -> bool:
+    """Whether a recursion is known, and gives the set's rows in spite of rounding."""
+    if region.recursion is None or any(
+        k.radii.size > _MOST_SIGNALS for k in region.recursion.limits
+    ):
+        return False
+    box = region.box
+    for z in np.random.default_rng(0).uniform(box.lower, box.upper, (_TRIALS, len(box.lower))):
+        point = np.append(1.0, z)
+        rows = np.sort(np.concatenate([block.values(point) for block in region.blocks]))
+        repeated = np.sort(region.recursion.values(point))
+        allowed = _AGREEMENT + 1e-3 * _AGREEMENT * np.abs(rows).max()
+        if rows.shape != repeated.shape or not np.abs(rows - repeated).max() <= allowed:
+            return False
+    return True
+
+
+def formula_struct(formula: Formula, outputs: int, signs: Array) -> Struct:
+    fields: dict[str, Field] = {
+        "outputs": outputs,
+        "polynomials": len(formula.ends),
+        "degree": formula.factors.shape[1],
+        "sides": len(signs),
+        "ends": formula.ends,
+        "factors": formula.factors,
+        "coefficients": formula.coefficients,
+        "signs": signs,
+    }
+    return Struct("formula", fields)
+
+
+def repeated_structs(recursion: Recursion, sizes: Array) -> list[Struct]:
+    """The limits ahead, then the settled ones. `sizes` are typical of z."""
+    transition, count = recursion.transition, len(recursion.transition)
+    into, view = _seen_part(recursion.limits, sizes[:count])
+    structs, leap = [], _LEAP if view.size else 1
+    for limits, moving in ((recursion.ahead, True), (recursion.settled, False)):
+        if not limits:
+            continue
+        steps = max(limit.steps for limit in limits)
+        firsts = np.cumsum([0, *(limit.bounds.size for limit in limits)]).tolist()
+        doubled = [np.linalg.matrix_power(transition, leap)]
+        while leap * 2 ** len(doubled) < steps:
+            doubled.append(doubled[-1] @ doubled[-1])
+        fields: dict[str, Field] = {
+            "decaying": count,
+            "seen": into.shape[1],
+            "leap": leap,
+            "steps": steps,
+            "stride": firsts[-1],
+            "limit_count": len(limits),
+            "powers": np.array(doubled if moving else []),
+            "view": powers(view, transition, leap) if view.size and moving else np.zeros(0),
+            "limits": [
+                _limit_struct(limit, first, into, transition if moving else None)
+                for limit, first in zip(limits, firsts, strict=False)
+            ],
+        }
+        structs.append(Struct("repeated_rows", fields))
+    return structs
+
+
+def _seen_part(limits: list[RepeatedLimit], sizes: Array) -> tuple[Array, Array]:
+    """(into, view): a few rows `view` such that each output's decaying part is (its into) view.
+
+    Where that would save little, `into` is the identity and `view` is empty.
+    """
+    count, sizes = len(sizes), np.where(sizes > 0, sizes, 1.0)
+    rows = np.vstack([limit.maps.reshape(-1, limit.maps.shape[2]) for limit in limits])
+    rows = rows[:, 1 : 1 + count] * sizes
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    _, strengths, directions = np.linalg.svd(rows / np.where(lengths > 0, lengths, 1.0), False)
+    kept = directions[strengths > 1e-14 * strengths.max(initial=0.0)]
+    if not 0 < len(kept) <= count / 2:
+        return np.eye(count), np.zeros(0)
+    return (kept * sizes).T, kept / sizes
+
+
+def _limit_struct(
+    limit: RepeatedLimit, first: int, into: Array, transition: Array | None
+) -> Struct:
+    (views, outputs, _), growth, count = limit.maps.shape, limit.growth, len(into)
+    decaying = limit.maps[..., 1 : 1 + count]
+    maps = np.concatenate([limit.maps[..., :1], decaying @ into, limit.maps[..., 1 + count :]], -1)
+    # Neighbouring views share many of their outputs.
+    parts = (maps, growth.centres, growth.radii)
+    whole = np.concatenate(parts, axis=-1).reshape(views * outputs, -1) + 0.0
+    _, distinct, signal_of = np.unique(whole, axis=0, return_index=True, return_inverse=True)
+    own, centres, spreads = (part.reshape(views * outputs, -1)[distinct] for part in parts)
+
+    shifts, widths = limit.noise()
+    low, high = maps.min(axis=0), maps.max(axis=0)
+    low[:, 0], high[:, 0] = (pick(maps[..., 0] + shifts, axis=(0, 1)) for pick in (np.min, np.max))
+    runs = [np.trim_zeros(run, "b") for run in growth.steps[:-1].T]
+    tails = np.zeros(0)
+    if transition is not None and count:
+        tails = np.abs(powers(decaying, transition, limit.steps)).max(axis=(0, 1))
+    fields: dict[str, Field] = {
+        "value": formula_struct(limit.formula, outputs, limit.signs),
+        "views": views,
+        "steps": limit.steps,
+        "rank": len(growth.start),
+        "first": first,
+        "curved": int(limit.is_curved),
+        "ends": limit.ends,
+        "signal_of": signal_of,
+        "bounds": limit.bounds,
+        "maps": own,
+        "radii": limit.radii,
+        "start": growth.start,
+        "growth": np.concatenate([np.zeros(0, np.float32), *runs]),
+        "growth_ends": np.cumsum([len(run) for run in runs], dtype=int),
+        "centres": centres if centres.any() else np.zeros(0),
+        "spreads": spreads,
+        "middle": (low + high) / 2,
+        "slack": (high - low) / 2 + _SAFETY * np.maximum(high, -low),
+        "widest": np.abs(widths).max(axis=(0, 1)) * (1 + _SAFETY),
+        "tails": tails * (1 + 1e3 * _SAFETY),
+        "tightest": limit.bounds.min(axis=0),
+    }
+    return Struct("repeated_limit", fields)
