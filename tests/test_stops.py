@@ -103,3 +103,27 @@ def test_a_log_too_large_for_memory_says_what_to_change(falling, engine, monkeyp
     monkeypatch.setattr(np, "empty", capped)
     with pytest.raises(SizeLimitError, match="memory for a log of 27,000,001 rows.*--dt"):
         falling.simulate(27, dt=1e-6, engine=engine)
+
+
+def test_no_verdict_claims_more_time_than_was_run(falling, tmp_path):
+    run = falling.simulate(2, dt=0.1)
+    assert str(run).startswith("Run of chain: 0.451524 s, 6 samples")
+    assert "It was stopped at t = 0.451524 s" in run.export(tmp_path / "run.html").read_text()
+    table = rg.compare({"a": falling, "b": fall(blocks.Stop(-99))}, 2, signal="y.y").table
+    assert_close(table["duration"], [math.sqrt(2 / 9.81), 2])
+    assert np.isnan(table["overshoot %"]).tolist() == [True, False]
+
+
+def test_a_sweep_s_envelope_ends_with_its_longest_run(falling):
+    sweep = falling.sweep(1, grid={"g": [5, 12]}, dt=0.1, workers=1)
+    assert_close(sweep.table["duration"], np.sqrt(2 / np.array([5, 12])))
+    assert all("it has landed" in text for text in sweep.table["stopped"])
+    t, low = sweep.envelope.t, sweep.envelope.low[:, -1]
+    np.testing.assert_allclose(low, np.select([t < 0.41, t < 0.63], [-12 * t, -5 * t], np.nan))
+
+
+def test_verify_runs_on_past_a_stop():
+    d = servo()
+    plain = d.compile(method="direct").verify(2)
+    d.add("one", blocks.Constant(1)) >> d.add("end", blocks.Stop())
+    assert d.compile(method="direct").verify(2).margins == pytest.approx(plain.margins)

@@ -41,6 +41,7 @@ def inexact_claims_seen(certificate: Certificate) -> list[str]:
         equations=system.equations
         | {v: Equation(e.expr.xreplace(ends), e.block, e.clock) for v, e in commands.items()},
         constraints=[Constraint(str(i), expr, -1.0, 1.0) for i, expr in enumerate(watched)],
+        stops=[],
     )
     binding = GovernorBinding(certificate.governor, certificate.loop.symbols)
     try:

@@ -220,7 +220,9 @@ class Verifier:
         governor = self._binding.governor if trial.governed else self._follower
         binding = dataclasses.replace(self._binding, governor=governor, plan=trial.plan)
         try:
-            return self._judge(trial, self._simulator.run(trial.scenario, binding, self._engine))
+            # The guarantee is for ever, so no block may cut a trial short.
+            run = self._simulator.run(trial.scenario, binding, self._engine, heeds_stops=False)
+            return self._judge(trial, run)
         except NativeEngineError:
             raise
         except RgblocksError as error:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from html import escape
 from typing import Any
@@ -103,6 +104,10 @@ def compare(
             raise InputError(f"signal={signal!r} is a vector. Pick an element, as in {signal}[0].")
         margins = {f"{key} margin": report.margin for key, report in run.constraints.items()}
         response = {"settling time": settling_time(run.t, y, band), "overshoot %": overshoot(y)}
+        if run.stopped:  # both are measured against a final value, which it has not reached
+            response = dict.fromkeys(response, math.nan)
+        if any(other.stopped for other in runs.values()):
+            response["duration"] = run.duration
         size = set_size(models[name]._compiled)
         rows.append(
             {"variant": name, **response, **margins, "violated": run.violated, "set size": size}

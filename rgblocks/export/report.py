@@ -51,12 +51,14 @@ def report_html(
     """`figures` are SVG elements by heading. The one headed "Diagram" comes first."""
     passed = [name for name, report in run.constraints.items() if report.violated]
     verdict = f"This run violated {', '.join(passed)}." if passed else "This run kept every limit."
+    if run.stopped:
+        verdict += f" It was {run.stopped}."
     if run.broken_assumptions:
         verdict += " It broke an assumption, so the guarantee does not cover it."
     tone = "verdict bad" if passed or run.broken_assumptions else "verdict"
     scenario = run.scenario
     settings = {
-        "Time": [f"{scenario.t_end:g} s, {len(run.t)} samples"],
+        "Time": [f"{run.duration:g} s, {len(run.t)} samples"],
         "Parameters": [f"{k} = {v:g}" for k, v in scenario.parameters.items()] or ["nominal"],
         "Start": [f"{k} = {v}" for k, v in scenario.x0.items()] or ["the blocks' own"],
         "Seed": [str(scenario.seed)],
