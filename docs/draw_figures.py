@@ -82,6 +82,14 @@ def recovery(paper: rg.Model) -> Figure:
     return figure
 
 
+def governed_servo() -> Figure:
+    """The example of governors.md."""
+    page = Path(__file__).with_name("governors.md").read_text(encoding="utf-8")
+    example: dict = {}
+    exec(page.split("```python\n")[1].split("both.plot(")[0], example)
+    return example["both"].plot()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", default="figures", type=Path)
@@ -99,6 +107,7 @@ def main() -> None:
         ),
         "paper_force_disturbed": over_the_box(rough, f"27 parameter values, {pushed}"),
         "recovery": recovery(calm),
+        "governor": governed_servo(),
         "aircraft": aircraft.build().draw(),
         "controllers": rg.compare(aircraft_swap.variants(), 1.5).plot(),
         "vehicle_set": car.plot_set(run=car.simulate(vehicle.T_END)),
