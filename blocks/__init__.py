@@ -11,6 +11,7 @@ from rgblocks.blocks.imported import from_system
 from rgblocks.blocks.integrator import Integrator
 from rgblocks.blocks.linear import Derivative, LeadLag, StateSpace, TransferFunction
 from rgblocks.blocks.nonlinear import ODE, DifferenceEquation
+from rgblocks.blocks.nonlinear_system import NonlinearSystem
 from rgblocks.blocks.observers import KalmanFilter, LuenbergerObserver
 from rgblocks.blocks.plants import Aircraft, CartPole, StirredTank
 from rgblocks.blocks.recorded import Recorded
@@ -45,6 +46,7 @@ __all__ = [
     "LuenbergerObserver",
     "Mux",
     "Noise",
+    "NonlinearSystem",
     "Polynomial",
     "PolytopeDisturbance",
     "Product",

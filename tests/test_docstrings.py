@@ -12,12 +12,6 @@ from public_api import Entry, everything
 
 from rgblocks import blocks
 
-# Files whose docstrings are still to be written.
-PENDING = """
-    analysis.verification api.model
-    governors.base governors.command governors.prediction governors.scalar
-""".split()  # noqa: SIM905
-
 ENTRIES = everything()
 UNITS = {
     r"t|dt|t_end|times?|\w+_time|offset|period|delay|lag|lead|window|duration|max_step": (
@@ -75,19 +69,14 @@ def faults(entry):
                 yield f"{name} names no unit"
 
 
-def is_pending(entry):
-    value = getattr(entry.value, "fget", None) or getattr(entry.value, "func", entry.value)
-    return value.__module__.removeprefix("rgblocks.") in PENDING
-
-
 def test_everything_public_is_documented():
-    found = [f"{e.name}: {fault}" for e in ENTRIES if not is_pending(e) for fault in faults(e)]
+    found = [f"{e.name}: {fault}" for e in ENTRIES for fault in faults(e)]
     assert not found, "\n".join(found)
 
 
 def test_help_on_a_block_shows_its_arguments():
     for entry in ENTRIES:
-        if entry.name.removeprefix("rgblocks.blocks.") in blocks.__all__ and not is_pending(entry):
+        if entry.name.removeprefix("rgblocks.blocks.") in blocks.__all__:
             shown = pydoc.render_doc(entry.value, renderer=pydoc.plaintext)
             signature = re.search(rf"^[ |]*{entry.value.__name__}(\(.*\))", shown, re.MULTILINE)
             for name in entry.arguments:

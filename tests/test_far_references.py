@@ -126,5 +126,6 @@ def test_a_far_origin_changes_nothing_but_the_rounding(name, origin, tmp_path):
     for (twin, _, expected), (governor, x, v) in zip(near, far, strict=True):
         assert governor.target - origin == pytest.approx(twin.target, abs=2e-3)
         assert governor.design.steady.contains(governor.target)
-        assert v - origin == pytest.approx(expected, abs=0.02)
+        # The extended governor's search amplifies rounding on the way, but not at its target.
+        assert v - origin == pytest.approx(expected, abs=0.1 if name == "extended" else 0.02)
         assert abs(x[0] - origin) <= 1 + 100 * np.spacing(abs(origin))

@@ -54,10 +54,12 @@ class Model:
 
     @property
     def A(self) -> Array:
+        """The loop's state matrix."""
         return self._compiled.loop.A.copy()
 
     @property
     def B(self) -> Array:
+        """The effect of v on the next state."""
         return self._compiled.loop.B.copy()
 
     @property
@@ -67,14 +69,17 @@ class Model:
 
     @property
     def offset(self) -> Array:
+        """The constant term of the next state."""
         return self._compiled.loop.offset.copy()
 
     @property
     def dt(self) -> float | None:
+        """The governor's period, in s; None for a diagram without any clock."""
         return self._compiled.loop.period
 
     @property
     def states(self) -> list[str]:
+        """The names of x's entries, in the order that a governor reads them."""
         return list(self._compiled.loop.states)
 
     @property
@@ -84,6 +89,7 @@ class Model:
 
     @property
     def moas(self) -> Moas:
+        """The admissible set."""
         return self._compiled.certificate.moas
 
     @property
@@ -111,13 +117,25 @@ class Model:
         max_step: float | None = None,
         engine: str = "auto",
     ) -> Run:
-        """Run the blocks' true equations for `t_end` seconds, logging every `dt`.
+        """Run the blocks' true equations.
 
-        `reference` (a number, a function of time or a source block) replaces the governor's r.
-        `disturbances` is "random", "adversarial" or "none", or a dict by name of those, of values
-        or of functions of time. `solver` is "auto", "DOP853", "Radau", "BDF" or "LSODA".
-        `max_step` caps the solver's steps, in seconds, for narrow features in untraced code.
-        `engine` is "python", "native" (compiled C), or "auto", which goes native when that pays.
+        Args:
+            t_end: How long, in s.
+            x0: Initial values, by state name. Default None: the blocks' own.
+            parameters: Values of the uncertain parameters, by name. Default None: the nominal ones.
+            seed: For random disturbances and noise. Default 0.
+            dt: The log's period, in s. Default None: the fastest clock's, or 1,000 intervals.
+            reference: A number, a function of time or a source block, in place of the governor's r.
+                Default None: the diagram's own.
+            disturbances: "random", "adversarial" or "none", or a dict by name of those, of values
+                or of functions of time. Default "random".
+            solver: "auto", "DOP853", "Radau", "BDF" or "LSODA". Default "auto".
+            rtol: The solver's relative tolerance. Default 1e-9.
+            atol: Its absolute tolerance, in each state's unit. Default 1e-14.
+            max_step: The solver's longest step, in s, for narrow features in untraced code. Default
+                None: no cap.
+            engine: "python", "native" (compiled C), or "auto", which goes native when that pays.
+                Default "auto".
         """
         start, values = ({} if given is None else given for given in (x0, parameters))
         scenario = Scenario(
@@ -131,9 +149,15 @@ class Model:
     def verify(
         self, points: int = 48, seed: int = 0, loosen: float = 0.0, *, engine: str = "auto"
     ) -> Verification:
-        """Try to break the guarantee from `points` states on the set's edge, at the parameter
-        corners and with adversarial disturbances. `loosen=0.02` tries a set 2 % too large.
-        `engine` is as in simulate()."""
+        """Try to break the guarantee, at the parameter corners and with adversarial disturbances.
+
+        Args:
+            points: How many states on the set's edge to start from. Default 48.
+            seed: For the choice of those states. Default 0.
+            loosen: Try a set that is too large by this fraction, such as 0.02. Default 0.0.
+            engine: "python", "native" (compiled C), or "auto", which goes native when that pays.
+                Default "auto".
+        """
         from rgblocks.analysis.verification import Verifier
 
         if not isinstance(points, numbers.Integral) or not 1 <= points <= 100_000:
@@ -164,13 +188,26 @@ class Model:
         engine: str = "auto",
         **settings: Any,
     ) -> Sweep:
-        """Many runs: every combination of the parameter `corners`, the `grid`, `samples` random
-        draws and `seeds` disturbance seeds. With none of these, the corners.
+        """Many runs: every combination of the corners, the grid, the random draws and the seeds.
 
-        `grid` lists values, and `ranges` (lower, upper), by parameter or scalar state. Draws cover
-        the `ranges` and each parameter not set otherwise. `signals` join the envelope. With `out`,
-        finished runs are kept in that folder and an interrupted sweep resumes. `engine` and other
-        `settings` are simulate()'s.
+        Args:
+            t_end: How long each run is, in s.
+            corners: Whether to take every corner of the parameters. Default None: only if nothing
+                else is asked for.
+            grid: Lists of values, by parameter or scalar state. Default None.
+            samples: How many random draws, of the `ranges` and each parameter not set otherwise.
+                Default None: none.
+            ranges: (lower, upper) to draw from, by parameter or scalar state. Default None.
+            seeds: How many disturbance seeds for each case. Default 1.
+            signals: The signals that join the constraints in the envelope. Default None.
+            workers: How many local processes. Default None: one for each core.
+            executor: A concurrent.futures or Dask executor to use instead. Default None.
+            out: A folder that keeps finished runs, so that an interrupted sweep resumes. Default
+                None.
+            force: Whether to replace another sweep in that folder. Default False.
+            engine: "python", "native" (compiled C), or "auto", which goes native when that pays.
+                Default "auto".
+            settings: Other arguments of simulate().
         """
         from rgblocks.api.sweep import run_sweep
 
@@ -183,7 +220,12 @@ class Model:
         return run_sweep(runner, cases, signals, workers, executor, out, force, engine)
 
     def initial_commands(self, grid: Mapping[str, Any], r: Any = None) -> Table:
-        """The table of v(0) over a grid of initial states; NaN where none is admissible."""
+        """The table of v(0) over a grid of initial states; NaN where none is admissible.
+
+        Args:
+            grid: Lists of values, by scalar state.
+            r: The reference. Default None: the diagram's own at t = 0.
+        """
         system, loop, governor = self._compiled.system, self._compiled.loop, self.governor()
         reference = initial_reference(system) if r is None else r
         cases = plan_cases(system, Scenario(1.0), False, grid, {}, None, 1)
@@ -206,9 +248,19 @@ class Model:
         path: PathLike | None = None,
         force: bool = False,
     ) -> Any:
-        """A Matplotlib figure of a slice along two states or commands, with `run` on top.
+        """A Matplotlib figure of the states that have an admissible command, on two axes.
 
-        The other coordinates are at rest under the reference, or as in `at`.
+        A point is shaded if some command, and some value of the other states, is admissible there.
+
+        Args:
+            x: The state or command across. Default None: with `y` and `at` left out too, a limited
+                state that follows the reference; otherwise the first.
+            y: The state or command upwards. Default None: another state.
+            at: Values of other states or commands, by name. It draws the slice through them, with
+                the remaining ones at rest under the reference. Default None: the projection.
+            run: A run of this model, to draw on top. Default None.
+            path: A .png, .svg or .pdf file to save it to. Default None: nothing is saved.
+            force: Whether to replace what exists. Default False.
         """
         from rgblocks.api.pictures import delivered
         from rgblocks.plotting.slices import slice_figure
@@ -234,11 +286,22 @@ class Model:
         return LinearModel(self.A, B, eye, 0 * B, loop.period, self.states, inputs, self.states)
 
     def save(self, path: PathLike, *, force: bool = False) -> Path:
-        """Write the matrices and sets to one .npz file, for load_model()."""
+        """Write the matrices and sets to one .npz file, for load_model().
+
+        Args:
+            path: The file.
+            force: Whether to replace what exists. Default False.
+        """
         return write_file(path, npz_bytes(model_arrays(self._compiled)), force)
 
     def export_c(self, path: PathLike, *, prefix: str = "rg", force: bool = False) -> Path:
-        """Write the scalar governor to a folder as C99. Its names start with `prefix`."""
+        """Write the governor as C99, with an example and a self-test. sizes.txt says what it takes.
+
+        Args:
+            path: The folder.
+            prefix: What the C names start with. Default "rg".
+            force: Whether to replace what exists. Default False.
+        """
         return write_folder(path, c_files(self._compiled, prefix), force)
 
     def export_fmu(
@@ -248,9 +311,9 @@ class Model:
 
         Args:
             path: The .fmu file.
-            fmi: The FMI version, "3.0" (the default) or "2.0".
+            fmi: The FMI version, "3.0" or "2.0". Default "3.0".
             governor_only: Export the governor alone, with x and r in and v out. Default False.
-            force: Replace a file that exists. Default False.
+            force: Whether to replace what exists. Default False.
         """
         from rgblocks.export.fmu.archive import write_fmu
 

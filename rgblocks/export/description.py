@@ -84,7 +84,8 @@ def encode(value: object) -> Json:
         return {"polyhedron": encode([value.H, value.h])}
     if isinstance(value, BlockGraph):
         return {"diagram": describe(value)}
-    return {"code": getattr(value, "__name__", type(value).__name__)}
+    # An instance must not be mistaken for its class, which the user's file may import too.
+    return {"code": getattr(value, "__name__", f"a {type(value).__name__}")}
 
 
 def _encode_expression(expr: Expr) -> Json:

@@ -29,9 +29,17 @@ STILL_INSIDE = 1e-6
 class Design:
     """What the compiler hands a governor, for the loop x+ = A x + B v + offset.
 
-    `region` holds the admissible points (x, plan), and `steady` the safe steady commands.
-    `home`, if any, is a second invariant set, for plans that end at `home_target` exactly.
-    With `estimated`, the regions already allow for an error in x.
+    Args:
+        states: The names of x's entries.
+        A: The state matrix.
+        B: The effect of v.
+        offset: The constant term.
+        prediction: How the governor predicts its own commands.
+        region: The admissible points (x, plan).
+        steady: The safe steady commands.
+        home_target: The safe steady command nearest to r at t = 0.
+        home: A second invariant set, for plans that end at `home_target` exactly. Default None.
+        estimated: Whether x may leave the sets in safety, as an estimate may. Default False.
     """
 
     states: list[str]
@@ -79,7 +87,12 @@ class Design:
         return np.asarray(1e-9 * size / widths_from_zero + 4 * np.spacing(size))
 
     def within_reach(self, target: Array, command: Array) -> Array:
-        """The target for a QP: one that limits keep very far from `command` is brought nearer."""
+        """The target for a QP: one that limits keep very far from `command` is brought nearer.
+
+        Args:
+            target: A steady command.
+            command: The steady command in force.
+        """
         with np.errstate(divide="ignore", over="ignore"):
             reach = FAR / self.region.crossings[-len(target) :]
         return np.clip(target, command - reach, command + reach)
@@ -90,7 +103,11 @@ class Design:
         return np.concatenate([gain @ target + origin, np.zeros(self.prediction.transient), target])
 
     def resting_command(self, x: Array) -> Array:
-        """The constant v that asks the loop to stay about where it is."""
+        """The constant v that asks the loop to stay about where it is.
+
+        Args:
+            x: The loop's state, ordered as `model.states`.
+        """
         return self.equivalent_command @ (x - self.rest[1])
 
 
@@ -101,6 +118,11 @@ class Governor:
     nearest to r. `limited` says that the target is not r. `fallback` says that x had left the
     set; the governor then takes any admissible plan it can find, or else keeps to its last one,
     which brings the loop to a safe steady state and so back into the set.
+
+    Args:
+        design: What the compiler has proved.
+        weights: One above 0 for each reference, to weigh its squared distance from r. Default None:
+            all 1.
     """
 
     def __init__(self, design: Design, weights: Array | None = None) -> None:
@@ -128,7 +150,13 @@ class Governor:
         return twin
 
     def reset(self, x: Any, r: Any, plan: Any = None) -> Array:
-        """Start from the admissible command nearest to r, or resume a `plan` as it is given."""
+        """Start from the admissible command nearest to r, or resume a `plan` as it is given.
+
+        Args:
+            x: The loop's state, ordered as `model.states`.
+            r: The reference: a number, or one for each element of v.
+            plan: A plan to resume. Default None: find one.
+        """
         state = np.array(self._observe(x, r))
         if plan is None:
             plan, inside = self._first_plan(state, thorough=True)
@@ -138,7 +166,12 @@ class Governor:
         return self._command @ self.plan
 
     def step(self, x: Any, r: Any) -> Array:
-        """Move towards r as far as the limits allow."""
+        """Move towards r as far as the limits allow.
+
+        Args:
+            x: The loop's state, ordered as `model.states`.
+            r: The reference: a number, or one for each element of v.
+        """
         if not len(self.plan):
             raise InputError("The governor has no plan yet. Call reset(x, r) before step(x, r).")
         state, shifted = self._observe(x, r), self._shift.dot(self.plan).tolist()
@@ -154,7 +187,12 @@ class Governor:
         return self._command.dot(self.plan)  # type: ignore[no-any-return]
 
     def holds(self, x: Any, plan: Any) -> bool:
-        """Whether (x, plan) is still admissible."""
+        """Whether (x, plan) is still admissible.
+
+        Args:
+            x: The loop's state, ordered as `model.states`.
+            plan: The transient, then the steady command.
+        """
         point = np.append(x, plan)
         return any(
             region.contains(point, STILL_INSIDE + float(region.rounding @ np.abs(point)))
@@ -162,7 +200,11 @@ class Governor:
         )
 
     def regions_for(self, plan: list[float]) -> tuple[Region, ...]:
-        """The sets that can vouch for a plan, the preferred one first."""
+        """The sets that can vouch for a plan, the preferred one first.
+
+        Args:
+            plan: The transient, then the steady command.
+        """
         design = self.design
         if design.home is not None and plan[self._transient :] == self._home:
             return design.home, design.region

@@ -19,7 +19,12 @@ class CommandGovernor(Governor):
 
     A richer plan also pays for the sum over the future of |v - s|^2 + tracking |y - s|^2, where
     s is its steady command and y the constant command whose resting state is nearest to x.
-    `weights` scale the references' squares.
+
+    Args:
+        design: What the compiler has proved.
+        weights: One above 0 for each reference, to weigh its squared distance from r. Default None:
+            all 1.
+        tracking: The weight on the loop's own way to s. Default 0.0.
     """
 
     def __init__(self, design: Design, weights: Array | None = None, tracking: float = 0.0) -> None:

@@ -13,7 +13,12 @@ from rgblocks.sets.polynomials import Array
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """A plan is (m, s): v = s + output m, where m+ = transition m decays and s is steady."""
+    """A plan is (m, s): v = s + output m, where m+ = transition m decays and s is steady.
+
+    Args:
+        transition: A square, stable matrix.
+        output: A matrix with a row for each reference.
+    """
 
     transition: Array
     output: Array
@@ -36,13 +41,24 @@ class Prediction:
 
     @classmethod
     def decaying(cls, width: int, decay: float) -> Prediction:
-        """v - s shrinks by `decay` each sample. With decay = 1, v = s is held."""
+        """v - s shrinks by `decay` each sample. With decay = 1, v = s is held.
+
+        Args:
+            width: The number of references.
+            decay: A factor above 0, and at most 1.
+        """
         count = 0 if decay == 1 else width
         return cls(decay * np.eye(count), np.eye(width, count))
 
     @classmethod
     def laguerre(cls, width: int, count: int, decay: float) -> Prediction:
-        """`count` orthonormal sequences with the pole `decay`; with 0, that many commands."""
+        """`count` orthonormal sequences with the pole `decay`; with 0, that many commands.
+
+        Args:
+            width: The number of references.
+            count: The number of sequences for each.
+            decay: The pole, from 0 up to 1.
+        """
         ladder = (-decay) ** np.arange(count)
         above = sum(np.eye(count, k=k) * ladder[k - 1] for k in range(1, count))
         transition = decay * np.eye(count) + (1 - decay**2) * above
@@ -53,10 +69,12 @@ class Prediction:
 
     @property
     def width(self) -> int:
+        """The number of references."""
         return len(self.output)
 
     @property
     def transient(self) -> int:
+        """The length of m."""
         return len(self.transition)
 
     @property

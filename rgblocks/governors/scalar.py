@@ -14,6 +14,11 @@ class ScalarGovernor(Governor):
     """Moves its plan straight towards the target by the largest admissible fraction lambda.
 
     For a constant r that is v(k) = r + (1 - lambda) decay (v(k-1) - r).
+
+    Args:
+        design: What the compiler has proved.
+        weights: One above 0 for each reference, to weigh its squared distance from r. Default None:
+            all 1.
     """
 
     def _next_plan(self, x: list[float], shifted: list[float]) -> list[float] | None:

@@ -110,6 +110,8 @@ class _Declarations:
     delays: Mapping[str, tuple[str, float, Any]] = {}
     breakpoints: Sequence[float] | NDArray[np.float64] = ()
     feedthrough: Sequence[str] | None = None
+    shares_width: bool = True
+    element_names: Mapping[str, Sequence[str]] = {}
     state_scales: Mapping[str, object] = {}
     stop_when: Mapping[str, str] = {}
 
@@ -128,6 +130,9 @@ class Block(_Declarations, _Fields):
     - `delays`: {name: (input, seconds, value before t = 0)}, read as `u.name`.
     - `breakpoints`: times at which an untraceable block jumps.
     - `feedthrough`: the inputs that an untraceable `output` reads.
+    - `shares_width`: if False, each port of width None has a width of its own: an input that of
+      its wires, and an output that of what `output` returns.
+    - `element_names`: {port or state: names}, for `block.y["name"]` and `block.name` in wires.
     - `state_scales`: {state: uncertain factor}, where only factor * state can be measured.
     - `stop_when`: {port or state: reason}. The run ends once that is not zero.
 

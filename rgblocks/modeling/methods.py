@@ -108,7 +108,7 @@ class Method:
             if len(items) != self.results[key]:
                 raise DiagramError(
                     f"{self} returns {len(items)} value(s) for {key!r}, which has width"
-                    f" {self.results[key]}. Make them agree."
+                    f" {self.results[key]}. Make them agree.{width_advice(self.block)}"
                 )
         return flat
 
@@ -174,3 +174,9 @@ def _numbers(groups: Mapping[str, Group], stream: Iterator[float], kind: type) -
         else np.array([next(stream) for _ in group.symbols], kind)
         for name, group in groups.items()
     }
+
+
+def width_advice(block: Block) -> str:
+    """For an error about widths: the arguments with which the user could state them."""
+    names = [n for n, value in block.arguments.items() if n.endswith("width") and value is None]
+    return f" Where the wires do not tell, give {' and '.join(names)}." if names else ""

@@ -10,7 +10,7 @@ import numpy as np
 
 from rgblocks.errors import DiagramError
 from rgblocks.modeling.block import Block, port_widths
-from rgblocks.modeling.methods import Namespace, with_numbers
+from rgblocks.modeling.methods import Namespace, width_advice, with_numbers
 from rgblocks.modeling.traced_numpy import numpy_looking_inside
 from rgblocks.modeling.tracing import elements
 
@@ -107,9 +107,3 @@ class WidthProbe:
         ):
             returned = block.output(0.0, *arguments)
         return {port: len(elements(returned[port])) or 1 for port in port_widths(block.outputs)}
-
-
-def width_advice(block: Block) -> str:
-    """For an error about widths: the arguments with which the user could state them."""
-    names = [n for n, value in block.arguments.items() if n.endswith("width") and value is None]
-    return f" Where the wires do not tell, give {' and '.join(names)}." if names else ""
