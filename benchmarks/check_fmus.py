@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import sys
 import tempfile
-import time
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ import fmus
 from fmpy.validation import validate_fmu
 
 from rgblocks.commands.source import find_module, ready_names
+from rgblocks.errors import RgblocksWarning
 
 TOLERANCE = 1e-6
 
@@ -46,23 +47,22 @@ def gaps(model: Any, path: Path, t_end: float) -> dict[str, float]:
 
 def main(names: list[str]) -> int:
     failed = False
-    print("| Diagram | FMI | Size, kB | Export, s | Greatest gap | Governor alone |")
-    print("|---|---|---|---|---|---|")
+    warnings.simplefilter("ignore", RgblocksWarning)  # `aircraft` is not guaranteed
+    print("| Diagram | FMI | Size, kB | Greatest gap | Governor alone |")
+    print("|---|---|---|---|---|")
     for name in names:
         module = find_module(name)
         model = module.build().compile()
         for fmi in ("3.0", "2.0"):
             with tempfile.TemporaryDirectory() as folder:
-                began = time.perf_counter()
                 path = model.export_fmu(Path(folder, f"{name}.fmu"), fmi=fmi)
-                seconds = time.perf_counter() - began
                 alone = model.export_fmu(Path(folder, "alone.fmu"), fmi=fmi, governor_only=True)
                 problems = validate_fmu(str(path)) + validate_fmu(str(alone))
                 found = gaps(model, path, module.T_END)
                 worst, size = max(found.values()), path.stat().st_size / 1000
                 found["governor alone"] = own = fmus.governor_gap(model, alone)
             problems += [f"{case}: {gap:.1e}" for case, gap in found.items() if not gap < TOLERANCE]
-            print(f"| `{name}` | {fmi} | {size:.0f} | {seconds:.1f} | {worst:.0e} | {own:.0e} |")
+            print(f"| `{name}` | {fmi} | {size:.0f} | {worst:.0e} | {own:.0e} |")
             for problem in problems:
                 print(f"FAILED {problem}")
             failed |= bool(problems)

@@ -118,11 +118,13 @@ def refusal(fmu, call, *arguments, **options):
     return fmu.messages[-1]
 
 
-@pytest.mark.parametrize(("name", "fmi"), [("multirate", "2.0")])
-def test_ready_diagrams_agree_with_simulate(ready, exported, name, fmi):
-    path, run = exported(ready(name), fmi), run_of(ready(name), 1.0, dt=0.0073)
+def test_a_ready_diagram_with_two_references(ready, exported):
+    vehicle = ready("vehicle")
+    path, run = exported(vehicle, "2.0"), vehicle.simulate(3.0, dt=0.073, engine="python")
     assert validate_fmu(str(path)) == []
-    assert gap(simulated(path, run), run) < 1e-7
+    assert gap(simulated(path, run), run) < 1e-6
+    run = run_of(vehicle, 1.0, reference=[4.0, -2.0])
+    assert gap(simulated(path, run, start_values={"r[1]": -2.0}), run, but=["r.y[1]"]) < 1e-6
 
 
 @both_versions
@@ -243,7 +245,7 @@ def test_a_stop_ends_the_run_at_its_instant(model, exported, fmi):
     assert run.stopped
     assert found["time"] == pytest.approx(run.t, abs=1e-7)
     assert (found["plant.y"][-1], found["end.y"][-1]) == (pytest.approx(-0.98), 1)
-    assert "by block end: 100% u{0022}emptyu{0022} ??/." in messages[-1]
+    assert 'by block end: 100% "empty" ??/.' in messages[-1]
 
 
 @both_versions

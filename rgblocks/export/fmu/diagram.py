@@ -7,8 +7,11 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from rgblocks.compiler.compiled import Compiled
-from rgblocks.export.fmu import c_text
+from rgblocks.export.c_text import array, string
+from rgblocks.export.fmu import c_parts
 from rgblocks.export.fmu.contents import Contents
 from rgblocks.export.fmu.diagram_variables import DiagramVariables
 from rgblocks.export.fmu.draws import disturbance_tables, ziggurats
@@ -55,13 +58,13 @@ def diagram_contents(compiled: Compiled) -> Contents:
     reasons = [f"block {stop.block}: {stop.reason}" for stop in system.stops] or [""]
     data = [
         "/* What fmu_diagram_engine.c knows of this diagram. */",
-        c_text.table("tick_times", "clocks", _clocks(schedule, timing)),
-        c_text.array("int", "outputs_by_cause", _outputs_by_cause(schedule)),
-        c_text.table("char *const", "stop_reasons", map(c_text.string, reasons)),
+        c_parts.table("tick_times", "clocks", _clocks(schedule, timing)),
+        array("outputs_by_cause", np.array(_outputs_by_cause(schedule)), "int"),
+        c_parts.table("char *const", "stop_reasons", map(string, reasons)),
         *recordings,
         *disturbance_tables(schedule, variables.references),
         *_description(compiled, schedule, scenario),
-        c_text.function("static void copy_pointers(rg_run *to, const rg_run *from)", copies),
+        c_parts.function("static void copy_pointers(rg_run *to, const rg_run *from)", copies),
     ]
     files = {
         **shared_files(),
@@ -81,9 +84,9 @@ def _clocks(schedule: Schedule, timing: Timing) -> list[str]:
     own = [True] * len(schedule.clocks)
     own += [bool(noise.clock or system.sample_clocks) for noise in system.noises] + [False]
     return [
-        c_text.tick_times(Fraction(period, timing.per_second), Fraction(offset, timing.per_second))
+        c_parts.tick_times(Fraction(period, timing.per_second), Fraction(offset, timing.per_second))
         if ticks
-        else c_text.tick_times(Fraction(0))
+        else c_parts.tick_times(Fraction(0))
         for period, offset, ticks in zip(timing.periods, timing.offsets, own, strict=True)
     ]
 
@@ -97,7 +100,7 @@ def _outputs_by_cause(schedule: Schedule) -> list[int]:
 
 
 def _description(compiled: Compiled, schedule: Schedule, scenario: Scenario) -> list[str]:
-    arrays = [c_text.array("double", "breakpoints", schedule.breakpoints)]
+    arrays = [array("breakpoints", np.array(schedule.breakpoints))]
     fields = {
         "breakpoints": "breakpoints",
         "breakpoint_count": len(schedule.breakpoints),
@@ -116,11 +119,11 @@ def _description(compiled: Compiled, schedule: Schedule, scenario: Scenario) -> 
             "plan_size": sensing.ports.plan_size,
         }
         tables = {"positions": "int", "replaces": "int", "bounds": "double"}
-        arrays += [c_text.array(kind, key, getattr(sensing, key)) for key, kind in tables.items()]
+        arrays += [array(key, getattr(sensing, key), kind) for key, kind in tables.items()]
         fields |= {f"governing.{key}": size for key, size in sizes.items()}
         fields |= {f"governing.{key}": key for key in tables}
     settings = (f"run->{name} = {value};" for name, value in fields.items())
-    return [*arrays, c_text.function("static void describe_diagram(rg_run *run)", settings)]
+    return [*arrays, c_parts.function("static void describe_diagram(rg_run *run)", settings)]
 
 
 def _pointers(struct: Any) -> Iterator[str]:

@@ -8,7 +8,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from rgblocks.export.fmu import c_text
+from rgblocks.export.c_text import array
+from rgblocks.export.fmu import c_parts
 from rgblocks.modeling.expressions import Symbol
 from rgblocks.simulation.schedule import Schedule
 
@@ -26,8 +27,8 @@ def disturbance_tables(schedule: Schedule, references: Mapping[Symbol, int]) -> 
             shape, values = "POLYTOPE", bounds.vertices
         else:
             shape, values = "BOX", np.array([bounds.lower, bounds.upper])
-        parts.append(c_text.array("double", f"table{i}", values.ravel().tolist()))
-        parts.append(c_text.array("double", f"centre{i}", bounds.centre.tolist()))
+        parts.append(array(f"table{i}", values))
+        parts.append(array(f"centre{i}", bounds.centre))
         words = (zlib.crc32(noise.name.encode()), bounds.seed % 2**32, bounds.seed >> 32)
         seeds = ", ".join(f"{word % 2**32}u" for word in words)
         rows.append(
@@ -35,7 +36,7 @@ def disturbance_tables(schedule: Schedule, references: Mapping[Symbol, int]) -> 
             f" {references[first]}, {int(noise.clock is not None)},"
             f" {{{shape}, {len(values)}, table{i}, centre{i}, {{{seeds}}}}}}}"
         )
-    return [*parts, c_text.table("disturbance", "disturbances", rows)]
+    return [*parts, c_parts.table("disturbance", "disturbances", rows)]
 
 
 def ziggurats() -> str:
@@ -52,7 +53,7 @@ def ziggurats() -> str:
         lambda y: -math.log(y),
     )
     tables = {"NORMAL_EDGES": normal, "EXPONENTIAL_EDGES": exponential}
-    return "".join(f"{c_text.array('double', name, edges)}\n" for name, edges in tables.items())
+    return "".join(f"{array(name, np.array(edges))}\n" for name, edges in tables.items())
 
 
 def _edges(

@@ -1,13 +1,6 @@
 /* One sample of the exported governor. */
 #include "governor.h"
 
-#ifndef RG_GOV_REFERENCES
-#undef rg_gov_reset_vector
-#undef rg_gov_step_vector
-#define rg_gov_reset_vector(governor, x, r, v) rg_gov_reset(governor, x, *(r), v)
-#define rg_gov_step_vector(governor, x, r, v) rg_gov_step(governor, x, *(r), v)
-#endif
-
 /* `decision` becomes v, the target and the fallback flag. Returns 0 if there is no v. */
 static int govern(instance *fmu, rg_gov_governor *governor, double t, const double *x, const double *r, double *decision)
 {
@@ -22,6 +15,6 @@ static int govern(instance *fmu, rg_gov_governor *governor, double t, const doub
     if (status == RG_GOV_BAD_INPUT)
         warn_once(fmu, OF_BAD_INPUT, "x or r is not finite at %g s. The governor goes on with its last plan.", time);
     memcpy(decision + REFERENCES, &governor->target, REFERENCES * sizeof(double));
-    decision[2 * REFERENCES] = status != RG_GOV_OK;
+    decision[2 * REFERENCES] = status == RG_GOV_FALLBACK || status == RG_GOV_BAD_INPUT;
     return 1;
 }

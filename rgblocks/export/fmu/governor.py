@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from rgblocks.compiler.compiled import Compiled
 from rgblocks.compiler.reference import initial_reference
 from rgblocks.export.c_code import governor_source
-from rgblocks.export.fmu import c_text
+from rgblocks.export.fmu import c_parts
 from rgblocks.export.fmu.contents import Contents, Variable, Variables, elements
 from rgblocks.modeling.start import initial_state
 from rgblocks.simulation.recording import signal_units
@@ -57,6 +57,6 @@ def governor_contents(compiled: Compiled) -> Contents:
         about = "The command, to be held until the next sample"
         variables.add(Variable(name, "output", about, unit=unit, discrete=True, inputs=inputs))
     add_status(variables, "", width, unit, inputs)
-    macros["SAMPLE_CLOCK"] = c_text.tick_times(ports.clock.period)
+    macros["SAMPLE_CLOCK"] = c_parts.tick_times(ports.clock.period)
     step = float(ports.clock.period)
     return Contents(variables, step, "fmu_governor_engine.c", macros, True, files, GOVERNOR_UNIT)

@@ -20,12 +20,7 @@ def _part(text: str) -> str:
     name, index = found.groups("") if found else ("_", "")
     if _PLAIN.fullmatch(name):
         return name + index
-    return f"'{quotable(name)}'{index}"
-
-
-def quotable(text: str, keep: str = "") -> str:
-    """`text` in printable ASCII, without quotes or backslashes but for those to `keep`."""
-    return _UNQUOTABLE.sub(lambda c: c[0] if c[0] in keep else f"u{{{ord(c[0]):04X}}}", text)
+    return "'{}'{}".format(_UNQUOTABLE.sub(lambda c: f"u{{{ord(c[0]):04X}}}", name), index)
 
 
 def unused(label: str, taken: set[str]) -> str:

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rgblocks.errors import DiagramError, RgblocksError, SizeLimitError
-from rgblocks.export.fmu import c_text
+from rgblocks.export.c_text import array
+from rgblocks.export.fmu import c_parts
 from rgblocks.modeling.methods import UntracedMethod
 from rgblocks.modeling.system import System
 from rgblocks.simulation.dense import Array
@@ -41,11 +42,11 @@ def recording_tables(system: System) -> list[str]:
         )
     parts, rows = [], []
     for i, own in enumerate(filter(None, found)):
-        parts.append(c_text.array("double", f"times{i}", own.times.tolist()))
-        parts.append(c_text.array("double", f"recorded{i}", own.values.ravel().tolist()))
+        parts.append(array(f"times{i}", own.times))
+        parts.append(array(f"recorded{i}", own.values))
         count, width = own.values.shape
         rows.append(f"{{{count}, {width}, {int(own.held)}, times{i}, recorded{i}}}")
-    return [*parts, c_text.table("recording", "recordings", rows)]
+    return [*parts, c_parts.table("recording", "recordings", rows)]
 
 
 def _recording(system: System, untraced: UntracedMethod) -> _Recording | None:

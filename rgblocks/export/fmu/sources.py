@@ -9,9 +9,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from importlib import resources
 
-from rgblocks.export.fmu import c_text
+from rgblocks.export.c_text import number, string
+from rgblocks.export.fmu import c_parts
 from rgblocks.export.fmu.contents import Contents
-from rgblocks.simulation.native.emitter import number
 
 NO_PREFIX = "NO_FUNCTION_PREFIX"
 _INCLUDE = re.compile(r'^#include "(.*)"', re.MULTILINE)
@@ -42,7 +42,7 @@ def sources(contents: Contents, fmi: str, identifier: str) -> Sources:
     macros |= {name: f"{identifier}_{digest[:4].hex()}_{name}" for name in shared}
     files["fmu_names.h"] = (
         "/* Names of this FMU's own, so that it can be linked or loaded beside any other. */\n"
-        f"{c_text.defines(macros)}\n"
+        f"{c_parts.defines(macros)}\n"
     )
     return Sources(files, list(units), token)
 
@@ -59,9 +59,9 @@ def _included(units: Iterable[str], known: dict[str, str]) -> dict[str, str]:
 def _variables(contents: Contents) -> str:
     macros = {"VARIABLES": len(contents.variables), "GOVERNOR_ONLY": int(contents.governor_only)}
     rows = (
-        f"{{{c_text.string(v.name)}, {v.causality.upper()}, {v.type.upper()},"
-        f" {', '.join(map(number, (v.start, v.lower, v.upper)))}}}"
+        f"{{{string(v.name)}, {v.causality.upper()}, {v.type.upper()},"
+        f" {', '.join(map(number, (float(v.start), v.lower, v.upper)))}}}"
         for v in contents.variables
     )
-    table = c_text.table("variable", "variables", rows)
-    return f"{c_text.defines(macros | contents.macros)}\n\n{table}\n"
+    table = c_parts.table("variable", "variables", rows)
+    return f"{c_parts.defines(macros | contents.macros)}\n\n{table}\n"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
-from rgblocks.export.fmu import c_text
+from rgblocks.export.fmu import c_parts
 from rgblocks.export.fmu.contents import UNSET
 from rgblocks.export.fmu.diagram_variables import late_signals
 from rgblocks.modeling.expressions import Symbol, ordered_symbols
@@ -16,7 +16,7 @@ def start_function(schedule: Schedule, references: Mapping[Symbol, int]) -> str:
     """It follows model.c, whose algebraic loops it may call."""
     header = "void rg_set_start(rg_run *run, const double *values)"
     body = ["const double *d = run->d;", "(void)values;", *_statements(schedule, references)]
-    return f"#define UNSET {UNSET}\n\n{c_text.function(header, body)}\n"
+    return f"#define UNSET {UNSET}\n\n{c_parts.function(header, body)}\n"
 
 
 def _statements(schedule: Schedule, references: Mapping[Symbol, int]) -> Iterator[str]:

@@ -1,30 +1,16 @@
-"""Pieces of generated C."""
+"""Pieces of generated C that only an FMU needs."""
 
 from __future__ import annotations
 
 import math
-import textwrap
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 
-from rgblocks.export.fmu.names import quotable
-from rgblocks.simulation.native.emitter import number
-
-
-def string(text: str) -> str:
-    """A literal for a message, with no room for a trigraph."""
-    return '"{}"'.format(quotable(text[:200], keep="'").replace("?", "\\?"))
+from rgblocks.export.c_text import number
 
 
 def defines(macros: Mapping[str, object]) -> str:
     return "\n".join(f"#define {name} {value}" for name, value in macros.items())
-
-
-def array(kind: str, name: str, items: Iterable[object]) -> str:
-    """An empty one gets a zero, as C needs."""
-    texts = [number(item) if isinstance(item, float) else str(item) for item in items]
-    rows = textwrap.indent(textwrap.fill(", ".join(texts) or "0", 96), "    ")
-    return f"static const {kind} {name}[] = {{\n{rows}\n}};"
 
 
 def table(kind: str, name: str, rows: Iterable[str]) -> str:
