@@ -440,7 +440,7 @@ def test_the_command(tmp_path, monkeypatch, capsys):
     assert (
         main(["export", "multirate", "--c=c", "--fmu=g.fmu", "--fmi=2.0", "--governor-only"]) == 0
     )
-    assert re.search("(?s)Wrote c.*Wrote g.fmu", capsys.readouterr().out)
+    assert capsys.readouterr().out == f"{Path('c/sizes.txt').read_text()}Wrote c\nWrote g.fmu\n"
     assert validate_fmu("g.fmu") == []
     assert fmpy.simulate_fmu("g.fmu", stop_time=3, start_values={"r": 0.01})["v"][-1] == 0.01
     with Fmu("g.fmu", debug_logging=True) as fmu:
