@@ -103,6 +103,8 @@ class Timestamps:
 
     def _offsets(self, cells: Sequence[str], zones: Sequence[str]) -> NDArray[np.float64]:
         """Of each row's zone from the first row's, in s."""
+        if zones.count(self._first[6]) == len(zones):
+            return np.zeros(len(zones))
         first, offsets = _offset(self._first[6]), {self._first[6]: 0}
         for zone in dict.fromkeys(zones):
             if zone not in offsets:
@@ -146,7 +148,10 @@ def _refuse(cells: Sequence[str], faulty: Sequence[bool] | NDArray[np.bool_], wh
 
 
 def _numbers(texts: Sequence[str]) -> NDArray[np.float64]:
-    if not all(texts) or re.search("[,:]", "".join(texts)):
+    if len(texts) > 1 and texts.count(texts[0]) == len(texts):  # as the hours mostly are
+        return np.repeat(_numbers(texts[:1]), len(texts))
+    joined = "".join(texts)
+    if not all(texts) or "," in joined or ":" in joined:
         texts = [text.replace(",", ".").replace(":", ".") or "0" for text in texts]
     return np.fromiter(map(float, texts), float, len(texts))
 
