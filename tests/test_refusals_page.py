@@ -42,6 +42,16 @@ def gain(lower):
     return rg.Uncertain(1.0, lower=lower, upper=1.1, name="k")
 
 
+def fed_back(through):
+    """The subsystem y = u - tanh(through(y)) / 10."""
+    d = rg.Diagram("drive")
+    back = d.add("back", through)
+    y = d.input("u") - np.tanh(back.y) / 10
+    y >> back
+    d.output("y", y)
+    return d
+
+
 EXTENDED = blocks.ExtendedCommandGovernor(dt=0.1)
 SPRING = blocks.ODE(lambda t, x, u: [x[1], u[0] - 9 * np.sin(4 * x[0])], [0, 0])
 TANGENT = blocks.ODE(lambda t, x, u: [x[1], u[0] + 0.1 * np.tan(x[0])], [0, 0])
@@ -60,6 +70,11 @@ CASES = {
         errors.ExtractionError,
         {"drive": blocks.Function(lambda u: 9 * math.tanh(u / 9))},
         {"drive": blocks.Function(lambda u: 9 * np.tanh(u / 9))},
+    ),
+    "is not linear, so nothing can be proved through it": (
+        errors.ExtractionError,
+        {"drive": fed_back(blocks.Gain(1.0))},
+        {"drive": fed_back(blocks.TransferFunction([1], [0.05, 1]))},
     ),
     "is Gaussian, so it has no bound": (
         errors.ExtractionError,
