@@ -46,10 +46,11 @@ typedef struct {
  * That has a run of steps for each entry of the total, up to its one of `growth_ends`; then it is 0.
  *
  * In any view an output is within slack |w| of middle w, and its radius is at most `widest`. From
- * any step on, the decaying part of z moves it by at most tails |z|. */
+ * any step on, the decaying part of z moves it by at most tails |z|. With `leading`, the formula's
+ * first monomial is linear in the first output. */
 typedef struct {
     formula value;
-    int views, steps, rank, first, curved;
+    int views, steps, rank, first, curved, leading;
     const int *growth_ends;
     const unsigned short *ends, *signal_of;
     const double *bounds, *maps, *radii, *start;

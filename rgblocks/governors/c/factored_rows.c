@@ -30,7 +30,7 @@ static void scan_factored(const factored_rows *rows, const double *z, int width,
         if (base != z) {
             factored_variables(rows, i, far, length, move);
             subtract(move, move, u, 1 + f->outputs + rows->weight_count);
-            nominal = tangents_of(f, u, move, &spread);
+            nominal = polynomial_tangent(f, 0, u, move), spread = spread_tangent(f, u, move);
         } else
             nominal = polynomial_of(f, 0, u), spread = spread_of(f, u);
         for (int side = 0; side < f->sides && !pass->done; side++, row++) {

@@ -1,11 +1,33 @@
 /* A row as a function of a few variables u, which begin with 1 and the outputs. */
 
+/* Every monomial lists three factors or more, padded with the 1. Only where doubles are done in
+ * software does it pay to look for that. */
+#if defined __arm__ && !(defined __ARM_FP && __ARM_FP & 8)
+#define IS_PADDING(factor) (!(factor))
+#else
+#define IS_PADDING(factor) 0
+#endif
+
 static inline double monomial_of(const formula *f, int m, const double *u)
 {
-    double value = f->coefficients[m];
-    for (const short *factor = f->factors + m * f->degree, *end = factor + f->degree; factor < end && *factor; factor++)
-        value *= u[*factor];
+    const short *factors = f->factors + m * f->degree;
+    double value = f->coefficients[m] * u[factors[0]];
+    if (IS_PADDING(factors[1])) return value;
+    value *= u[factors[1]];
+    if (IS_PADDING(factors[2])) return value;
+    value *= u[factors[2]];
+    for (int d = 3; MAX_DEGREE > 3 && d < f->degree; d++) value *= u[factors[d]];
     return value;
+}
+
+/* Its tangent at u, at u + move. Its value at u is added to `*at_u`. */
+static inline double monomial_tangent(const formula *f, int m, const double *u, const double *move, double *at_u)
+{
+    const short *k = f->factors + m * f->degree;
+    if (MAX_DEGREE > 3 && f->degree > 3) return tangent_of(f->coefficients[m], k, 1, f->degree, u, move, at_u);
+    double pair = u[k[0]] * u[k[1]], last = f->coefficients[m] * u[k[2]];
+    *at_u += pair * last;
+    return (pair + move[k[0]] * u[k[1]] + u[k[0]] * move[k[1]]) * last + pair * f->coefficients[m] * move[k[2]];
 }
 
 static double polynomial_of(const formula *f, int t, const double *u)
@@ -23,17 +45,19 @@ static double spread_of(const formula *f, const double *u)
     return spread;
 }
 
-/* The tangents at u of the first polynomial and of the others' `spread`, at u + move. */
-static inline double tangents_of(const formula *f, const double *u, const double *move, double *spread)
+/* A polynomial's tangent at u, at u + move; for all but the first, that of its size. */
+static inline double polynomial_tangent(const formula *f, int t, const double *u, const double *move)
 {
-    double nominal = *spread = 0;
-    for (int t = 0, m = 0; t < f->polynomials; t++) {
-        double value = 0, tangent = 0;
-        for (; m < f->ends[t]; m++) tangent += tangent_of(f->coefficients[m], f->factors + m * f->degree, 1, f->degree, u, move, &value);
-        if (t) *spread += value < 0 ? -tangent : tangent;
-        else nominal = tangent;
-    }
-    return nominal;
+    double value = 0, tangent = 0;
+    for (int m = t ? f->ends[t - 1] : 0; m < f->ends[t]; m++) tangent += monomial_tangent(f, m, u, move, &value);
+    return t && value < 0 ? -tangent : tangent;
+}
+
+static inline double spread_tangent(const formula *f, const double *u, const double *move)
+{
+    double spread = 0;
+    for (int t = 1; t < f->polynomials; t++) spread += polynomial_tangent(f, t, u, move);
+    return spread;
 }
 
 /* One side, without its bound, for a question that is put in terms of u. */

@@ -148,7 +148,7 @@ def _sized(name: str, fields: dict[str, Any]) -> CLaw:
 
     planners, repeated = every("planner"), every("repeated_rows")
     unknowns = 1 + _most(planner["size"] for planner in planners)
-    pool = 5 * unknowns + 32 if planners else 0
+    pool = 4 * unknowns + 64 if planners else 0
     watched = (p["set"][0].fields["numbers"] for p in planners if not p["watches_all"])
     work = pool * (unknowns + 2) + 2 * unknowns**2 + _most(watched) // 64 + 1 if planners else 1
     variables = [2 * limit["value"].fields["outputs"] for limit in every("repeated_limit")]

@@ -5,7 +5,7 @@
  */
 
 /* Of the rows that a pass meets, it keeps the worst for each slot. */
-#define SLOTS 32
+#define SLOTS 64
 #define BUCKETS 256
 /* The label of a row that was held in an earlier round, and now stays. */
 #define KEPT_CUT (-1)

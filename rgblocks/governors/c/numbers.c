@@ -1,6 +1,10 @@
 /* Vectors, and matrices by rows. */
 
+#ifdef __GNUC__ /* it clears a bit, and calls nothing */
+#define magnitude __builtin_fabs
+#else
 static inline double magnitude(double value) { return value < 0 ? -value : value; }
+#endif
 
 static inline double larger_of(double a, double b) { return a > b ? a : b; }
 
@@ -10,10 +14,10 @@ static inline double clipped(double value, double low, double high) { return sma
 
 static inline double inner(const double *a, const double *b, int count)
 {
-    double even = 0, odd = 0; /* two sums, so that neither waits for the other */
-    int i = 0;
-    for (; i + 1 < count; i += 2) even += a[i] * b[i], odd += a[i + 1] * b[i + 1];
-    return (i < count ? even + a[i] * b[i] : even) + odd;
+    double pair[2] = {0}; /* which compilers keep in a vector */
+    for (const double *end = a + (count & ~1); a < end; a += 2, b += 2)
+        for (int k = 0; k < 2; k++) pair[k] += a[k] * b[k];
+    return (count & 1 ? pair[0] + *a * *b : pair[0]) + pair[1];
 }
 
 static inline void product(double *out, const double *matrix, int rows, int columns, const double *vector)
@@ -35,8 +39,18 @@ static inline void fill(double *to, double value, int count)
 /* out = vector' matrix */
 static inline void left_product(double *out, const double *vector, const double *matrix, int rows, int columns)
 {
-    fill(out, 0, columns);
-    for (int i = 0; i < rows; i++) add_scaled(out, vector[i], matrix + i * columns, columns);
+    int j = 0;
+    for (; j + 3 < columns; j += 4) { /* in pairs, which compilers keep in vectors */
+        double a[2] = {0}, b[2] = {0};
+        for (int i = 0; i < rows; i++)
+            for (int k = 0; k < 2; k++) a[k] += vector[i] * matrix[i * columns + j + k], b[k] += vector[i] * matrix[i * columns + j + 2 + k];
+        out[j] = a[0], out[j + 1] = a[1], out[j + 2] = b[0], out[j + 3] = b[1];
+    }
+    for (; j < columns; j++) {
+        double sum = 0;
+        for (int i = 0; i < rows; i++) sum += vector[i] * matrix[i * columns + j];
+        out[j] = sum;
+    }
 }
 
 static inline void assign(double *to, const double *from, int count)

@@ -34,34 +34,41 @@ static void move_on(const repeated_rows *rows, double *decaying, int leaps, int 
     }
 }
 
-/* Whether every row is at or below the floor, for outputs within `reach` of those in u.
- * `spread` gets a bound on all but the first polynomial. It overwrites `reach`. */
-static int surely_below(const repeated_limit *limit, double *u, double *reach, double floor, double *spread)
+/* Bounds on the parts of a step's rows, in any view. The first polynomial's monomials, but for any
+ * that is `leading`, are within `change` of `others`. The other polynomials add at most `spread`. */
+typedef struct {
+    double others, change, spread;
+} step_bounds;
+
+/* Whether every row is at or below the floor, for outputs within `reach` of those in u. */
+static int surely_below(const repeated_limit *limit, double *u, double *reach, double floor, step_bounds *found)
 {
     const formula *f = &limit->value;
-    double nominal = 0, most = 0;
-    u[0] = reach[0] = 1, *spread = 0;
+    double lead = limit->leading ? f->coefficients[0] : 0, middle = lead * u[1], most = magnitude(lead) * reach[1];
+    u[0] = reach[0] = 1, found->spread = 0;
     for (int o = 1; o <= f->outputs; o++) {
         reach[o] += magnitude(u[o]);
         u[f->outputs + o] = reach[f->outputs + o] = limit->widest[o - 1];
     }
-    for (int t = 0, m = 0; t < f->polynomials; t++) {
+    for (int t = 0, m = limit->leading; t < f->polynomials; t++) {
         double value = 0, change = 0;
+        if (t && m + 1 == f->ends[t]) change = magnitude(monomial_of(f, m++, reach));
         for (; m < f->ends[t]; m++) {
             double at_middle = monomial_of(f, m, u);
             value += at_middle;
             change += magnitude(monomial_of(f, m, reach)) - magnitude(at_middle);
         }
-        if (t) *spread += magnitude(value) + change;
-        else nominal = value, most = change;
+        if (t) found->spread += magnitude(value) + change;
+        else found->others = value, found->change = change;
     }
+    middle += found->others, most += found->change + found->spread;
     for (int side = 0; side < f->sides; side++)
-        if (!(f->signs[side] * nominal + most + *spread - limit->tightest[side] <= floor)) return 0;
+        if (!(f->signs[side] * middle + most - limit->tightest[side] <= floor)) return 0;
     return 1;
 }
 
 /* With `later`, the sizes of z's decaying entries, the bound is on all steps from here on. */
-static int step_is_below(const repeated_rows *rows, const repeated_limit *limit, const double *w, int length, const double *later, double floor, double *spread)
+static int step_is_below(const repeated_rows *rows, const repeated_limit *limit, const double *w, int length, const double *later, double floor, step_bounds *found)
 {
     double u[MAX_VARIABLES], reach[MAX_VARIABLES];
     for (int o = 0; o < limit->value.outputs; o++) {
@@ -71,7 +78,7 @@ static int step_is_below(const repeated_rows *rows, const repeated_limit *limit,
         u[1 + o] = centre;
         reach[1 + o] = later && rows->decaying ? off + inner(limit->tails + o * rows->decaying, later, rows->decaying) : off;
     }
-    return surely_below(limit, u, reach, floor, spread);
+    return surely_below(limit, u, reach, floor, found);
 }
 
 static double share_of(const float *shares, int signal, const double *total, int rank)
@@ -92,13 +99,17 @@ static void grow(const repeated_limit *limit, double *total, int *done, int step
     *done = step;
 }
 
+/* Without a `total`, only its part that is linear in w. */
+static inline double signal_at(const repeated_limit *limit, int signal, const double *w, int length, const double *total)
+{
+    double value = inner(limit->maps + signal * length, w, length);
+    return limit->centres && total ? value + share_of(limit->centres, signal, total, limit->rank) : value;
+}
+
 static void view_outputs(const repeated_limit *limit, int view, const double *w, int length, const double *total, double *u)
 {
     const unsigned short *signals = limit->signal_of + view * limit->value.outputs;
-    for (int o = 0; o < limit->value.outputs; o++) {
-        u[1 + o] = inner(limit->maps + signals[o] * length, w, length);
-        if (limit->centres && total) u[1 + o] += share_of(limit->centres, signals[o], total, limit->rank);
-    }
+    for (int o = 0; o < limit->value.outputs; o++) u[1 + o] = signal_at(limit, signals[o], w, length, total);
 }
 
 static void view_radii(const repeated_limit *limit, int view, const double *total, double *u)
@@ -109,24 +120,41 @@ static void view_radii(const repeated_limit *limit, int view, const double *tota
         u[1 + outputs + o] = limit->radii[view * outputs + o] + share_of(limit->spreads, signals[o], total, limit->rank);
 }
 
-static void scan_views(const repeated_limit *limit, int step, int row, const double *w, int length, const double *total, double most_spread, scan *pass)
+/* Whether a view's rows are at or below the floor, by its first output and the step's bounds. */
+static int view_is_below(const repeated_limit *limit, int view, const double *w, int length, const double *total, const step_bounds *known, double floor)
 {
     const formula *f = &limit->value;
-    double u[MAX_VARIABLES];
+    double nominal = f->coefficients[0] * signal_at(limit, limit->signal_of[view * f->outputs], w, length, total) + known->others;
+    for (int side = 0; side < f->sides; side++)
+        if (!(f->signs[side] * nominal + known->change + known->spread - limit->bounds[view * f->sides + side] <= floor)) return 0;
+    return 1;
+}
+
+/* One step's rows, numbered from `row`, with `known` bounds at w. With a `base`, the tangents there
+ * of those that are watched; the bound on their spread then holds only to first order. */
+static void scan_views(const repeated_limit *limit, int step, int row, const double *w, const double *base, int length, const double *total, const step_bounds *known, scan *pass)
+{
+    const formula *f = &limit->value;
+    double u[MAX_VARIABLES], move[PLANS ? MAX_VARIABLES : 1], change[PLANS ? MAX_WIDTH : 1];
+    int tangents = PLANS && base;
     u[0] = 1;
-    for (int view = 0; view < limit->views; view++) {
+    if (tangents) subtract(change, w, base, length), fill(move, 0, 1 + 2 * f->outputs);
+    for (int view = 0, at = 0; view < limit->views; at = ++view * f->sides) {
         if (step >= limit->ends[view]) continue;
-        view_outputs(limit, view, w, length, total, u);
-        double nominal = polynomial_of(f, 0, u), spread = most_spread;
+        if (tangents ? !watches(pass, row + at) && !watches(pass, row + at + f->sides - 1)
+                     : limit->leading && limit->curved && view_is_below(limit, view, w, length, total, known, pass->floor))
+            continue;
+        view_outputs(limit, view, tangents ? base : w, length, total, u);
+        if (tangents) view_outputs(limit, view, change, length, 0, move);
+        double nominal = tangents ? polynomial_tangent(f, 0, u, move) : polynomial_of(f, 0, u), spread = known->spread;
         for (int side = 0, exact = 0; side < f->sides && !pass->done; side++) {
-            int at = view * f->sides + side;
-            double value = f->signs[side] * nominal - limit->bounds[at];
+            double value = f->signs[side] * nominal - limit->bounds[at + side];
             if (value + spread <= pass->floor) continue;
             if (!exact++) {
                 view_radii(limit, view, total, u);
-                spread = spread_of(f, u);
+                spread = tangents ? spread_tangent(f, u, move) : spread_of(f, u);
             }
-            if (!(value + spread <= pass->floor)) meet(pass, row + at, value + spread);
+            if (!(value + spread <= pass->floor)) meet(pass, row + at + side, value + spread);
         }
     }
 }
@@ -139,29 +167,10 @@ static int watches_near(const scan *pass, int row, int count)
     return bits;
 }
 
-/* The tangents at `base` of a step's watched rows, at w. */
-static void scan_tangents(const repeated_limit *limit, int step, int row, const double *base, const double *w, int length, const double *total, scan *pass)
-{
-    const formula *f = &limit->value;
-    double u[MAX_VARIABLES], move[MAX_VARIABLES], change[MAX_WIDTH], spread;
-    subtract(change, w, base, length);
-    fill(move, 0, 1 + 2 * f->outputs);
-    for (int view = 0, at = 0; view < limit->views; at = ++view * f->sides) {
-        if (step >= limit->ends[view] || !(watches(pass, row + at) || watches(pass, row + at + f->sides - 1))) continue;
-        view_outputs(limit, view, base, length, total, u);
-        view_radii(limit, view, total, u);
-        view_outputs(limit, view, change, length, 0, move);
-        double nominal = tangents_of(f, u, move, &spread);
-        for (int side = 0; side < f->sides && !pass->done; side++) {
-            double value = f->signs[side] * nominal + spread - limit->bounds[at + side];
-            if (!(value <= pass->floor)) meet(pass, row + at + side, value);
-        }
-    }
-}
-
 static void scan_repeated(const repeated_rows *rows, const double *start, int width, scan *pass)
 {
-    double z[MAX_WIDTH], w[MAX_WIDTH], later[MAX_POINT], totals[MAX_RANKS], spread;
+    double z[MAX_WIDTH], w[MAX_WIDTH], later[MAX_POINT], totals[MAX_RANKS];
+    step_bounds known;
     double base_z[PLANS ? MAX_WIDTH : 1], base_w[PLANS ? MAX_WIDTH : 1];
     int grown[MAX_LIMITS], length = seen_width(rows, width), open = rows->limit_count;
     int tangents = PLANS && pass->base, steps = rows->steps;
@@ -178,23 +187,18 @@ static void scan_repeated(const repeated_rows *rows, const double *start, int wi
             move_on(rows, z + 1, 1, 0);
             if (tangents) move_on(rows, base_z + 1, 1, 0);
         }
+        if (tangents && !watches_near(pass, step * rows->stride, rows->stride)) continue;
         look(rows, z, width, step, w);
+        if (tangents) look(rows, base_z, width, step, base_w);
         for (int j = 0; looks_ahead && j < rows->decaying; j++) later[j] = magnitude(z[1 + j]);
         for (int i = 0, at = 0; i < rows->limit_count && !pass->done; at += rows->limits[i++].rank) {
             const repeated_limit *limit = rows->limits + i;
-            int row = step * rows->stride + limit->first, ends = 0;
-            if (grown[i] < 0) continue;
-            if (tangents && !watches_near(pass, row, limit->views * limit->value.sides))
-                ;
-            else if (tangents && limit->curved) {
+            int row = step * rows->stride + limit->first, bends = tangents && limit->curved;
+            if (grown[i] < 0 || (tangents && !watches_near(pass, row, limit->views * limit->value.sides))) continue;
+            int ends = looks_ahead && !bends && step_is_below(rows, limit, w, length, later, pass->floor, &known);
+            if (!ends && (!step_is_below(rows, limit, w, length, 0, pass->floor, &known) || bends)) {
                 grow(limit, totals + at, grown + i, step);
-                look(rows, base_z, width, step, base_w);
-                scan_tangents(limit, step, row, base_w, w, length, totals + at, pass);
-            } else if (looks_ahead && step_is_below(rows, limit, w, length, later, pass->floor, &spread))
-                ends = 1;
-            else if (!step_is_below(rows, limit, w, length, 0, pass->floor, &spread)) {
-                grow(limit, totals + at, grown + i, step);
-                scan_views(limit, step, row, w, length, totals + at, spread, pass);
+                scan_views(limit, step, row, w, bends ? base_w : 0, length, totals + at, &known, pass);
             }
             if (ends || step + 1 >= limit->steps) grown[i] = -1, open--;
         }

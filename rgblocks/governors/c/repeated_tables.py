@@ -7,7 +7,7 @@ import numpy as np
 from rgblocks.building.structs import Field, Struct
 from rgblocks.sets.formula import Formula
 from rgblocks.sets.polynomials import Array
-from rgblocks.sets.problem import powers
+from rgblocks.sets.problem import decay_steps, powers
 from rgblocks.sets.recursion import Recursion, RepeatedLimit
 from rgblocks.sets.region import Region
 
@@ -18,6 +18,8 @@ _AGREEMENT = 1e-10
 _TRIALS = 3
 # Where the limits see few directions of z, it is moved only once in so many steps.
 _LEAP = 8
+_FEW_DIRECTIONS = 6
+_STEPS_FOLLOWED = 2000
 _MOST_SIGNALS = 2**16
 
 
@@ -39,13 +41,14 @@ def repeats_its_rows(region: Region) -> bool:
 
 
 def formula_struct(formula: Formula, outputs: int, signs: Array) -> Struct:
+    factors = np.pad(formula.factors, ((0, 0), (0, max(3 - formula.factors.shape[1], 0))))
     fields: dict[str, Field] = {
         "outputs": outputs,
         "polynomials": len(formula.ends),
-        "degree": formula.factors.shape[1],
+        "degree": factors.shape[1],
         "sides": len(signs),
         "ends": formula.ends,
-        "factors": formula.factors,
+        "factors": factors,
         "coefficients": formula.coefficients,
         "signs": signs,
     }
@@ -55,7 +58,7 @@ def formula_struct(formula: Formula, outputs: int, signs: Array) -> Struct:
 def repeated_structs(recursion: Recursion, sizes: Array) -> list[Struct]:
     """The limits ahead, then the settled ones. `sizes` are typical of z."""
     transition, count = recursion.transition, len(recursion.transition)
-    into, view = _seen_part(recursion.limits, sizes[:count])
+    into, view = _seen_part(recursion, sizes[:count])
     structs, leap = [], _LEAP if view.size else 1
     for limits, moving in ((recursion.ahead, True), (recursion.settled, False)):
         if not limits:
@@ -83,20 +86,33 @@ def repeated_structs(recursion: Recursion, sizes: Array) -> list[Struct]:
     return structs
 
 
-def _seen_part(limits: list[RepeatedLimit], sizes: Array) -> tuple[Array, Array]:
+def _seen_part(recursion: Recursion, sizes: Array) -> tuple[Array, Array]:
     """(into, view): a few rows `view` such that each output's decaying part is (its into) view.
 
-    Where that would save little, `into` is the identity and `view` is empty.
+    Where that would cost more than it saves, `into` is the identity and `view` is empty.
+    A loop's sets all get the same, so that they can share their tables.
     """
     count, sizes = len(sizes), np.where(sizes > 0, sizes, 1.0)
-    rows = np.vstack([limit.maps.reshape(-1, limit.maps.shape[2]) for limit in limits])
-    rows = rows[:, 1 : 1 + count] * sizes
-    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
-    _, strengths, directions = np.linalg.svd(rows / np.where(lengths > 0, lengths, 1.0), False)
-    kept = directions[strengths > 1e-14 * strengths.max(initial=0.0)]
-    if not 0 < len(kept) <= count / 2:
+    outputs = [
+        maps[:, 1 : 1 + count] * sizes
+        for limit in recursion.ahead or recursion.settled
+        for maps in limit.maps.swapaxes(0, 1)
+    ]
+    outputs = [rows / np.abs(rows).max() for rows in outputs if rows.any()]
+    if not outputs:
         return np.eye(count), np.zeros(0)
-    return (kept * sizes).T, kept / sizes
+    _, strengths, directions = np.linalg.svd(np.vstack(outputs), full_matrices=False)
+    kept = directions[strengths > 1e-14 * strengths[0]]
+    if len(kept) > max(count / 2, _FEW_DIRECTIONS):
+        return np.eye(count), np.zeros(0)
+    # A step's bound is tight on axes that part where z goes from where its views differ.
+    steps = min(decay_steps(recursion.transition, 1e-3), _STEPS_FOLLOWED)
+    paths = np.hstack(list(powers(kept / sizes, recursion.transition, steps) * sizes))
+    visited = paths @ paths.T
+    root = np.linalg.cholesky(visited / np.trace(visited) + 1e-4 * np.eye(len(kept)))
+    differences = np.vstack([rows - rows.mean(axis=0) for rows in outputs]) @ kept.T @ root
+    axes = root @ np.linalg.eigh(differences.T @ differences)[1]
+    return (kept * sizes).T @ axes, np.linalg.solve(axes, kept / sizes)
 
 
 def _limit_struct(
@@ -114,6 +130,7 @@ def _limit_struct(
     shifts, widths = limit.noise()
     low, high = maps.min(axis=0), maps.max(axis=0)
     low[:, 0], high[:, 0] = (pick(maps[..., 0] + shifts, axis=(0, 1)) for pick in (np.min, np.max))
+    is_leading = limit.formula.ends[0] > 0 and limit.formula.factors[0].sum() == 1
     runs = [np.trim_zeros(run, "b") for run in growth.steps[:-1].T]
     tails = np.zeros(0)
     if transition is not None and count:
@@ -125,6 +142,7 @@ def _limit_struct(
         "rank": len(growth.start),
         "first": first,
         "curved": int(limit.is_curved),
+        "leading": int(is_leading and maps[:, 0, 1:].any()),
         "ends": limit.ends,
         "signal_of": signal_of,
         "bounds": limit.bounds,
