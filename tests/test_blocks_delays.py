@@ -121,3 +121,34 @@ def test_the_window_estimate_does_not_drift():
 def test_the_ideal_estimate_is_within_its_error(error):
     run = run_of(fed(blocks.IdealEstimator(error), truth=2), disturbances="adversarial")
     assert set(run["b.estimate"]) == ({2} if rg.nominal(error) == 0 else {1.5, 2.5})
+
+
+@pytest.mark.usefixtures("in_both_engines")
+class TestStepsLongerThanTheDelay:
+    @pytest.mark.parametrize(("delay", "solver"), [(3e-3, "auto"), (1e-9, "auto"), (1e-7, "BDF")])
+    def test_a_loop_follows_the_method_of_steps(self, delay, solver):
+        d = chain(delay=blocks.TransportDelay(delay), x=blocks.Integrator())
+        1 - d["x"] >> d["delay"]
+        run = run_of(d, 2, dt=0.5, solver=solver)
+        terms = [(-np.maximum(run.t - k * delay, 0)) ** k / math.factorial(k) for k in range(1, 40)]
+        assert_close(run["x.y"], -sum(terms), 1e-9)
+
+    def test_jumps_and_kinks_come_through_on_time(self):
+        d = chain(
+            r=blocks.Sine(1, 0.7),
+            hold=blocks.ZeroOrderHold(0.1),
+            first=blocks.TransportDelay(1e-4),
+            speed=blocks.Integrator(),
+            second=blocks.TransportDelay(1e-8),
+            x=blocks.Integrator(),
+        )
+        run = run_of(d, 3)
+        since = np.maximum(run.t[:, None] - run.t - 1e-4 - 1e-8, 0)
+        assert_close(run["x.y"], since**2 / 2 @ np.diff(run["hold.y"], prepend=0), 1e-9)
+
+    def test_a_delay_that_feeds_itself_settles_on_its_frequency_response(self):
+        d = chain(delay=blocks.TransportDelay(1e-7))
+        d.add("r", blocks.Sine(1, 1)) + 0.1 * d["delay"] >> d["delay"]
+        run, turn = run_of(d, 1, dt=0.3), np.exp(-2e-7j * np.pi)
+        expected = np.exp(2j * np.pi * run.t) * turn / (1 - 0.1 * turn)
+        assert_close(run["delay.y"][1:], expected.imag[1:])

@@ -6,6 +6,9 @@ depend on the machine's load.
 
 from __future__ import annotations
 
+import math
+
+from rgblocks.simulation.overlap import LEAST_OVERLAP
 from rgblocks.simulation.routine import Routine
 from rgblocks.simulation.schedule import Schedule
 from rgblocks.simulation.timing import Timing
@@ -25,7 +28,11 @@ class Costs:
 
     def run(self, timing: Timing) -> float:
         ticks = timing.last / min(timing.periods)
-        steps = max(ticks, timing.end / min([timing.max_step, *self._delays]))
+        # Steps that are much longer than a delay take several rounds each.
+        delayed = min(
+            timing.end / min(self._delays, default=math.inf), LEAST_OVERLAP * (ticks + 100)
+        )
+        steps = max(ticks, timing.end / timing.max_step, delayed)
         # A delay brings each kink round again, which costs a few steps.
         return 3e-4 + ticks * self._tick + steps * self.step * (5 if self._delays else 1)
 

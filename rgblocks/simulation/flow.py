@@ -12,15 +12,22 @@ from rgblocks.simulation.features import Resolver
 from rgblocks.simulation.history import History
 from rgblocks.simulation.launch import Launch
 from rgblocks.simulation.outcome import Cause, StoppedError
+from rgblocks.simulation.overlap import Overlap
 from rgblocks.simulation.pace import Pace
 from rgblocks.simulation.python_emitter import Functions
 from rgblocks.simulation.scenario import EXPLICIT_SOLVERS
 from rgblocks.simulation.sliding import Sliding
-from rgblocks.simulation.steppers import Explicit, Implicit, is_stiff
+from rgblocks.simulation.steppers import Explicit, Implicit, Step, is_stiff
 from rgblocks.simulation.switches import SwitchLocator
 
 # Stiffness is looked for once a tick has taken this many steps, then half as many again, and so on.
 STEPS_BEFORE_CHECK = 40.0
+
+
+def _nearer(stop: float, other: float, target: float) -> float:
+    """The earlier of two stops, or the target if only rounding parts them."""
+    stop = min(stop, other)
+    return target if stop >= target - 100 * time_slack(target) else stop
 
 
 class Flow:
@@ -57,6 +64,9 @@ class Flow:
         self.is_sliding, self._sliding = False, None
         if schedule.sides:
             self._sliding = Sliding(schedule, functions, self.d, self._explicit, launch.heeds_stops)
+        self._overlap = history and Overlap(history, self._taps, self._explicit.span, scenario.rtol)
+        # A sample or a switch may put a kink in a signal. One short step lets it through the delay.
+        self._kinked, self._samples = False, len(launch.timing.periods) > 1
         checks = self.x and scenario.solver == "auto"
         self._steps_before_check = STEPS_BEFORE_CHECK if checks else math.inf
 
@@ -82,20 +92,27 @@ class Flow:
         return self.stop is not None
 
     def advance(self, target: float) -> None:
-        steps = 0
+        steps, self._kinked = 0, self._samples
         while self.t < target and self.stop is None:
             start, end, nudge, x = self.t, target, 0.0, self.x
             polynomials: Polynomials = ()
+            long_step = None
             if self._limited:
                 end = self._next_stop(target)
+                if self._overlap and (long_step := self._long_step(self._overlap, end)) is None:
+                    end = _nearer(start + self._lag, end, target)
                 nudge = 4 * time_slack(end) if self._has_jumps else 0.0
-            if x:
+            if long_step:
+                end, x, polynomials = long_step
+            elif x:
                 end, x, polynomials = self._stepper.step(start, end, nudge, x, self.d)
             if self._resolver and not self._resolves(self._resolver, end - start, polynomials):
+                if long_step and self._history:
+                    self._history.drop_last()
                 continue
             self.t, self.x = end, x
             if self._schedule.is_dense:
-                self._observe(start, end - start, polynomials)
+                self._observe(start, end - start, polynomials, is_recorded=bool(long_step))
             if self._schedule.loops:
                 self._functions.keep_guesses(self.t, self.d, self.x)
             steps += 1
@@ -108,14 +125,34 @@ class Flow:
         slack = 100 * time_slack(target)
         while self._stops and self._stops[0] <= self.t + slack:
             heapq.heappop(self._stops)
-        stop = min(self.t + self._lag, self._stops[0] if self._stops else math.inf)
+        stop = self._stops[0] if self._stops else math.inf
         if not isinstance(self._stepper, Implicit):
             stop = min(stop, self.t + self._max_step)
         if self._resolver is not None:
             stop = min(stop, self.t + self._resolver.reach)
             if self._history is not None:
                 stop = min(stop, self._history.horizon(self.t))
-        return target if stop >= target - slack else stop
+        return _nearer(stop, target, target)
+
+    def _long_step(self, overlap: Overlap, stop: float) -> Step | None:
+        """A step towards `stop` that is longer than the shortest delay, if that can be done."""
+        t, stepper = self.t, self._stepper
+        h = self._explicit.h if stepper is self._explicit else math.inf
+        if self._kinked or not overlap.pays(t, self.x, stop - t, h):
+            return None
+        if isinstance(stepper, Implicit):
+            # BDF and LSODA would begin each round at their lowest order.
+            stepper = Implicit("Radau", self._explicit, self._max_step)
+
+        def attempt(end: float) -> Step:
+            if not self.x:
+                return end, [], ()
+            if isinstance(stepper, Implicit):
+                stepper.first_step = end - t
+            return stepper.step(t, end, 4 * time_slack(end), self.x, self.d)
+
+        parts = max(math.ceil((stop - t) / min(overlap.reach, h)), 1)
+        return overlap.step(t, stop if parts == 1 else t + (stop - t) / parts, attempt)
 
     def _resolves(self, resolver: Resolver, length: float, polynomials: Polynomials) -> bool:
         last = self.t + length - 4 * time_slack(self.t + length)
@@ -126,7 +163,9 @@ class Flow:
 
         return resolver.accepts(length, arguments_at)
 
-    def _observe(self, start: float, length: float, polynomials: Polynomials) -> None:
+    def _observe(
+        self, start: float, length: float, polynomials: Polynomials, is_recorded: bool
+    ) -> None:
         locator, history, monitor = self._locator, self._history, self._monitor
         sliding = self._sliding if self.is_sliding else None
         modes = sliding.modes if sliding else None
@@ -137,7 +176,9 @@ class Flow:
             self.t, self.x = switch, [value_at(p, (switch - start) / length) for p in polynomials]
             if locator.sliding is not None:
                 raise StoppedError(Cause.SLIDING, locator.sliding)
-        if history is not None:
+        if history is not None and is_recorded:
+            history.last = self._taps(self.t - 4 * time_slack(self.t), self.x)
+        elif history is not None:
             for arrival in history.remember(start, length, self.t, polynomials, self._taps):
                 heapq.heappush(self._stops, arrival)
         searched = monitor is None
@@ -154,6 +195,7 @@ class Flow:
         # What comes out of a delay may jump, and throw the states off a surface, with no switch.
         if switch is not None or (sliding and self._has_jumps):
             self.settle(switched=True)
+        self._kinked = switch is not None
 
     def _taps(self, t: float, x: Sequence[float]) -> Sequence[float]:
         if self.is_sliding and self._sliding:

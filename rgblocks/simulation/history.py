@@ -8,7 +8,16 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rgblocks.simulation.dense import NODES, Polynomials, basis, fit, slope_at, time_slack, value_at
+from rgblocks.simulation.dense import (
+    NODES,
+    Array,
+    Polynomials,
+    basis,
+    fit,
+    slope_at,
+    time_slack,
+    value_at,
+)
 from rgblocks.simulation.motion import extent
 
 PIECES_A_STEP = 3
@@ -16,16 +25,42 @@ MAX_PIECES = 4096
 _AT_NODES = basis(NODES)
 
 
+Taps = Callable[[float, Sequence[float]], Sequence[float]]
+
+
+def sampled(
+    taps: Taps,
+    start: float,
+    length: float,
+    early: float,
+    late: float,
+    polynomials: Polynomials,
+    is_last: bool,
+) -> Array:
+    """The signals at the nodes of a part of a step. The last part ends before any jump."""
+    times = (early + (late - early) * NODES).tolist()
+    if is_last:
+        times[-1] -= 4 * time_slack(late)
+    weights = _AT_NODES
+    if late - early != length:
+        weights = basis((early - start + (late - early) * NODES) / length)
+    states = weights.dot(np.array(polynomials).reshape(-1, 8).T)
+    return np.array(list(map(taps, times, states.tolist())))
+
+
 class History:
-    """Looks signals up `lags[i]` seconds back. Before t = 0 they were at `before[i]`."""
+    """Looks signals up `lags[i]` seconds back. Before t = 0 they were at `before[i]`.
+
+    `lows` and `highs` are their ranges so far, and `last` their values at the end of the record.
+    """
 
     def __init__(self, lags: Sequence[float], before: Sequence[float]) -> None:
         self.lags, self._before = lags, before
         self._starts: list[float] = []
         self._steps: list[tuple[float, Polynomials]] = []
-        self._last: Sequence[float] | None = None
-        self._lows, self._highs = [math.inf] * len(lags), [-math.inf] * len(lags)
-        self._noise = [1e-290] * len(lags)
+        self.last: Sequence[float] | None = None
+        self.lows, self.highs = [math.inf] * len(lags), [-math.inf] * len(lags)
+        self.noise = [1e-290] * len(lags)
 
     def past(self, index: int, t: float) -> float:
         then = t - self.lags[index]
@@ -59,53 +94,55 @@ class History:
         length: float,
         end: float,
         polynomials: Polynomials,
-        taps: Callable[[float, Sequence[float]], Sequence[float]],
+        taps: Taps,
     ) -> list[float]:
         """Record the signals `taps` over a step that is valid up to `end`, in as many pieces as
         they need. Returns the times at which any jumps in them come out."""
         early, ends, budget, arrivals = start, [end], MAX_PIECES, list[float]()
-        states = np.array(polynomials).reshape(-1, 8).T
         while ends:
             late = ends[-1]
-            times = (early + (late - early) * NODES).tolist()
-            if len(ends) == 1:
-                times[-1] -= 4 * time_slack(late)
-            weights = _AT_NODES
-            if late - early != length:
-                weights = basis((early - start + (late - early) * NODES) / length)
-            values = list(map(taps, times, weights.dot(states).tolist()))
-            fitted = fit(np.array(values)).T.tolist()
+            values = sampled(taps, start, length, early, late, polynomials, len(ends) == 1)
+            fitted = fit(values).T.tolist()
             shortest = late - early < 1e-9 * length + 1000 * time_slack(late)
-            if shortest or self._follows(fitted, lenient=budget <= 0):
-                arrivals += [early + lag for lag in self._jumped(values[0])]
-                self._starts.append(early)
-                self._steps.append((late - early, fitted))
-                self._last, early = values[-1], ends.pop()
+            if shortest or self.follows(fitted, lenient=budget <= 0):
+                arrivals += [early + lag for lag in self.jumped(values[0].tolist())]
+                self.add(early, late - early, fitted)
+                self.last, early = values[-1].tolist(), ends.pop()
             else:
                 ends.append((early + late) / 2)
                 budget -= 1
         return arrivals
 
-    def _follows(self, polynomials: Polynomials, lenient: bool) -> bool:
+    def add(self, start: float, length: float, polynomials: Polynomials) -> None:
+        self._starts.append(start)
+        self._steps.append((length, polynomials))
+
+    def drop_last(self) -> None:
+        del self._starts[-1], self._steps[-1]
+
+    def last_piece(self) -> tuple[float, float, Polynomials]:
+        return self._starts[-1], *self._steps[-1]
+
+    def follows(self, polynomials: Polynomials, lenient: bool) -> bool:
         """Whether each polynomial follows its signal to about 1e-9 of the signal's extent.
 
         With `lenient`, what is left is taken for rounding noise and is let pass from then on.
         """
         for i, (start, change, *_, sixth, seventh) in enumerate(polynomials):
-            low = self._lows[i] = min(self._lows[i], start, start + change)
-            high = self._highs[i] = max(self._highs[i], start, start + change)
+            low = self.lows[i] = min(self.lows[i], start, start + change)
+            high = self.highs[i] = max(self.highs[i], start, start + change)
             tail = abs(sixth) + abs(seventh)
-            if tail > 1e-3 * max(extent(low, high, 1e-8), self._noise[i]):
+            if tail > 1e-3 * max(extent(low, high, 1e-8), self.noise[i]):
                 if not lenient:
                     return False
-                self._noise[i] = 1e4 * tail
+                self.noise[i] = 1e4 * tail
         return True
 
-    def _jumped(self, values: Sequence[float]) -> Sequence[float]:
+    def jumped(self, values: Sequence[float]) -> Sequence[float]:
         """The lags of the signals that do not go on from where they were."""
-        if self._last is None:
+        if self.last is None:
             return self.lags
-        signals = zip(self.lags, values, self._last, self._lows, self._highs, strict=True)
+        signals = zip(self.lags, values, self.last, self.lows, self.highs, strict=True)
         return [
             lag
             for lag, value, last, low, high in signals

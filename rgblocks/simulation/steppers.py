@@ -73,11 +73,15 @@ def is_stiff(jacobian: Array, step: float) -> bool:
 
 
 class Implicit:
-    """One of SciPy's stiff solvers, started afresh after every event."""
+    """One of SciPy's stiff solvers, started afresh after every event.
+
+    Its next start tries `first_step`, if that is set.
+    """
 
     def __init__(self, method: str, explicit: Explicit, max_step: float) -> None:
         self._method = functools.partial(getattr(scipy.integrate, method), max_step=max_step)
         self._explicit = explicit
+        self.first_step: float | None = None
         self._solver: Any = None
         self._state: list[float] | None = None
         self._origin = np.zeros(0)
@@ -121,7 +125,10 @@ class Implicit:
             return np.nan_to_num(own.jacobian(min(time, stop - nudge), (y + origin).tolist(), d))
 
         slopes = jacobian if far.any() else None
-        solver = self._method(rates, t, x - origin, stop, rtol=own.rtol, atol=floor, jac=slopes)
+        first, self.first_step = self.first_step, None
+        solver = self._method(
+            rates, t, x - origin, stop, rtol=own.rtol, atol=floor, jac=slopes, first_step=first
+        )
         if far.any():
             solver.newton_tol = 0.1  # of the tolerance, which is then not far above rounding
         return solver

@@ -16,6 +16,7 @@ from rgblocks.simulation.schedule import Schedule
 
 MAX_TICKS = 10**8
 MAX_LOGGED_VALUES = 5 * 10**8
+MAX_DELAYS_IN_A_RUN = 10**10
 ROWS_WITHOUT_A_CLOCK = 1000
 DRAWS_PER_SAMPLE = 4
 
@@ -123,11 +124,11 @@ def too_large_for_memory(rows: int, columns: int) -> SizeLimitError:
 
 def _require_size(schedule: Schedule, scenario: Scenario, ticks: Fraction, rows: int) -> None:
     for delay in schedule.system.delays:
-        if scenario.t_end / delay.seconds > MAX_TICKS:
+        if scenario.t_end / delay.seconds > MAX_DELAYS_IN_A_RUN:
             raise SizeLimitError(
-                f"Block {delay.block!r} has a delay of {delay.seconds:g} s, and no step can be"
-                f" longer: this run needs over {MAX_TICKS:.0e} of them. Shorten t_end, or"
-                " leave the delay out."
+                f"Block {delay.block!r} has a delay of {delay.seconds:g} s, which rounding would"
+                f" lose in a run that is over {MAX_DELAYS_IN_A_RUN:.0e} times as long. Shorten"
+                " t_end, or leave the delay out."
             )
     if scenario.max_step is not None and scenario.t_end / scenario.max_step > MAX_TICKS:
         raise SizeLimitError(

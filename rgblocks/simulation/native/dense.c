@@ -6,7 +6,7 @@ static double time_slack(double t) { return 1e-14 * t + 1e-18; }
 /* While anything slides, every routine needs all the states. */
 static const int *listed_or_all(const rg_run *run, const int *listed)
 {
-    return run->sliding.count ? run->model->surfaces->states : listed;
+    return slide_count(run) ? run->model->surfaces->states : listed;
 }
 
 /* The `listed` states at the fraction s of the step. The others are left as they were. */

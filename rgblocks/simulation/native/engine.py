@@ -51,7 +51,7 @@ class NativeEngine:
 
     def __init__(self, schedule: Schedule) -> None:
         self._schedule, source, files = schedule, model_source(schedule), shared_files()
-        self._runtime = runtime = library(files, "runtime.c")
+        self._runtime = runtime = _runtime(may_slide=bool(schedule.sides))
         runtime.rg_work_size.restype, runtime.rg_past.restype = ctypes.c_size_t, ctypes.c_double
         model = library({**files, "model.c": source}, "model.c")
         self._model = ctypes.addressof(c_types()["rg_model"].in_dll(model, "rg_diagram"))
@@ -139,6 +139,12 @@ class NativeEngine:
             run.governing = pinned.struct(_governing(sensing, law))
             pinned.keep(law)
         return _Template(run, self._runtime.rg_work_size(ctypes.byref(run)), sensing, pinned)
+
+
+def _runtime(may_slide: bool) -> Any:
+    """What follows sliding modes takes as long to build as all the rest."""
+    unit = f'#define MAY_SLIDE {may_slide:d}\n#include "runtime.c"\n'
+    return library({**shared_files(), "unit.c": unit}, "unit.c")
 
 
 def _clocks(timing: Timing) -> Struct:

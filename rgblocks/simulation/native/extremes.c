@@ -104,7 +104,7 @@ static void watch_nodes(rg_run *run, double low, double width, double *times)
     for (int j = 0; j < 9; j++) {
         const double *x = j < 8 ? points + j * model->states : run->point;
         double *values = run->found + j * model->watched;
-        if (run->sliding.count && model->surfaces->watch_slides) {
+        if (slide_count(run) && model->surfaces->watch_slides) {
             sliding_watch(run, times[j], x, values);
             continue;
         }

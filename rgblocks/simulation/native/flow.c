@@ -1,5 +1,8 @@
 /* Carrying the continuous states from one tick to the next, stopping at every switch. */
 
+/* A stop, or the target if only rounding parts them. */
+static double nearer(double stop, double target) { return stop >= target - 100 * time_slack(target) ? target : stop; }
+
 static double next_stop(rg_run *run, double target)
 {
     double slack = 100 * time_slack(target), stop = run->t + run->max_step;
@@ -8,59 +11,39 @@ static double next_stop(rg_run *run, double target)
     if (run->next_breakpoint < run->breakpoint_count) stop = smaller(stop, run->breakpoints[run->next_breakpoint]);
     if (run->model->delays) stop = smaller(stop, next_arrival(run, run->t + slack));
     if (run->model->features) stop = smaller(smaller(stop, run->t + run->reach), horizon(run));
-    return stop >= target - slack ? target : stop;
-}
-
-/* A step's last stage is this much early, on this side of any jump. */
-static double nudge_at(const rg_run *run, double t)
-{
-    return run->model->delays || run->breakpoint_count ? 4 * time_slack(t) : 0;
-}
-
-/* One error-controlled step towards `stop`, into next_x. Returns the time that it reaches. */
-static double step_towards(rg_run *run, double stop)
-{
-    double nudge = nudge_at(run, stop);
-    while (run->status == RG_RUNNING) {
-        double h = stop - run->t, end = stop, error;
-        if (h > run->h) {
-            h /= ceil(h / run->h);
-            end = run->t + h;
-        }
-        error = run->model->attempt(run, h, end - nudge);
-        if (error <= 1) {
-            double grown = h * (error < 1e-7 ? 6 : smaller(6, 0.9 * pow(error, -0.125)));
-            /* A step cut short by a tick says nothing against a longer one. */
-            run->h = error < 0.1 && run->h < INFINITY ? larger(grown, run->h) : grown;
-            return end;
-        }
-        run->h = h * (error < INFINITY ? larger(0.1, 0.8 * pow(error, -0.125)) : 0.1);
-        if (run->t + run->h / 4 <= run->t || run->h < 1e-30) stop_run(run, RG_STALLED);
-    }
-    return run->t;
+    return nearer(stop, target);
 }
 
 static void flow_to(rg_run *run, double target)
 {
     const rg_model *model = run->model;
     long long steps = 0;
+    /* A sample or a switch may put a kink in a signal. One short step lets it through the delay. */
+    int kinked = run->clocks.count > 1;
     while (run->t < target && run->stop < 0 && may_go_on(run)) {
         double end = next_stop(run, target);
-        int switched;
-        if (model->states) end = step_towards(run, end);
+        int switched, is_long = model->delays && !kinked && take_long_step(run, &end);
+        if (model->delays && !is_long) end = nearer(smaller(end, run->t + shortest_lag(run)), target);
+        if (model->states && !is_long) end = step_towards(run, end);
         if (run->status != RG_RUNNING) return;
         run->start = run->t;
         run->length = end - run->t;
-        if (model->features && !resolves_features(run)) continue;
+        if (model->features && !resolves_features(run)) {
+            if (is_long) drop_last_piece(run);
+            continue;
+        }
         run->t = end;
         for (int i = 0; i < model->states; i++) run->x[i] = run->next_x[i];
-        switched = model->modes && locate_switch(run);
+        kinked = switched = model->modes && locate_switch(run);
         if (run->status != RG_RUNNING) return;
-        if (model->delays) remember(run);
+        if (is_long)
+            keep_last_values(run);
+        else if (model->delays)
+            remember(run);
         if (model->watch_varies) search_extremes(run);
-        if (run->sliding.count) look_at_slides(run, run->t - nudge_at(run, run->t));
+        if (slide_count(run)) look_at_slides(run, run->t - nudge_at(run, run->t));
         /* What comes out of a delay may jump, and throw the states off a surface, with no switch. */
-        if (switched || (run->sliding.count && nudge_at(run, run->t) > 0)) settle(run, 1);
+        if (switched || (slide_count(run) && nudge_at(run, run->t) > 0)) settle(run, 1);
         if (model->keep_guesses) model->keep_guesses(run, run->t, run->x, run->found);
         if (++steps > run->steps_before_check) check_stiffness(run);
         if (run->t < target) check_pace(run, steps);

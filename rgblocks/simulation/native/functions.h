@@ -32,6 +32,17 @@ static inline double value_at(const double *c, double s)
     return c[0] + s * (c[1] + r * (c[2] + s * (c[3] + r * (c[4] + s * (c[5] + r * (c[6] + s * c[7]))))));
 }
 
+/* Its derivative by s. */
+static inline double slope_at(const double *c, double s)
+{
+    double value = c[7], slope = 0;
+    for (int k = 6; k >= 0; k--) {
+        slope = k % 2 ? (1 - s) * slope - value : s * slope + value;
+        value = c[k] + (k % 2 ? 1 - s : s) * value;
+    }
+    return slope;
+}
+
 /* The same as rg_past(), but quick while the times stay in one piece. */
 static inline double delayed(rg_run *run, int delay, double lag, double t)
 {
@@ -45,16 +56,9 @@ static inline double delayed(rg_run *run, int delay, double lag, double t)
 static inline double delayed_slope(rg_run *run, int delay, double t)
 {
     const rg_track *own = run->tracks + delay;
-    double s, value, slope = 0;
     run->past(run, delay, t);
     if (own->read < 0) return 0;
-    s = (t - run->model->lags[delay] - own->from) * own->per_second;
-    value = own->coefficients[7];
-    for (int k = 6; k >= 0; k--) {
-        slope = k % 2 ? (1 - s) * slope - value : s * slope + value;
-        value = own->coefficients[k] + (k % 2 ? 1 - s : s) * value;
-    }
-    return slope * own->per_second;
+    return slope_at(own->coefficients, (t - run->model->lags[delay] - own->from) * own->per_second) * own->per_second;
 }
 
 static inline int any_missing(const double *values, int count)

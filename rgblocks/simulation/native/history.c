@@ -31,7 +31,7 @@ double rg_past(rg_run *run, int delay, double t)
     return value_at(own->coefficients, (then - own->from) * own->per_second);
 }
 
-/* The end of the longest step that reads only the past, and meets no jump later than `after`. */
+/* When the first jump later than `after` comes out of a delay. */
 static double next_arrival(rg_run *run, double after)
 {
     double stop = INFINITY;
@@ -42,7 +42,6 @@ static double next_arrival(rg_run *run, double after)
             index++;
         run->tracks[i].next_jump = index;
         stop = smaller(stop, index < run->piece_count ? piece(run, index)[0] + lag : INFINITY);
-        stop = smaller(stop, run->t + lag);
     }
     return stop;
 }
@@ -94,16 +93,42 @@ static int follows_signals(rg_run *run, const double *fitted, int lenient)
     return 1;
 }
 
+static int has_jumped(const rg_run *run, int delay, double value)
+{
+    const rg_track *own = run->tracks + delay;
+    return !run->piece_count || fabs(value - own->last) > 1e-9 * smaller(fabs(own->last), extent(own->low, own->high, 1e-5));
+}
+
 static void keep_piece(rg_run *run, double *fitted, const double *values)
 {
     int delays = run->model->delays;
     for (int i = 0; i < delays; i++) {
-        rg_track *own = run->tracks + i;
-        double size = smaller(fabs(own->last), extent(own->low, own->high, 1e-5));
-        fitted[10 + 9 * i] = !run->piece_count || fabs(values[i] - own->last) > 1e-9 * size;
-        own->last = values[7 * delays + i];
+        fitted[10 + 9 * i] = has_jumped(run, i, values[i]);
+        run->tracks[i].last = values[7 * delays + i];
     }
     run->piece_count++;
+}
+
+static void read_taps(rg_run *run, double t, const double *x, double *found)
+{
+    if (slide_count(run))
+        mean_of(run, run->model->taps, run->model->delays, t, x, found, NULL);
+    else
+        run->model->taps(run, t, x, found);
+}
+
+/* The signals at the nodes of a part of the step. The last part ends before any jump. */
+static void sample_taps(rg_run *run, double early, double late, int is_last, double *values)
+{
+    const rg_model *model = run->model;
+    double s[8], span = late - early, *points = run->slopes;
+    for (int j = 0; j < 8; j++)
+        s[j] = span == run->length ? FIT_NODES[j] : (early - run->start + span * FIT_NODES[j]) / run->length;
+    states_at_each(run, listed_or_all(run, model->tap_states), s, points);
+    for (int j = 0; j < 8; j++) {
+        double t = early + span * FIT_NODES[j] - (j == 7 && is_last ? 4 * time_slack(late) : 0);
+        read_taps(run, t, points + j * model->states, values + j * model->delays);
+    }
 }
 
 /* Record the delayed signals over the step, in as many pieces as they need. */
@@ -115,17 +140,7 @@ static void remember(rg_run *run)
     ends[0] = run->t;
     while (open && make_room(run)) {
         double late = ends[open - 1], span = late - early, *fitted = piece(run, run->piece_count);
-        double s[8], *points = run->slopes;
-        for (int j = 0; j < 8; j++)
-            s[j] = span == run->length ? FIT_NODES[j] : (early - run->start + span * FIT_NODES[j]) / run->length;
-        states_at_each(run, listed_or_all(run, model->tap_states), s, points);
-        for (int j = 0; j < 8; j++) {
-            double t = early + span * FIT_NODES[j] - (j == 7 && open == 1 ? 4 * time_slack(late) : 0);
-            if (run->sliding.count)
-                mean_of(run, model->taps, model->delays, t, points + j * model->states, values + j * model->delays, NULL);
-            else
-                model->taps(run, t, points + j * model->states, values + j * model->delays);
-        }
+        sample_taps(run, early, late, open == 1, values);
         fitted[0] = early;
         fitted[1] = span;
         for (int i = 0; i < model->delays; i++) fit(values + i, model->delays, fitted + 2 + 9 * i);

@@ -36,7 +36,7 @@ static void check_stiffness(rg_run *run)
 {
     int states = run->model->states;
     double *here = run->next_x, *column = run->found, *moved = run->point;
-    rg_routine *rates = run->sliding.count ? mean_rates : run->model->rates;
+    rg_routine *rates = slide_count(run) ? mean_rates : run->model->rates;
     rates(run, run->t, run->x, here);
     memcpy(moved, run->x, states * sizeof(double));
     for (int j = 0; j < states; j++) {

@@ -6,6 +6,12 @@
 #include "functions.h"
 #include "newton.h"
 
+/* 0 leaves out what only a model with `surfaces` needs. */
+#ifndef MAY_SLIDE
+#define MAY_SLIDE 1
+#endif
+static int slide_count(const rg_run *run) { return MAY_SLIDE ? run->sliding.count : 0; }
+
 #include "host.c"
 #include "dense.c"
 #include "sides.c"
@@ -15,6 +21,8 @@
 #include "switches.c"
 #include "features.c"
 #include "pace.c"
+#include "steppers.c"
+#include "overlap.c"
 #include "flow.c"
 #include "governing.c"
 #include "disturbances.c"
@@ -68,12 +76,13 @@ size_t rg_work_size(rg_run *run)
     run->point = take(run, &used, states);
     run->next_x = take(run, &used, states);
     run->span = take(run, &used, 2 * states);
+    run->kept_span = take(run, &used, model->delays ? 2 * states : 0);
     run->slopes = take(run, &used, 20 * (states + 3));
     run->polynomials = take(run, &used, 8 * states);
     run->found = take(run, &used, states + model->modes + model->stops + 5 * model->features + 8 * model->delays + 10 * model->watched);
     run->seen = take(run, &used, 4 * guards);
     run->bends = take(run, &used, guards);
-    if (model->surfaces) take_for_slides(run, &used);
+    if (MAY_SLIDE && model->surfaces) take_for_slides(run, &used);
     run->strides = take(run, &used, model->features);
     run->noise = take(run, &used, model->watched);
     run->tracks = take(run, &used, model->delays * sizeof(rg_track) / sizeof(double));
@@ -93,10 +102,10 @@ void rg_start(rg_run *run)
     const rg_track empty = {.read = -1, .low = INFINITY, .high = -INFINITY, .noise = 1e-290};
     rg_work_size(run);
     run->past = rg_past;
-    run->sliding_rates = mean_rates;
+    if (MAY_SLIDE) run->sliding_rates = mean_rates;
     run->call = call_untraced;
     run->command = command;
-    run->h = run->reach = run->window = run->limited_at = INFINITY;
+    run->h = run->reach = run->overlap = run->window = run->limited_at = INFINITY;
     run->steps_before_check = run->checks_stiffness && model->states ? STEPS_BEFORE_CHECK : INFINITY;
     run->mark = FIRST_MARK;
     run->stop = -1;

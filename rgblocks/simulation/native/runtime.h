@@ -146,7 +146,8 @@ struct rg_run {
 
     /* The delays' history. */
     int piece_count, piece_capacity;
-    double *pieces, *before;
+    double overlap; /* the longest step to try that is longer than a delay */
+    double *pieces, *before, *kept_span;
     rg_track *tracks;
 };
 

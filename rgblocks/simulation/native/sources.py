@@ -18,6 +18,7 @@ from rgblocks.simulation import (
     flow,
     history,
     motion,
+    overlap,
     pace,
     sides,
     sliding,
@@ -39,6 +40,7 @@ _CONSTANTS = {
         "NEAREST_START",
         "FURTHEST_START",
     ),
+    overlap: ("LEAST_OVERLAP", "MOST_ROUNDS", "TRUSTED_AHEAD"),
     pace: (
         "DIVERGED",
         "MAX_STEPS",

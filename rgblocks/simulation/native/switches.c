@@ -3,7 +3,7 @@
 static double *frozen_modes(const rg_run *run) { return run->d + first_mode(run); }
 
 /* What is looked at: each mode's comparison, then a guard for each slide. */
-static int guard_count(const rg_run *run) { return run->model->modes + run->sliding.count; }
+static int guard_count(const rg_run *run) { return run->model->modes + slide_count(run); }
 
 /* Whether a block stops the run, here or already. */
 static int stops_here(rg_run *run)
@@ -22,7 +22,7 @@ static void settle(rg_run *run, int switched)
     const rg_model *model = run->model;
     /* A jump of the states may undo the very condition that caused it. */
     if (model->resets && stops_here(run)) return;
-    if (model->surfaces) {
+    if (MAY_SLIDE && model->surfaces) {
         settle_slides(run, switched);
     } else {
         if (model->latches) model->latch(run, run->t, run->x, run->found);
@@ -37,7 +37,7 @@ static int changed_mode(rg_run *run, double t, double *seen)
     const rg_model *model = run->model;
     const double *frozen = frozen_modes(run), *now = run->found;
     const double *x = states_at(run, listed_or_all(run, model->compared_states), (t - run->start) / run->length);
-    if (run->sliding.count) return changed_while_sliding(run, t, x, seen);
+    if (slide_count(run)) return changed_while_sliding(run, t, x, seen);
     model->compared(run, t, x, seen);
     model->decided(run, t, seen, run->found);
     for (int i = 0; i < model->modes; i++)

@@ -41,11 +41,11 @@ static void log_row(rg_run *run)
 
 static void tick(rg_run *run)
 {
-    int was_sliding = run->sliding.count;
+    int was_sliding = slide_count(run);
     draw_disturbances(run);
     if (run->governing.references && run->on[run->governing.clock]) observe_loop(run);
     run->model->tick(run, run->t, run->x, run->row);
     if (run->model->modes || run->model->latches || run->model->stops) settle(run, 0);
-    if (was_sliding || run->sliding.count) restate_row(run);
+    if (MAY_SLIDE && (was_sliding || slide_count(run))) restate_row(run);
     log_row(run);
 }
