@@ -152,3 +152,20 @@ class TestStepsLongerThanTheDelay:
         run, turn = run_of(d, 1, dt=0.3), np.exp(-2e-7j * np.pi)
         expected = np.exp(2j * np.pi * run.t) * turn / (1 - 0.1 * turn)
         assert_close(run["delay.y"][1:], expected.imag[1:])
+
+
+@pytest.mark.parametrize("engine", ["python", "native"])
+@pytest.mark.parametrize("delay", [1e-5, 0.3])
+def test_a_loop_far_from_the_origin_takes_hardly_more_work(engine, delay):
+    def run(origin):
+        times = []
+        d = chain(delay=blocks.TransportDelay(delay), v=blocks.StateSpace(-2, 1, 1))
+        x = d["v"] >> d.add("x", blocks.Integrator(origin))
+        origin + 1 - x >> d["delay"]
+        counter = blocks.TimeFunction(lambda t: times.append(float(t)) or 0.0)
+        d.add("counter", counter) >> d.add("counted", blocks.Integrator())
+        return run_of(d, 8, dt=2, max_step=8, engine=engine)["x.y"] - origin, len(times)
+
+    (near, usual), (far, work) = run(0.0), run(1e8)
+    assert_close(far, near, 2e-6)
+    assert work < 4 * usual

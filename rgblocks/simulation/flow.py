@@ -22,6 +22,8 @@ from rgblocks.simulation.switches import SwitchLocator
 
 # Stiffness is looked for once a tick has taken this many steps, then half as many again, and so on.
 STEPS_BEFORE_CHECK = 40.0
+# Rounding is measured after this many steps that end at no tick, and one more for each state.
+STEPS_BETWEEN_ROUNDINGS = 32
 
 
 def _nearer(stop: float, other: float, target: float) -> float:
@@ -120,6 +122,11 @@ class Flow:
                 self._check_stiffness()
             if self.t < target:
                 self.pace.check(self.t, steps, self.x, self._explicit.span)
+            is_due = self.t < target and self.pace.steps % (STEPS_BETWEEN_ROUNDINGS + len(x)) == 0
+            if is_due and self._history:
+                self._history.measure(self._taps, self.t, self.x)
+            if (is_due or self._explicit.roundings) and x and self._stepper is self._explicit:
+                self._explicit.measure_roundings(self.t, self.x, self.d, self._history)
 
     def _next_stop(self, target: float) -> float:
         slack = 100 * time_slack(target)
@@ -179,6 +186,8 @@ class Flow:
         if history is not None and is_recorded:
             history.last = self._taps(self.t - 4 * time_slack(self.t), self.x)
         elif history is not None:
+            if history.last is None:
+                history.measure(self._taps, start, self.x)
             for arrival in history.remember(start, length, self.t, polynomials, self._taps):
                 heapq.heappush(self._stops, arrival)
         searched = monitor is None

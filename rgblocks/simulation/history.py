@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from rgblocks.simulation.dense import (
     time_slack,
     value_at,
 )
-from rgblocks.simulation.motion import extent
+from rgblocks.simulation.motion import NUDGE, extent
 
 PIECES_A_STEP = 3
 MAX_PIECES = 4096
@@ -52,10 +52,12 @@ class History:
     """Looks signals up `lags[i]` seconds back. Before t = 0 they were at `before[i]`.
 
     `lows` and `highs` are their ranges so far, and `last` their values at the end of the record.
+    `magnitudes` are the sizes of the numbers from which they are computed.
     """
 
     def __init__(self, lags: Sequence[float], before: Sequence[float]) -> None:
         self.lags, self._before = lags, before
+        self.magnitudes, self._nudges = [0.0] * len(lags), [0.0] * len(lags)
         self._starts: list[float] = []
         self._steps: list[tuple[float, Polynomials]] = []
         self.last: Sequence[float] | None = None
@@ -69,7 +71,8 @@ class History:
         if position < 0:
             return self._before[index]
         length, polynomials = self._steps[position]
-        return value_at(polynomials[index], (then - self._starts[position]) / length)
+        s = (then - self._starts[position]) / length
+        return value_at(polynomials[index], s) + self._nudges[index]
 
     def past_slope(self, index: int, t: float) -> float:
         then = t - self.lags[index]
@@ -78,6 +81,21 @@ class History:
             return 0.0
         length, polynomials = self._steps[position]
         return slope_at(polynomials[index], (then - self._starts[position]) / length) / length
+
+    def measure(self, taps: Taps, t: float, x: list[float]) -> None:
+        """Find the magnitudes. Of a move each way the lesser counts, in case one meets a jump."""
+        here, total = np.array(taps(t, x)), np.zeros(len(self.lags))
+        for i, value in enumerate(x):
+            moved = [taps(t, [*x[:i], value * (1 + s), *x[i + 1 :]]) for s in (NUDGE, -NUDGE)]
+            total += np.abs(moved - here).min(axis=0)
+        self.magnitudes = np.where(np.isfinite(total), total / NUDGE, 0.0).tolist()
+
+    def nudged(self) -> Iterator[None]:
+        """Move what each delay gives in turn."""
+        for i, sizes in enumerate(zip(self.magnitudes, self.lows, self.highs, strict=True)):
+            self._nudges[i] = NUDGE * max(sizes[0], -sizes[1], sizes[2])
+            yield
+            self._nudges[i] = 0.0
 
     def horizon(self, t: float) -> float:
         """How far a step from `t` may go and still see all that comes out of the delays."""
@@ -132,7 +150,7 @@ class History:
             low = self.lows[i] = min(self.lows[i], start, start + change)
             high = self.highs[i] = max(self.highs[i], start, start + change)
             tail = abs(sixth) + abs(seventh)
-            if tail > 1e-3 * max(extent(low, high, 1e-8), self.noise[i]):
+            if tail > 1e-3 * max(extent(low, high, 1e-8), 1e-8 * self.magnitudes[i], self.noise[i]):
                 if not lenient:
                     return False
                 self.noise[i] = 1e4 * tail
@@ -142,11 +160,14 @@ class History:
         """The lags of the signals that do not go on from where they were."""
         if self.last is None:
             return self.lags
-        signals = zip(self.lags, values, self.last, self.lows, self.highs, strict=True)
+        signals = zip(
+            self.lags, values, self.last, self.lows, self.highs, self.magnitudes, strict=True
+        )
         return [
             lag
-            for lag, value, last, low, high in signals
-            if abs(value - last) > 1e-9 * min(abs(last), extent(low, high, 1e-5))
+            for lag, value, last, low, high, magnitude in signals
+            if abs(value - last)
+            > max(1e-9 * min(abs(last), extent(low, high, 1e-5)), 1e-14 * magnitude)
         ]
 
     def forget_before(self, t: float) -> None:

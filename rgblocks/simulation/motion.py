@@ -5,6 +5,8 @@ from __future__ import annotations
 # A quantity counts as far from its origin once its size is this many times its range.
 FAR = 100.0
 ROUNDING = 1e-15
+# The share by which a number is moved, to see how far its rounding carries.
+NUDGE = 1e-13
 
 
 def extent(low: float, high: float, least: float = 1e-6) -> float:

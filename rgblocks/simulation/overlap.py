@@ -80,7 +80,8 @@ class Overlap:
         )
         for i, gap in enumerate(gaps):
             low, high = min(lows[i], history.lows[i]), max(highs[i], history.highs[i])
-            allowed = 0.1 * self._rtol * extent(low, high) + 8 * ROUNDING * max(high, -low)
+            rounding = 8 * ROUNDING * max(high, -low, history.magnitudes[i])
+            allowed = 0.1 * self._rtol * extent(low, high) + rounding
             share = gap / max(allowed, 1e-3 * history.noise[i])
             worst = max(worst, share) if share == share else math.inf
         return worst

@@ -18,7 +18,7 @@ from rgblocks.simulation.motion import FAR, ROUNDING
 
 MAX_UNROLLED_STATES = 40
 
-# (rates, t, h, t at the last stage, x, d, span, rtol, atol, dense) -> (error, x, polynomials)
+# (rates, t, h, t at the last stage, x, d, span, rtol, atols, dense) -> (error, x, polynomials)
 Result: TypeAlias = tuple[float, list[float] | None, Polynomials]
 Attempt: TypeAlias = Callable[..., Result]
 Rates: TypeAlias = Callable[..., tuple[float, ...]]
@@ -56,6 +56,7 @@ def _unrolled(count: int) -> Attempt:
     body = [
         f"{listed('x#')} = x",
         f"{listed('low#, high#')} = span",
+        f"{listed('atol#')} = atols",
         f"least = {ROUNDING}/rtol",
         *(stage(s, *row) for s, row in enumerate(_STAGES)),
         "fifth = third = 0.0",
@@ -67,7 +68,7 @@ def _unrolled(count: int) -> Attempt:
             "size = high# if high# > -low# else -low#",
             f"moved = {FAR}*(high# - low#)",
             "if moved < size: size = min(size, max(moved, least*size))",
-            "size = atol + rtol*size",
+            "size = atol# + rtol*size",
             f"part = ({mix(DOP853.E5)})/size; fifth += part*part",
             f"part = ({mix(DOP853.E3)})/size; third += part*part",
         ),
@@ -79,7 +80,7 @@ def _unrolled(count: int) -> Attempt:
         f"return error, [{listed('y#')}], ({listed(polynomial)})",
     ]
     scope: dict[str, Any] = {}
-    header = "def attempt(rates, t, h, last, x, d, span, rtol, atol, dense):"
+    header = "def attempt(rates, t, h, last, x, d, span, rtol, atols, dense):"
     exec("\n    ".join([header, *body]), scope)
     return scope["attempt"]  # type: ignore[no-any-return]
 
@@ -93,7 +94,7 @@ def _on_arrays(
     d: list[float],
     span: list[float],
     rtol: float,
-    atol: float,
+    atols: list[float],
     dense: bool,
 ) -> Result:
     start, slopes = np.array(x), np.empty((16, len(x)))
@@ -111,7 +112,7 @@ def _on_arrays(
     end = start + change
     low, high = np.minimum(span[::2], end), np.maximum(span[1::2], end)
     size = np.maximum(high, -low)
-    size = atol + rtol * np.minimum(size, np.maximum(FAR * (high - low), ROUNDING / rtol * size))
+    size = atols + rtol * np.minimum(size, np.maximum(FAR * (high - low), ROUNDING / rtol * size))
     fifth, third = (np.square(mix(e[:12]) / size).sum(axis=0) for e in (DOP853.E5, DOP853.E3))
     error = float(h * fifth / np.sqrt(fifth + 0.01 * third + 1e-300))
     if not error <= 1.0:

@@ -10,7 +10,8 @@ import numpy as np
 import scipy.integrate
 
 from rgblocks.simulation.dense import NODES, Array, Polynomials, fit
-from rgblocks.simulation.motion import FAR, ROUNDING, extent
+from rgblocks.simulation.history import History
+from rgblocks.simulation.motion import FAR, NUDGE, ROUNDING, extent
 from rgblocks.simulation.outcome import Cause, StoppedError
 from rgblocks.simulation.python_printer import ARITHMETIC_ERRORS
 from rgblocks.simulation.runge_kutta import Rates, attempt_for
@@ -23,14 +24,16 @@ Step: TypeAlias = tuple[float, list[float], Polynomials]
 class Explicit:
     """Each state's error is held to atol + rtol times its extent so far.
 
-    `span` holds each state's least and greatest value, in turn.
+    `span` holds each state's least and greatest value, in turn. `roundings` are the errors that
+    rounding puts into the rates, if these are large enough to matter; no step can do better.
     """
 
     def __init__(self, rates: Rates, x: list[float], scenario: Scenario, dense: bool) -> None:
         self.rates, self.rtol, self.atol, self.dense = rates, scenario.rtol, scenario.atol, dense
         self.span = [value for value in x for _ in range(2)]
         self.h = math.inf
-        self._attempt = attempt_for(len(x))
+        self.roundings: list[float] = []
+        self._attempt, self._atols = attempt_for(len(x)), [scenario.atol] * len(x)
 
     def step(self, t: float, stop: float, nudge: float, x: list[float], d: list[float]) -> Step:
         """One step towards `stop`. Its last stage is `nudge` early, on this side of any jump."""
@@ -40,8 +43,9 @@ class Explicit:
             if h > self.h:
                 h /= math.ceil(h / self.h)
                 end = t + h
+            atols = [self.atol + h * r for r in self.roundings] if self.roundings else self._atols
             error, state, polynomials = self._attempt(
-                self.rates, t, h, end - nudge, x, d, self.span, self.rtol, self.atol, self.dense
+                self.rates, t, h, end - nudge, x, d, self.span, self.rtol, atols, self.dense
             )
             if state is not None:
                 grown = h * min(6.0, 0.9 * (error + 1e-30) ** -0.125)
@@ -55,6 +59,19 @@ class Explicit:
     def extents(self, least: float) -> Array:
         pairs = zip(self.span[::2], self.span[1::2], strict=True)
         return np.array([extent(low, high, least) for low, high in pairs])
+
+    def measure_roundings(
+        self, t: float, x: list[float], d: list[float], history: History | None
+    ) -> None:
+        """A state near 0 has a fine tolerance, but its rate may subtract large ones."""
+        here, sizes = np.array(self.rates(t, d, *x)), np.zeros(len(x))
+        for i, value in enumerate(x):
+            sizes += np.abs(self.rates(t, d, *x[:i], value * (1 + NUDGE), *x[i + 1 :]) - here)
+        for _ in history.nudged() if history else ():
+            sizes += np.abs(self.rates(t, d, *x) - here)
+        errors = np.where(np.isfinite(sizes), 2 * ROUNDING / NUDGE * sizes, 0.0)
+        tolerances = self.atol + self.rtol * self.extents(ROUNDING / self.rtol)
+        self.roundings = errors.tolist() if (self.h * errors > 0.003 * tolerances).any() else []
 
     def jacobian(self, t: float, x: list[float], d: list[float]) -> Array:
         here, columns = np.array(self.rates(t, d, *x)), []

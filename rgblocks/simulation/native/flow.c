@@ -22,7 +22,7 @@ static void flow_to(rg_run *run, double target)
     int kinked = run->clocks.count > 1;
     while (run->t < target && run->stop < 0 && may_go_on(run)) {
         double end = next_stop(run, target);
-        int switched, is_long = model->delays && !kinked && take_long_step(run, &end);
+        int switched, is_due, is_long = model->delays && !kinked && take_long_step(run, &end);
         if (model->delays && !is_long) end = nearer(smaller(end, run->t + shortest_lag(run)), target);
         if (model->states && !is_long) end = step_towards(run, end);
         if (run->status != RG_RUNNING) return;
@@ -47,5 +47,8 @@ static void flow_to(rg_run *run, double target)
         if (model->keep_guesses) model->keep_guesses(run, run->t, run->x, run->found);
         if (++steps > run->steps_before_check) check_stiffness(run);
         if (run->t < target) check_pace(run, steps);
+        is_due = run->t < target && (long long)run->steps % (STEPS_BETWEEN_ROUNDINGS + model->states) == 0;
+        if (is_due && model->delays) measure_magnitudes(run, run->t);
+        if (is_due || run->is_rounded) measure_roundings(run);
     }
 }

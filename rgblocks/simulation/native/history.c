@@ -85,7 +85,7 @@ static int follows_signals(rg_run *run, const double *fitted, int lenient)
         rg_track *own = run->tracks + i;
         own->low = smaller(smaller(own->low, c[0]), c[0] + c[1]);
         own->high = larger(larger(own->high, c[0]), c[0] + c[1]);
-        if (tail > 1e-3 * larger(extent(own->low, own->high, 1e-8), own->noise)) {
+        if (tail > 1e-3 * larger(larger(extent(own->low, own->high, 1e-8), 1e-8 * own->magnitude), own->noise)) {
             if (!lenient) return 0;
             own->noise = 1e4 * tail;
         }
@@ -96,7 +96,8 @@ static int follows_signals(rg_run *run, const double *fitted, int lenient)
 static int has_jumped(const rg_run *run, int delay, double value)
 {
     const rg_track *own = run->tracks + delay;
-    return !run->piece_count || fabs(value - own->last) > 1e-9 * smaller(fabs(own->last), extent(own->low, own->high, 1e-5));
+    double size = smaller(fabs(own->last), extent(own->low, own->high, 1e-5));
+    return !run->piece_count || fabs(value - own->last) > larger(1e-9 * size, 1e-14 * own->magnitude);
 }
 
 static void keep_piece(rg_run *run, double *fitted, const double *values)
@@ -115,6 +116,25 @@ static void read_taps(rg_run *run, double t, const double *x, double *found)
         mean_of(run, run->model->taps, run->model->delays, t, x, found, NULL);
     else
         run->model->taps(run, t, x, found);
+}
+
+/* Of a move of each state either way the lesser counts, in case one meets a jump. */
+static void measure_magnitudes(rg_run *run, double t)
+{
+    int delays = run->model->delays;
+    double *here = run->found, *above = here + delays, *below = above + delays, *total = below + delays, *moved = run->point;
+    read_taps(run, t, run->x, here);
+    copy(moved, run->x, run->model->states);
+    memset(total, 0, delays * sizeof(double));
+    for (int j = 0; j < run->model->states; j++) {
+        for (int side = 0; side < 2; side++) {
+            moved[j] = run->x[j] * (side ? 1 - NUDGE : 1 + NUDGE);
+            read_taps(run, t, moved, side ? below : above);
+        }
+        moved[j] = run->x[j];
+        for (int i = 0; i < delays; i++) total[i] += minimum(fabs(above[i] - here[i]), fabs(below[i] - here[i]));
+    }
+    for (int i = 0; i < delays; i++) run->tracks[i].magnitude = isfinite(total[i]) ? total[i] / NUDGE : 0;
 }
 
 /* The signals at the nodes of a part of the step. The last part ends before any jump. */
@@ -138,6 +158,7 @@ static void remember(rg_run *run)
     double early = run->start, ends[64], *values = run->found;
     int open = 1, budget = MAX_PIECES;
     ends[0] = run->t;
+    if (!run->piece_count) measure_magnitudes(run, run->start);
     while (open && make_room(run)) {
         double late = ends[open - 1], span = late - early, *fitted = piece(run, run->piece_count);
         sample_taps(run, early, late, open == 1, values);

@@ -70,7 +70,7 @@ static double refit(rg_run *run, double *guess, double end)
             low = smaller(low, value);
             high = larger(high, value);
         }
-        allowed = 0.1 * run->rtol * extent(low, high, 1e-6) + 8 * ROUNDING * larger(high, -low);
+        allowed = 0.1 * run->rtol * extent(low, high, 1e-6) + 8 * ROUNDING * larger(larger(high, -low), own->magnitude);
         worst = maximum(worst, gap / larger(allowed, 1e-3 * own->noise));
         fit(values + i, delays, guess + 2 + 9 * i);
     }

@@ -53,7 +53,7 @@ static double attempt(rg_run *run, double h, double last)
     mix(e3, ERROR_WEIGHTS[1], slopes, 12);
     for (int i = 0; i < STATES; i++) {
         double end = y[i] = run->x[i] + (change[i] *= h);
-        double size = run->atol + run->rtol * extent(smaller(span[2 * i], end), larger(span[2 * i + 1], end), least);
+        double size = run->atol + h * run->roundings[i] + run->rtol * extent(smaller(span[2 * i], end), larger(span[2 * i + 1], end), least);
         fifth += (e5[i] / size) * (e5[i] / size);
         third += (e3[i] / size) * (e3[i] / size);
     }

@@ -76,6 +76,7 @@ size_t rg_work_size(rg_run *run)
     run->point = take(run, &used, states);
     run->next_x = take(run, &used, states);
     run->span = take(run, &used, 2 * states);
+    run->roundings = take(run, &used, states);
     run->kept_span = take(run, &used, model->delays ? 2 * states : 0);
     run->slopes = take(run, &used, 20 * (states + 3));
     run->polynomials = take(run, &used, 8 * states);

@@ -84,9 +84,10 @@ typedef struct {
 } rg_peaks;
 
 /* For each delay: the piece last read, a copy of one with its times, the next piece that may hold
- * a jump, the signal's range, the level of its rounding noise, and its last value. */
+ * a jump, the signal's range, the level of its rounding noise, its last value, and the size of the
+ * numbers from which it is computed. */
 typedef struct {
-    double read, from, to, per_second, coefficients[8], next_jump, low, high, noise, last;
+    double read, from, to, per_second, coefficients[8], next_jump, low, high, noise, last, magnitude;
 } rg_track;
 
 /* The states keep to where `mode` compares `level`, holding its rate of this `order` at 0. The run's
@@ -137,8 +138,8 @@ struct rg_run {
     law_memory memory;
 
     /* The step, from `start` and of this `length`: polynomials[8 i + k] is state i's kth. */
-    int next_breakpoint, hurried_switches, streak;
-    double h, start, length, *next_x, *span, *slopes, *polynomials;
+    int next_breakpoint, hurried_switches, streak, is_rounded, nudged_delay;
+    double h, start, length, *next_x, *span, *roundings, *slopes, *polynomials;
     double window, *bends, *seen, reach, *strides, *noise;
     double paced_from, steps_before_check, steps, mark, mark_time, mark_duration, mark_size;
 

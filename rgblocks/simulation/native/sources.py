@@ -29,9 +29,9 @@ from rgblocks.simulation import (
 _CONSTANTS = {
     extremes: ("FINE_POINTS", "MAX_SPLITS", "MAX_ROUGH_PLACES"),
     features: ("SHORTEST_REACH",),
-    flow: ("STEPS_BEFORE_CHECK",),
+    flow: ("STEPS_BEFORE_CHECK", "STEPS_BETWEEN_ROUNDINGS"),
     history: ("MAX_PIECES", "PIECES_A_STEP"),
-    motion: ("FAR", "ROUNDING"),
+    motion: ("FAR", "ROUNDING", "NUDGE"),
     newton: (
         "MAX_UNKNOWNS",
         "NEWTON_STEPS",

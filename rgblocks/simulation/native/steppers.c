@@ -28,3 +28,44 @@ static double step_towards(rg_run *run, double stop)
     }
     return run->t;
 }
+
+static double nudged_past(rg_run *run, int delay, double t)
+{
+    double value = rg_past(run, delay, t);
+    rg_track *own = run->tracks + delay;
+    own->to = -INFINITY; /* so that delayed() asks again */
+    if (delay != run->nudged_delay || own->read < 0) return value;
+    return value + NUDGE * larger(own->magnitude, larger(own->high, -own->low));
+}
+
+/* The errors that rounding puts into the rates, if these matter: no step can do better. A state near
+ * 0 has a fine tolerance, but its rate may be a difference of large ones. */
+static void measure_roundings(rg_run *run)
+{
+    const rg_model *model = run->model;
+    rg_routine *rates = slide_count(run) ? mean_rates : model->rates;
+    double *here = run->next_x, *moved = run->point, *errors = run->roundings;
+    int states = model->states;
+    rates(run, run->t, run->x, here);
+    copy(moved, run->x, states);
+    memset(errors, 0, states * sizeof(double));
+    run->past = nudged_past;
+    for (int j = 0; j < states + model->delays; j++) {
+        run->nudged_delay = j - states;
+        if (j < states)
+            moved[j] *= 1 + NUDGE;
+        else
+            run->tracks[j - states].to = -INFINITY;
+        rates(run, run->t, moved, run->found);
+        if (j < states) moved[j] = run->x[j];
+        for (int i = 0; i < states; i++) errors[i] += fabs(run->found[i] - here[i]);
+    }
+    run->past = rg_past;
+    run->is_rounded = 0;
+    for (int i = 0; i < states; i++) {
+        double size = extent(run->span[2 * i], run->span[2 * i + 1], ROUNDING / run->rtol);
+        errors[i] = isfinite(errors[i]) ? 2 * ROUNDING / NUDGE * errors[i] : 0;
+        run->is_rounded |= run->h * errors[i] > 0.003 * (run->atol + run->rtol * size);
+    }
+    if (!run->is_rounded) memset(errors, 0, states * sizeof(double));
+}
