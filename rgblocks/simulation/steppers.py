@@ -71,7 +71,7 @@ class Explicit:
             sizes += np.abs(self.rates(t, d, *x) - here)
         errors = np.where(np.isfinite(sizes), 2 * ROUNDING / NUDGE * sizes, 0.0)
         tolerances = self.atol + self.rtol * self.extents(ROUNDING / self.rtol)
-        self.roundings = errors.tolist() if (self.h * errors > 0.003 * tolerances).any() else []
+        self.roundings = errors.tolist() if (self.h * errors > 0.1 * tolerances).any() else []
 
     def jacobian(self, t: float, x: list[float], d: list[float]) -> Array:
         here, columns = np.array(self.rates(t, d, *x)), []

@@ -65,7 +65,7 @@ static void measure_roundings(rg_run *run)
     for (int i = 0; i < states; i++) {
         double size = extent(run->span[2 * i], run->span[2 * i + 1], ROUNDING / run->rtol);
         errors[i] = isfinite(errors[i]) ? 2 * ROUNDING / NUDGE * errors[i] : 0;
-        run->is_rounded |= run->h * errors[i] > 0.003 * (run->atol + run->rtol * size);
+        run->is_rounded |= run->h * errors[i] > 0.1 * (run->atol + run->rtol * size);
     }
     if (!run->is_rounded) memset(errors, 0, states * sizeof(double));
 }
