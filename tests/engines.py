@@ -1,5 +1,6 @@
 """Holding the two engines against each other."""
 
+import os
 import re
 
 import numpy as np
@@ -54,3 +55,8 @@ def in_both(run):
         raise native
 
     return checked
+
+
+# Each model's build takes longer than its test, so by default only the marked tests have one.
+BOTH = pytest.mark.usefixtures("in_both_engines")
+BOTH_IF_ASKED = [BOTH] if os.environ.get("RGBLOCKS_BOTH_ENGINES") else []

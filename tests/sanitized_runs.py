@@ -34,6 +34,13 @@ hybrid = chain(
     hold=blocks.ZeroOrderHold(math.pi / 10),
     other=blocks.ZeroOrderHold(math.sqrt(2) / 7),
 )
+speeds = hybrid.add("speeds", blocks.Integrator([0.2, -0.1]))
+grip = speeds >> hybrid.add("grip", blocks.CoulombFriction(0.8))
+hybrid["short"] - grip >> speeds
+cube = hybrid.add("cube", blocks.Polynomial([1, 0, 0, 0]))
+grip.y[0] - cube >> cube >> hybrid.add("brief", blocks.TransportDelay(1e-4))
+hybrid.add("clock", blocks.Ramp()) >> hybrid.add("end", blocks.Stop(upper=3.9))
+hybrid.constrain("grip", grip, upper=2)
 hybrid.constrain("root", hybrid["u"] ** 0.5, upper=2)
 hybrid.constrain("late", hybrid["long"], upper=2)
 show(hybrid.compile(), 4)

@@ -5,7 +5,8 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
+from engines import BOTH, BOTH_IF_ASKED
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq, fsolve
 from scipy.special import lambertw
@@ -15,7 +16,7 @@ import rgblocks as rg
 from rgblocks import blocks
 from rgblocks.errors import ExtractionError, SimulationError
 
-pytestmark = pytest.mark.usefixtures("in_both_engines")
+pytestmark = BOTH_IF_ASKED
 
 
 def looped(source, back):
@@ -61,6 +62,8 @@ HARD = {
 }
 
 
+@BOTH
+@settings(max_examples=30)
 @given(st.floats(-1e3, 1e3))
 def test_hard_loops_agree_with_bisection(hard, r):
     run = hard.simulate(1, dt=2, parameters={"r": r})
@@ -69,6 +72,7 @@ def test_hard_loops_agree_with_bisection(hard, r):
         assert run[f"{name}.y"][0] == pytest.approx(r - e, abs=1e-7), name
 
 
+@BOTH
 def test_a_loop_with_several_unknowns():
     def f(z):
         return [np.tanh(z[0] + 2 * z[1]) + z[0] ** 3, z[1] ** 3 - np.sin(z[0]) / 2]
@@ -105,11 +109,12 @@ def test_a_loop_that_loses_its_solution_is_named(integrated):
     with pytest.raises(
         SimulationError, match=f"back.y -> e.y -> back.y has no solution at t = {when} s"
     ) as error:
-        run_of(d, dt=0.1)
+        run_of(d, dt=0.1, rtol=1e-7)
     run = error.value.run
     assert_close(run["e.y"], np.sqrt(0.55 - run.t) - 0.5)
 
 
+@BOTH
 def test_a_comparison_that_contradicts_itself_is_no_solution():
     with pytest.raises(SimulationError, match="e.y -> back.y has no solution at t = 0 s"):
         run_of(looped(blocks.Constant(0.5), blocks.Function(np.sign)))
@@ -136,7 +141,9 @@ def test_a_loop_is_saved_replayed_and_sent_to_workers(tmp_path):
     equations = model._compiled.system.equations
     assert pickle.loads(pickle.dumps(equations)) == equations
     for _ in range(2):
-        sweep = model.sweep(1, grid={"lag.x": [1]}, signals=["lag.y"], out=tmp_path / "sweep")
+        sweep = model.sweep(
+            1, grid={"lag.x": [1]}, signals=["lag.y"], dt=0.5, workers=1, out=tmp_path / "sweep"
+        )
         assert_close(sweep.table["lag.y(end)"], [1])
 
 

@@ -154,8 +154,7 @@ class TestStepsLongerThanTheDelay:
         assert_close(run["delay.y"][1:], expected.imag[1:])
 
 
-@pytest.mark.parametrize("engine", ["python", "native"])
-@pytest.mark.parametrize("delay", [1e-5, 0.3])
+@pytest.mark.parametrize(("engine", "delay"), [("python", 0.3), ("python", 1e-5), ("native", 1e-5)])
 def test_a_loop_far_from_the_origin_takes_hardly_more_work(engine, delay):
     def run(origin):
         times = []

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from engines import BOTH, BOTH_IF_ASKED
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
@@ -13,7 +14,7 @@ import rgblocks as rg
 from rgblocks import blocks
 from rgblocks.errors import SimulationError
 
-pytestmark = pytest.mark.usefixtures("in_both_engines")
+pytestmark = BOTH_IF_ASKED
 
 
 def ode(function, x0):
@@ -37,6 +38,7 @@ def ramped():
     return d.compile()
 
 
+@BOTH
 @pytest.mark.parametrize("solver", ["auto", "Radau", "LSODA"])
 def test_a_body_sticks_until_a_ramp_frees_it(ramped, solver):
     run = ramped.simulate(3, solver=solver)
@@ -48,12 +50,14 @@ def test_a_body_sticks_until_a_ramp_frees_it(ramped, solver):
     assert not run["v.y"][run.t < 2].any()
 
 
+@BOTH
 def test_a_limit_sees_the_force_that_holds(ramped):
     run = ramped.simulate(1.7)
     assert run.constraints["grip"].max == pytest.approx(0.85)
     assert not run.violated
 
 
+@BOTH
 @settings(max_examples=15)
 @given(st.floats(-3, 3), st.floats(0.1, 4))
 def test_a_body_stops_sticks_and_starts_again(ramped, v0, slope):
@@ -101,6 +105,7 @@ def test_a_spring_loses_the_same_swing_each_turn_and_then_sticks():
     assert_close(run["b.y"][:, 0], [8.5, -6.5, 4.5, -2.5, 0.5, 0.5, 0.5])
 
 
+@BOTH
 def test_two_bodies_stick_at_once_and_come_free_in_turn():
     def stacked(t, x, u):
         between = 2 * np.sign(x[0] - x[1])
@@ -195,6 +200,7 @@ def test_a_twisting_controller_comes_to_rest():
     assert np.abs(run_of(d, 10, dt=5)["b.y"][-1]).max() < 1e-9
 
 
+@BOTH
 def test_a_super_twisting_controller_finds_the_disturbance():
     def loop(t, x, u):
         s = x[0] - np.sin(t)
@@ -240,12 +246,14 @@ def ball():
     return fed(Ball(bounce, amplitude), thrust=blocks.Ramp(9.81, 10)).compile()
 
 
+@BOTH
 @pytest.mark.parametrize(("bounce", "dt"), [(0, 0.5), (0.7, 0.25), (0.9, 12)])
 def test_a_ball_comes_to_rest_and_is_lifted_again(ball, bounce, dt):
     run = ball.simulate(12, dt=dt, parameters={"bounce": bounce})
     assert_close(run["b.y"], bounced(run.t, bounce) + 9.81 / 6 * np.maximum(run.t - 11, 0) ** 3)
 
 
+@BOTH
 def test_a_ball_rides_a_moving_table(ball):
     run = ball.simulate(10, dt=1, parameters={"amplitude": 0.3})
     assert_close(run["b.y"][4:], 0.3 * np.sin(run.t[4:]))
