@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The editable install: a link to each source file, laid out as in the wheel.
 LINKS := build/__editable__.rgblocks-*
 
-.PHONY: demo test test-lowest lint types docs figures bench always
+.PHONY: demo test test-lowest lint types docs figures bench cortex-m always
 
 demo: .venv/has-base
 	$(BIN)/rgblocks run aircraft_safe --dt 0.001
@@ -36,6 +36,10 @@ figures: .venv/has-base
 
 bench: .venv/has-bench
 	$(BIN)/python benchmarks/run.py
+
+# It needs Debian's gcc-arm-none-eabi, libnewlib-arm-none-eabi and qemu-system-arm.
+cortex-m: .venv/has-base
+	$(BIN)/python benchmarks/cortex_m.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -15,28 +15,30 @@ from rgblocks.diagrams import aircraft, aircraft_safe
 START = np.array([np.radians(14), 0.0])
 STEPS = 53
 
+# It prints each step's time, as the best of five trials of ROUNDS, then the commands.
 DRIVER = """
 #include <stdio.h>
 #include <time.h>
 #include "governor.h"
 static const double x[][2] = {STATES};
 int main(void) {
-    static rg_governor governor;
-    enum { COUNT = sizeof x / sizeof x[0], ROUNDS = 2000 };
-    double v[COUNT], best = 1e9;
+    static rg_governor governor, twin, before;
+    enum { COUNT = sizeof x / sizeof x[0] };
+    double v[COUNT];
     rg_reset(&governor, x[0], 0, v);
-    const double first = governor.plan[0];
-    for (int trial = 0; trial < 5; trial++) {
-        clock_t start = clock();
-        for (int round = 0; round < ROUNDS; round++) {
-            governor.plan[0] = first;
-            for (int k = 1; k < COUNT; k++) rg_step(&governor, x[k], 0, v + k);
+    for (int k = 1; k < COUNT; k++) {
+        double best = 1e9;
+        before = governor;
+        for (int trial = 0; trial < 5; trial++) {
+            clock_t start = clock();
+            for (int i = 0; i < ROUNDS; i++) twin = before, rg_step(&twin, x[k], 0, v + k);
+            double each = (double)(clock() - start) / CLOCKS_PER_SEC / ROUNDS;
+            if (each < best) best = each;
         }
-        double each = (double)(clock() - start) / CLOCKS_PER_SEC / ROUNDS / (COUNT - 1);
-        if (each < best) best = each;
+        governor = twin;
+        printf("%g ", best);
     }
-    printf("%g", best);
-    for (int k = 0; k < COUNT; k++) printf(" %.17g", v[k]);
+    for (int k = 0; k < COUNT; k++) printf("%.17g ", v[k]);
 }
 """
 
@@ -73,14 +75,16 @@ def _by_halving(model: Any, states: Any, commands: Any) -> Any:
     return np.array(found)
 
 
-def _in_c(model: Any, states: Any, flags: list[str]) -> tuple[float, Any]:
+def _in_c(model: Any, states: Any, flags: list[str], rounds: int) -> list[Any]:
+    """Each step's time, and the commands."""
     with tempfile.TemporaryDirectory() as folder:
         model.export_c(folder)
         rows = ", ".join(f"{{{a!r}, {b!r}}}" for a, b in states.tolist())
-        Path(folder, "time.c").write_text(DRIVER.replace("STATES", rows))
-        subprocess.run(["cc", *flags, "governor.c", "time.c", "-o", "time"], cwd=folder, check=True)
-        seconds, *commands = map(float, subprocess.check_output([f"{folder}/time"]).split())
-    return seconds, np.array(commands)
+        Path(folder, "time.c").write_text(DRIVER.replace("{STATES}", f"{{{rows}}}"))
+        build = ["cc", *flags, f"-DROUNDS={rounds}", "governor.c", "time.c", "-o", "time"]
+        subprocess.run(build, cwd=folder, check=True)
+        printed = np.array(subprocess.check_output([f"{folder}/time"]).split(), dtype=float)
+    return np.split(printed, [len(states) - 1])
 
 
 def results() -> Iterator[Result]:
@@ -93,7 +97,8 @@ def results() -> Iterator[Result]:
     other = ("30 halvings in NumPy", seconds / STEPS)
     yield faster("scalar step, Python", ours, *other, 5, f"v within {gap:.0e}")
     for flags in (["-O2"], ["-O2", "-march=native"]):
-        ours, found = _in_c(model, states, flags)
+        times, found = _in_c(model, states, flags, 2000)
+        ours = times.mean()
         gap = np.abs(found - commands).max()
         assert gap < 1e-9
         yield faster(
@@ -104,6 +109,15 @@ def results() -> Iterator[Result]:
     recoveries = [_recovery(safe, 100) for _ in range(10)]
     slowest = float(np.percentile([times for _, _, times in recoveries], 99))
     settled = 0.01 * (np.flatnonzero(np.abs(recoveries[0][0][:, 0]) > np.radians(0.1))[-1] + 1)
-    work = "extended governor step, 99th percentile of 1,000"
+    work = "extended governor step in Python, 99th percentile"
     ratio, accuracy = f"{0.01 / slowest:.3g}x", f"settles in {settled:.2f} s"
     yield Result(work, shown(slowest), "its period: 10 ms", ratio, "1x", slowest < 0.01, accuracy)
+    states, commands, _ = recoveries[0]
+    times, found = _in_c(safe, states, ["-O2"], 4)
+    gap = np.abs(found - commands).max()
+    assert gap < 1e-6
+    ours, work = (
+        float(np.percentile(times, 99)),
+        "extended governor step in C (-O2), 99th percentile",
+    )
+    yield faster(work, ours, "Python", slowest, 10, f"v within {gap:.0e}")

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -150,7 +151,9 @@ def results() -> Iterator[Result]:
         True,
         f"{len(sweep.failed)} failed",
     )
+    start = time.perf_counter()
     seconds, found = best_time(safe.verify, 1)
-    yield Result(
-        "`verify` on `aircraft_safe`", shown(seconds), "", "", "", found.ok, f"{found.runs} runs"
-    )
+    elapsed = time.perf_counter() - start
+    work, accuracy = "`verify` on `aircraft_safe`", f"{found.runs} runs"
+    ours = f"{shown(elapsed)} on two threads; {shown(seconds)} of CPU"
+    yield Result(work, ours, "", "", "3 s", found.ok and elapsed <= 3, accuracy)

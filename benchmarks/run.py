@@ -10,7 +10,7 @@ import sys
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MPLBACKEND="agg")
 
-GROUPS = ("simulation", "sets", "governors", "predictive", "scale")
+GROUPS = ("simulation", "sets", "governors", "predictive", "scale", "files")
 
 
 def main(names: list[str]) -> None:

@@ -58,9 +58,9 @@ class _Stages:
         return value
 
 
-def simulate(loop, model, rng):
+def simulate(loop, model, governor, rng):
     """t, x, v and w on the grid, the share used of each saturation, and the count of fallbacks."""
-    governor, (A, B) = model.governor(), loop.matrices()
+    A, B = loop.matrices()
     commands, feedback = [_Stages(path) for path in loop.commands], _Stages(loop.feedback)
     x = following = np.zeros(loop.states)
     times, rows, fallbacks = np.arange(round(DURATION / GRID)) * GRID, [], 0

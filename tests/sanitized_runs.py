@@ -10,6 +10,7 @@ from wiring import chain
 import rgblocks as rg
 from rgblocks import blocks
 from rgblocks.building import cache, toolchain
+from rgblocks.diagrams import vehicle
 
 # Only $CC may build, and without the optimiser, which is slow beside the sanitizers.
 cache.compilers = lambda: itertools.islice(toolchain.compilers(), 1)
@@ -46,6 +47,7 @@ hybrid.constrain("late", hybrid["long"], upper=2)
 show(hybrid.compile(), 4)
 show(pushed(blocks.Disturbance(-1, 1)).compile(), 3, disturbances="adversarial")
 show(servo(reference=blocks.Step(1, 1, -9)).compile(method="direct"), 2)
+show(vehicle.build((1e9, 0.3)).compile(), 2)
 show(chain(wild=blocks.ODE(lambda t, x, u: x**2, 1.0, input_width=0)).compile(), 2, dt=1)
 
 K = rg.Uncertain(4.0, rel=0.05, name="k")

@@ -1,89 +1,110 @@
-"""The exported C, compiled and run against the Python governor."""
+"""The folder that export_c writes, built and run as a user would."""
 
-import collections
 import ctypes
+import re
+import shutil
 import subprocess
 
 import numpy as np
 import pytest
-from loops import servo
+from c_laws import OK, STRICT, UNFINISHED, Exported, address
 from test_run_folders import ODD_NAMES
 
 import rgblocks as rg
-from rgblocks import blocks, errors
-
-STRICT = ["cc", "-std=c99", "-O2", "-Wall", "-Wextra", "-pedantic", "-Werror"]
-OK, FALLBACK, INADMISSIBLE, BAD_INPUT = range(4)
+from rgblocks import blocks
 
 
-class Exported:
-    def __init__(self, model, folder):
-        model.export_c(folder)
-        subprocess.run(
-            [*STRICT, "-shared", "-fPIC", "governor.c", "-o", "g.so"], cwd=folder, check=True
-        )
-        self._library = ctypes.CDLL(str(folder / "g.so"))
-        self._memory = (ctypes.c_double * 200_000)()
-
-    def __call__(self, law, x, r):
-        v, state = ctypes.c_double(), (ctypes.c_double * len(x))(*x)
-        status = getattr(self._library, f"rg_{law}")(
-            self._memory, state, ctypes.c_double(r), ctypes.byref(v)
-        )
-        return status, v.value
+def make(folder, *arguments):
+    command = ["make", "--silent", "-f", "governor.mk", *arguments]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
 
 
-def assert_matches(model, folder, reach, count):
-    """Closed-loop episodes from random starts, with jumps in r and knocks out of the set."""
-    c, python, rng = Exported(model, folder), model.governor(), np.random.default_rng(0)
-    A, B, offset, reach = model.A, model.B, model.offset, np.array(reach)
-    seen = collections.Counter()
-    while seen.total() < count:
-        x = rng.uniform(-1, 1, len(A)) * reach[:-1] * rng.uniform() ** 2
-        r = rng.choice([model.moas.target[0], rng.uniform(-1, 1) * reach[-1]])
-        try:
-            v = python.reset(x, r)
-        except errors.InadmissibleStateError:
-            assert c("reset", x, r)[0] == INADMISSIBLE
-            continue
-        assert c("reset", x, r) == (OK, pytest.approx(v[0], abs=1e-9))
-        for _ in range(40):
-            x = (
-                A @ x
-                + B @ v
-                + offset
-                + (rng.uniform() < 0.01) * rng.normal(size=len(A)) * reach[:-1] / 3
-            )
-            r = rng.uniform(-1, 1) * reach[-1] if rng.uniform() < 0.05 else r
-            v = python.step(x, r)
-            assert c("step", x, r) == (python.fallback, pytest.approx(v[0], abs=1e-9))
-            seen[
-                "fallback" if python.fallback else "there" if v == python.target else "held back"
-            ] += 1
-    assert min(seen[kind] for kind in ("fallback", "there", "held back")) > count / 200
-    assert c("step", x * np.nan, r)[0] == BAD_INPUT
+def stated(folder, title):
+    return 1000 * float(
+        re.search(rf"{title} +about (\S+) kB", (folder / "sizes.txt").read_text())[1]
+    )
 
 
 @pytest.mark.parametrize(
-    ("name", "method", "reach"),
+    ("name", "needed"),
     [
-        ("aircraft", "lifted", [0.26, 0.3, 0.3]),
-        ("duffing", "direct", [1.1, 1.0, 1.5]),
-        ("multirate", "lifted", [2.5, 1, 2, 2, 3]),
+        ("aircraft_safe", ""),
+        ("vehicle", ""),
+        ("reactor", "ceil exp fmax fmin floor ldexp pow sqrt"),
     ],
 )
-def test_c_matches_python_on_ten_thousand_states(ready, tmp_path, name, method, reach):
-    model = ready(name)
-    assert model.moas.method == method
-    assert_matches(model, tmp_path, reach, 10_000)
+def test_the_self_test_passes_and_few_libraries_are_needed(ready, tmp_path, name, needed):
+    ready(name).export_c(tmp_path)
+    subprocess.run([*STRICT, "-O1", "-c", "governor.c"], cwd=tmp_path, check=True)
+    linked = subprocess.check_output(["nm", "-uj", "governor.o"], cwd=tmp_path, text=True).split()
+    assert {name for name in linked if not re.match("_|mem(set|cpy|move)", name)} <= {
+        *needed.split()
+    }
+    others = ["selftest.c", "cortex_m.c", "-lm", "-o", "selftest"]
+    subprocess.run([*STRICT, "governor.o", *others], cwd=tmp_path, check=True)
+    assert subprocess.check_output(tmp_path / "selftest").startswith(b"passed: 121 samples")
 
 
-def test_c_matches_python_for_a_high_degree_and_a_decay_on_direct_sets(tmp_path):
-    d = servo(blocks.ReferenceGovernor(0.8), reference=0.5)
-    d.constrain(
-        "gaps", (d["gov"].v ** 2 - 0.09) * (d["gov"].v ** 2 - 0.16) * (d["plant"].y[0] + 3), -0.002
+def test_the_self_test_fails_if_a_table_is_damaged(ready, tmp_path):
+    source = ready("duffing").export_c(tmp_path) / "governor.c"
+    damaged = re.sub(r"(_powers\[\] = \{\s+)", r"\g<1>1e-6 + ", source.read_text(), count=1)
+    source.write_text(damaged)
+    done = make(tmp_path, "test", "CFLAGS=-O0")
+    assert done.returncode
+    assert done.stdout.startswith("FAILED at sample")
+
+
+def test_a_step_with_few_passes_is_slower_to_move_but_keeps_the_limits(ready, tmp_path):
+    model = ready("duffing")
+    c, rng, statuses = (
+        Exported(model, tmp_path, "-O0", "-DRG_MAX_PASSES=2"),
+        np.random.default_rng(0),
+        set(),
     )
-    assert_matches(d.compile(method="direct"), tmp_path, [1, 1, 1.5], 600)
+    x, v = np.zeros(2), ctypes.c_double()
+    assert c.library.rg_reset(address(c.memory), address(x), v, ctypes.byref(v)) == OK
+    python = model.governor()
+    for r in np.repeat(rng.uniform(-1, 1, 10), 20):
+        x = model.A @ x + model.B[:, 0] * v.value + model.offset
+        statuses.add(
+            c.library.rg_step(address(c.memory), address(x), ctypes.c_double(r), ctypes.byref(v))
+        )
+        assert python.holds(x, [v.value])
+    assert statuses == {OK, UNFINISHED}
+
+
+@pytest.mark.parametrize(
+    ("name", "flash", "ram"), [("dc_motor", 32, 8), ("aircraft_swap", 128, 32)]
+)
+def test_the_two_largest_sets_fit_a_small_part(ready, tmp_path, name, flash, ram):
+    ready(name).export_c(tmp_path)
+    assert stated(tmp_path, "Flash") <= 1024 * flash
+    assert stated(tmp_path, "RAM") <= 1024 * ram
+
+
+@pytest.mark.skipif(
+    not (shutil.which("arm-none-eabi-gcc") and shutil.which("qemu-system-arm")),
+    reason="needs gcc-arm-none-eabi and qemu-system-arm",
+)
+def test_the_stated_sizes_are_those_on_an_emulated_cortex_m(ready, tmp_path):
+    done = make(ready("duffing").export_c(tmp_path), "size", "qemu")
+    assert not done.returncode
+    text, data, bss = map(int, re.search(r"\s(\d+)\s+(\d+)\s+(\d+)", done.stdout).groups())
+    stack = int(re.search(r"passed.*\nstack bytes: (\d+)", done.stdout + done.stderr)[1])
+    assert stated(tmp_path, "Flash") == pytest.approx(text + data, rel=0.1)
+    assert data + bss + stack <= stated(tmp_path, "RAM") <= 2 * (data + bss + stack)
+
+
+@pytest.mark.parametrize("prefix", ["law", "max"])
+def test_a_loop_without_states_under_a_prefix_that_the_law_uses(tmp_path, prefix):
+    d = rg.Diagram("clamp")
+    v = d.add("r", blocks.Constant([3.0, 4.0])) >> d.add("gov", blocks.CommandGovernor(dt=0.1))
+    d.constrain("disc", v[0] ** 2 + v[1] ** 2, upper=1)
+    d.compile().export_c(tmp_path, prefix=prefix)
+    sources = sorted(path.name for path in tmp_path.glob("*.c"))
+    subprocess.run([*STRICT, "-O0", *sources, "-o", "example"], cwd=tmp_path, check=True)
+    last = subprocess.check_output(tmp_path / "example").split()[-2:]
+    assert [*map(float, last)] == pytest.approx([0.6, 0.8], abs=1e-3)
 
 
 def test_the_example_runs_and_names_stay_text(tmp_path):
@@ -93,14 +114,14 @@ def test_the_example_runs_and_names_stay_text(tmp_path):
     d.constrain(odd + "\\", v >> d.add(odd, blocks.StateSpace(-1, 1, 1)), -1, 1)
     model = d.compile()
     model.export_c(tmp_path, prefix="pitch")
-    subprocess.run([*STRICT, "governor.c", "main.c", "-o", "example"], cwd=tmp_path, check=True)
+    subprocess.run([*STRICT, "-c", "governor.c"], cwd=tmp_path, check=True)
+    subprocess.run([*STRICT, "governor.o", "main.c", "-o", "example"], cwd=tmp_path, check=True)
     printed = subprocess.run(
         [tmp_path / "example"], capture_output=True, check=True
     ).stdout.decode()
     assert printed.startswith(f"t\tv\t{odd}.x\n")
     last = [float(cell) for cell in printed.splitlines()[-1].split("\t")]
     assert last[2] == pytest.approx(model.simulate(10.0)[f"{odd}.y"][-1], abs=1e-8)
-    subprocess.run([*STRICT, "-c", "governor.c"], cwd=tmp_path, check=True)
     symbols = subprocess.run(
         ["nm", "governor.o"], cwd=tmp_path, capture_output=True, text=True
     ).stdout

@@ -149,4 +149,4 @@ def test_the_c_is_strict_and_clean_under_the_sanitizers(tmp_path):
     }
     script = Path(__file__).with_name("sanitized_runs.py")
     done = subprocess.run([sys.executable, script], env=environment, capture_output=True, text=True)
-    assert (done.returncode, done.stdout.split()) == (0, ["native"] * 5), done.stderr[-3000:]
+    assert (done.returncode, done.stdout.split()) == (0, ["native"] * 6), done.stderr[-3000:]

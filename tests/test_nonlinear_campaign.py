@@ -7,6 +7,7 @@ import os
 
 import numpy as np
 import pytest
+from c_laws import campaign_governor
 from nonlinear_loops import FEATURES, Loop
 
 FEW = (0, 1, 2, 7, 9, 11, 12, 18)
@@ -74,18 +75,19 @@ def test_the_few_loops_draw_every_feature():
 def test_a_random_loop_keeps_its_limits_and_is_not_timid(seed):
     loop, draw = Loop(seed), np.random.default_rng([seed, 1])
     model = loop.diagram().compile(method="predictive")
-    governor, plant = model.governor(), Plant(loop, draw)
+    plant = Plant(loop, draw)
     assert len(model.states) == loop.size
     way = draw.standard_normal(loop.width)
     far = 8 * way / np.linalg.norm(way)
     jumps = [(far, 1.6), (-1e6 * far, 1.6)]
     jumps += [(draw.uniform(-3, 3, loop.width), draw.uniform(0.2, 0.6)) for _ in range(3)]
     last = far * draw.choice([-1, 1])
-    act = governor.reset
-    for r, seconds in [*jumps, (last, 4.0)]:
-        for _ in range(round(seconds / loop.period)):
-            v, act = act(plant.x, r), governor.step
-            plant.hold(v.tolist())
+    with campaign_governor(model) as governor:
+        act = governor.reset
+        for r, seconds in [*jumps, (last, 4.0)]:
+            for _ in range(round(seconds / loop.period)):
+                v, act = act(plant.x, r), governor.step
+                plant.hold(v.tolist())
     edge = safe_share(loop, last) * last
     reach = (np.linalg.norm(last) - np.linalg.norm(last - v)) / np.linalg.norm(edge)
     assert max(plant.excess().values()) <= 1e-6, plant.excess()

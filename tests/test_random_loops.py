@@ -8,6 +8,7 @@ import os
 import campaign_oracle
 import numpy as np
 import pytest
+from c_laws import Exported, Loaded, Shadowed
 from campaign import FEATURES, draw, is_tick
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -111,13 +112,16 @@ def test_governed_loop_keeps_its_limits_and_stays_feasible(seed):
 
 
 @pytest.mark.parametrize("seed", range(max(len(SEEDS) // 6, 5)))
-def test_governor_keeps_the_limits_of_an_independent_simulation(seed):
+def test_the_c_keeps_the_limits_of_an_independent_simulation_and_follows_python(seed, tmp_path):
     loop = draw(seed, without=campaign_oracle.UNSUPPORTED)
     print(loop.features)
     model, rng = loop.diagram.compile(), np.random.default_rng(seed)
-    *signals, saturations, fallbacks = campaign_oracle.simulate(loop, model, rng)
+    both = Shadowed(model, Loaded(model) if SEEDS is FEW else Exported(model, tmp_path))
+    *signals, saturations, fallbacks = campaign_oracle.simulate(loop, model, both, rng)
     assert_kept_and_not_timid(loop, shares_of_limits(loop, *signals) | saturations)
     assert not fallbacks
+    print(both.tolerance, both.worst())
+    assert both.worst() <= both.tolerance
 
 
 def test_quick_campaign_draws_every_feature():

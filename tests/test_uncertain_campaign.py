@@ -6,6 +6,7 @@ RGBLOCKS_UNCERTAIN_LOOPS=1000 runs the full campaign.
 import os
 
 import pytest
+from c_laws import campaign_governor
 from uncertain_loops import FEATURES, UncertainLoop
 
 # Quick to compile, and between them they have every feature.
@@ -19,7 +20,8 @@ def test_governor_keeps_the_limits_at_corners_and_inside_the_box(seed):
     print(loop.features)
     model, most = loop.diagram().compile(), 0.0
     for ratios in loop.trial_ratios():
-        shares, fallbacks = loop.simulate(model, ratios)
+        with campaign_governor(model) as governor:
+            shares, fallbacks = loop.simulate(model, governor, ratios)
         assert {name: used for name, used in shares.items() if not used <= 1 + 1e-7} == {}, ratios
         assert not fallbacks
         most = max(most, *shares.values())

@@ -259,9 +259,9 @@ class UncertainLoop:
         jumps = np.repeat(rng.uniform(-5, 5, (5, self.m)), rng.integers(1, 6, 5), axis=0)
         return [*[way] * 15, *[-way] * 20, *jumps]
 
-    def simulate(self, model, ratios):
+    def simulate(self, model, governor, ratios):
         """By limit, the share of the way to it that was used; and the count of fallbacks."""
-        rng, governor, pick = self.rng, model.governor(), self.pick
+        rng, pick = self.rng, self.pick
         (ticks, move, signals), read = self.period_maps(ratios), self.reader(model.states, ratios)
         z, w, seen, fallbacks = np.zeros(self.size), self.push, [], 0
         watched = range(0, GRID, round(GRID * (self.dt or PERIOD) / PERIOD))

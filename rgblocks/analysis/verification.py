@@ -6,13 +6,16 @@ the blocks' running equations, with no prediction, lifting or bound involved.
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
+import loky
 import numpy as np
 
 from rgblocks.analysis.boundary import boundary_points
@@ -20,6 +23,7 @@ from rgblocks.compiler.compiled import Compiled
 from rgblocks.errors import NativeEngineError, RgblocksError, require_choice
 from rgblocks.export.text import number_text, table_text
 from rgblocks.governors import Governor
+from rgblocks.governors.c.laws import is_plain
 from rgblocks.governors.follower import Follower
 from rgblocks.sets.polynomials import Array
 from rgblocks.simulation.executor import ENGINES, Simulator
@@ -32,6 +36,8 @@ _SCANNED = 4
 _MAX_STEPS = 300
 _STEPS_CHECKED_INSIDE = 5
 _GOVERNED_RUNS = 16
+# Python sets up and records each run, so more threads would only wait for it.
+_MOST_THREADS, _RUNS_AT_ONCE = 4, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,9 +136,10 @@ class Verifier:
             trials += [dataclasses.replace(trials[i], governed=True) for i in chosen]
         if trials:
             self._engine = self._simulator.engine_for(self._engine, trials[0].scenario, len(trials))
-        for done, trial in enumerate(trials):
-            progress(done, len(trials))
-            self._try(trial)
+        with contextlib.closing(self._runs(trials)) as runs:
+            for done, (trial, run) in enumerate(zip(trials, runs, strict=True)):
+                progress(done, len(trials))
+                self._judge(trial, run)
         if 2 ** len(self._compiled.system.parameters) > _MAX_CORNERS:
             self._climb_corners()
         self._search_inside()
@@ -216,17 +223,30 @@ class Verifier:
     def _follower(self) -> Governor:
         return Follower(self._compiled.certificate.design, self._checks)
 
-    def _try(self, trial: _Trial) -> dict[str, float]:
+    def _runs(self, trials: list[_Trial]) -> Generator[RunRecord | RgblocksError, None, None]:
+        """In order. Native runs that call none of the user's code go side by side."""
+        yield from map(self._run, trials[:1])  # it builds what the others share
+        alone = self._compiled.system.untraced or not is_plain(self._binding.governor())
+        if self._engine != "native" or alone:
+            yield from map(self._run, trials[1:])
+            return
+        with ThreadPoolExecutor(min(loky.cpu_count(), _MOST_THREADS)) as pool:
+            for first in range(1, len(trials), _RUNS_AT_ONCE):
+                yield from pool.map(self._run, trials[first : first + _RUNS_AT_ONCE])
+
+    def _run(self, trial: _Trial) -> RunRecord | RgblocksError:
         governor = self._binding.governor if trial.governed else self._follower
         binding = dataclasses.replace(self._binding, governor=governor, plan=trial.plan)
         try:
             # The guarantee is for ever, so no block may cut a trial short.
-            run = self._simulator.run(trial.scenario, binding, self._engine, heeds_stops=False)
-            return self._judge(trial, run)
+            return self._simulator.run(trial.scenario, binding, self._engine, heeds_stops=False)
         except NativeEngineError:
             raise
         except RgblocksError as error:
-            return self._judge(trial, error)
+            return error
+
+    def _try(self, trial: _Trial) -> dict[str, float]:
+        return self._judge(trial, self._run(trial))
 
     def _judge(self, trial: _Trial, run: RunRecord | RgblocksError) -> dict[str, float]:
         result, margins = self._result, dict[str, float]()

@@ -77,7 +77,9 @@ class Header:
         return {name: i for body in bodies for i, name in enumerate(re.findall(r"\w+", body))}
 
     def size_of(self, struct: str) -> int:
-        return ctypes.sizeof(self.types[struct])
+        """About its bytes where a pointer has 32 bits."""
+        sizes = {ctypes.c_void_p: 4, ctypes.c_int: 4, ctypes.c_double: 8}
+        return sum(sizes.get(t) or self.size_of(t.__name__) for _, t in self.types[struct]._fields_)
 
     def table(self, struct: str, field: str, values: Table) -> tuple[str, Table]:
         """The C type that a field points to, and the values as a flat array of it."""

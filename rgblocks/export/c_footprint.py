@@ -13,7 +13,7 @@ from rgblocks.sets.tube.tape import Kind
 
 # Bytes of each part under arm-none-eabi-gcc 12 -Os, with the library functions that it brings in.
 _CODE = {
-    "law.h": 2700,
+    "law.h": 2100,
     "roots.c": 1300,
     "formula.c": 900,
     "monomial_rows.c": 1500,
@@ -28,7 +28,7 @@ _CODE = {
     "linearised.c": 2500,
     "planning.c": 2000,
     "targets.c": 3200,
-    "prove.c": 15500,
+    "prove.c": 14800,
     "rests.c": 2600,
     "prover.c": 1000,
     "steady.c": 4200,

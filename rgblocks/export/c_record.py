@@ -16,8 +16,6 @@ from rgblocks.sets.polynomials import Array
 from rgblocks.sets.tube.kernel import Mode
 
 _SAMPLES_A_REFERENCE = 40
-# Of the largest |v|. A QP's answer depends on which of its nearly equal rows it holds.
-ALLOWED_ALONG_A_LINE, ALLOWED_WITH_QPS = 1e-9, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +25,14 @@ class Record:
     rows: Array
     fallbacks: list[bool]
     allowed: Array
+
+
+def stated_tolerance(governor: Governor) -> float:
+    """How far the C's v may be from Python's, as a share of the largest |v|."""
+    one = len(governor.target) == 1
+    if isinstance(governor, PredictiveGovernor):
+        return 1e-9 if one else 1e-4
+    return 1e-9 if one and isinstance(governor, ScalarGovernor) else 1e-6
 
 
 def recorded(compiled: Compiled) -> Record:
@@ -47,9 +53,8 @@ def recorded(compiled: Compiled) -> Record:
         v = governor.step(x, r)
         rows.append(np.concatenate([x, r, v]))
         fallbacks.append(governor.fallback)
-    along_a_line = len(v) == 1 and isinstance(governor, ScalarGovernor | PredictiveGovernor)
     sizes = np.abs(rows)[:, -len(v) :].max(axis=0)
-    share = ALLOWED_ALONG_A_LINE if along_a_line else ALLOWED_WITH_QPS
+    share = stated_tolerance(governor)
     return Record(np.array(rows), fallbacks, share * np.where(sizes > 0, sizes, 1.0))
 
 

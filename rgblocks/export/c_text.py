@@ -15,7 +15,7 @@ from rgblocks.building.structs import Field, Header, Struct, Table
 class Definitions:
     """Constant structs and tables, each after all that it points to. Equal tables are shared.
 
-    `size` counts their bytes, with pointers as on this computer. `macros` replace fields.
+    `size` counts their bytes, on a part of 32 bits. `macros` replace fields.
     """
 
     def __init__(self, header: Header, macros: Mapping[str, str]) -> None:
