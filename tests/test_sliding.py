@@ -66,7 +66,7 @@ def test_a_body_stops_sticks_and_starts_again(ramped, v0, slope):
     for sign in (-1, 1):
         # While it moves one way, v changes by slope t^2 / 2 - sign t.
         roots = np.roots([slope / 2, -sign, v0])
-        stops = [r.real for r in roots if not r.imag and r.real > 0]
+        stops = [r.real for r in roots if not r.imag and r.real >= 0]
         if sign * v0 > 0 and stops:
             t, v = min(stops), 0.0
     t = t if v else max(t, 1 / slope)

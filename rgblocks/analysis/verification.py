@@ -36,6 +36,8 @@ _SCANNED = 4
 _MAX_STEPS = 300
 _STEPS_CHECKED_INSIDE = 5
 _GOVERNED_RUNS = 16
+# A rough run counts if it stays this share of each limit's scale inside it.
+_ROUGH_RTOL, _CLEAR = 1e-7, 1e-4
 # Python sets up and records each run, so more threads would only wait for it.
 _MOST_THREADS, _RUNS_AT_ONCE = 4, 64
 
@@ -105,6 +107,12 @@ class _Trial:
     scenario: Scenario
     plan: Array
     governed: bool = False
+
+
+def _is_clear(run: RunRecord) -> bool:
+    if run.broken_assumptions or run[f"{run.governor}.fallback"].any():
+        return False
+    return all(report.margin > _CLEAR * report.scale for report in run.constraints.values())
 
 
 class Verifier:
@@ -235,6 +243,16 @@ class Verifier:
                 yield from pool.map(self._run, trials[first : first + _RUNS_AT_ONCE])
 
     def _run(self, trial: _Trial) -> RunRecord | RgblocksError:
+        """A delay brings each kink round again, so that a tight tolerance takes many steps. A
+        rough run then serves, unless it comes anywhere near to breaking something."""
+        if self._compiled.system.delays:
+            rough = dataclasses.replace(trial.scenario, rtol=_ROUGH_RTOL)
+            run = self._simulated(dataclasses.replace(trial, scenario=rough))
+            if isinstance(run, RunRecord) and _is_clear(run):
+                return run
+        return self._simulated(trial)
+
+    def _simulated(self, trial: _Trial) -> RunRecord | RgblocksError:
         governor = self._binding.governor if trial.governed else self._follower
         binding = dataclasses.replace(self._binding, governor=governor, plan=trial.plan)
         try:
