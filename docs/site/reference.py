@@ -19,15 +19,19 @@ BLOCK_GROUPS = {
     "recorded": "Sources",
     "disturbances": "Disturbances and noise",
     "linear": "Linear dynamics",
+    "integrator": "Linear dynamics",
     "imported": "Linear dynamics",
     "delays": "Holds and delays",
     "nonlinear": "Your own equations",
+    "nonlinear_system": "Your own equations",
     "plants": "Plants",
     "controllers": "Controllers",
     "observers": "Observers and estimators",
     "estimators": "Observers and estimators",
     "arithmetic": "Arithmetic",
     "switching": "Switching",
+    "friction": "Switching",
+    "stopping": "Switching",
     "routing": "Routing",
     "governors": "Governors",
 }
@@ -69,7 +73,9 @@ def block_groups() -> dict[str, list[Entry]]:
     groups: dict[str, list[Entry]] = {title: [] for title in BLOCK_GROUPS.values()}
     for entry in exported(blocks):
         file = entry.value.__module__.rpartition(".")[2]
-        groups.setdefault(BLOCK_GROUPS.get(file, file.capitalize()), []).append(entry)
+        groups.setdefault(BLOCK_GROUPS.get(file, file.replace("_", " ").capitalize()), []).append(
+            entry
+        )
     return {title: entries for title, entries in groups.items() if entries}
 
 
