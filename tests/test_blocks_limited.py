@@ -105,7 +105,7 @@ def test_a_governor_keeps_limits_inactive_and_refuses_a_reset(method):
         run = governed(controller).compile(method=method).simulate(12)
         assert 0.9 < run["plant.y"][-1] < 1
         assert 0.9 < run.constraints["c"].max < 1
-    with pytest.raises(ExtractionError, match=r"c\.x"):
+    with pytest.raises(ExtractionError, match=r"'c' resets or latches c\."):
         governed(blocks.Integrator(reset="rising")).compile(method=method)
 
 

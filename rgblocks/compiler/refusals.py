@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 from rgblocks.compiler.hull_method import HullMethod
@@ -33,7 +34,7 @@ def refusal(task: Task, attempts: list[Attempt]) -> RgblocksError:
     if doubtful and (residuals := _residuals(task)):
         return _of_the_approximation(error, residuals)
     if isinstance(error, UnstableLoopError | ExtractionError):
-        error = _naming_blocks(error, task.system)
+        error = _naming_resets(_naming_blocks(error, task.system), task.system)
     return naming_saturation(error, task.ports.brought_in)
 
 
@@ -64,6 +65,18 @@ def _naming_blocks(error: RgblocksError, system: System) -> RgblocksError:
         if f" {system.names[parameter]} = " in str(error)
     ]
     return type(error)(f"{error} ({'; '.join(places)}.)") if places else error
+
+
+def _naming_resets(error: RgblocksError, system: System) -> RgblocksError:
+    """`error`, with why nothing is known of a state that it names."""
+    for state in system.states:
+        name = system.names[state.symbol]
+        if state.latch is not None and re.search(rf"(?<![\w.]){re.escape(name)}(?!\w)", str(error)):
+            return type(error)(
+                f"{error} Block {state.block!r} resets or latches {name}, so nothing is known of"
+                " its value. That belongs outside the governed loop."
+            )
+    return error
 
 
 def _residuals(task: Task) -> list[Residual]:
