@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from rgblocks.building.structs import Field, Struct
@@ -23,23 +25,6 @@ _STEPS_FOLLOWED = 2000
 _MOST_SIGNALS = 2**16
 
 
-def repeats_its_rows(region: Region) -> bool:
-    """Whether a recursion is known, and gives the set's rows in spite of rounding."""
-    if region.recursion is None or any(
-        k.radii.size > _MOST_SIGNALS for k in region.recursion.limits
-    ):
-        return False
-    box = region.box
-    for z in np.random.default_rng(0).uniform(box.lower, box.upper, (_TRIALS, len(box.lower))):
-        point = np.append(1.0, z)
-        rows = np.sort(np.concatenate([block.values(point) for block in region.blocks]))
-        repeated = np.sort(region.recursion.values(point))
-        allowed = _AGREEMENT + 1e-3 * _AGREEMENT * np.abs(rows).max()
-        if rows.shape != repeated.shape or not np.abs(rows - repeated).max() <= allowed:
-            return False
-    return True
-
-
 def formula_struct(formula: Formula, outputs: int, signs: Array) -> Struct:
     factors = np.pad(formula.factors, ((0, 0), (0, max(3 - formula.factors.shape[1], 0))))
     fields: dict[str, Field] = {
@@ -55,10 +40,16 @@ def formula_struct(formula: Formula, outputs: int, signs: Array) -> Struct:
     return Struct("formula", fields)
 
 
-def repeated_structs(recursion: Recursion, sizes: Array) -> list[Struct]:
-    """The limits ahead, then the settled ones. `sizes` are typical of z."""
+def repeated_structs(region: Region) -> list[Struct] | None:
+    """The limits ahead, then the settled ones. None unless a recursion is known that gives the
+    set's rows, in spite of rounding."""
+    recursion = region.recursion
+    if recursion is None or any(limit.radii.size > _MOST_SIGNALS for limit in recursion.limits):
+        return None
     transition, count = recursion.transition, len(recursion.transition)
-    into, view = _seen_part(recursion, sizes[:count])
+    into, view = _seen_part(recursion, region.box.size[:count])
+    if not _gives_the_rows(_through(recursion, into @ view) if view.size else recursion, region):
+        return None
     structs, leap = [], _LEAP if view.size else 1
     for limits, moving in ((recursion.ahead, True), (recursion.settled, False)):
         if not limits:
@@ -84,6 +75,29 @@ def repeated_structs(recursion: Recursion, sizes: Array) -> list[Struct]:
         }
         structs.append(Struct("repeated_rows", fields))
     return structs
+
+
+def _through(recursion: Recursion, projection: Array) -> Recursion:
+    """The recursion as the C has it, which sees z's decaying part through a `projection`."""
+
+    def seen(limit: RepeatedLimit) -> RepeatedLimit:
+        maps, decaying = limit.maps.copy(), slice(1, 1 + len(projection))
+        maps[..., decaying] = maps[..., decaying] @ projection
+        return replace(limit, maps=maps)
+
+    return replace(recursion, ahead=tuple(map(seen, recursion.ahead)))
+
+
+def _gives_the_rows(recursion: Recursion, region: Region) -> bool:
+    box = region.box
+    for z in np.random.default_rng(0).uniform(box.lower, box.upper, (_TRIALS, len(box.lower))):
+        point = np.append(1.0, z)
+        rows = np.sort(np.concatenate([block.values(point) for block in region.blocks]))
+        repeated = np.sort(recursion.values(point))
+        allowed = _AGREEMENT + 1e-3 * _AGREEMENT * np.abs(rows).max()
+        if rows.shape != repeated.shape or not np.abs(rows - repeated).max() <= allowed:
+            return False
+    return True
 
 
 def _seen_part(recursion: Recursion, sizes: Array) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rgblocks.building.structs import Field, Struct
-from rgblocks.governors.c.repeated_tables import formula_struct, repeated_structs, repeats_its_rows
+from rgblocks.governors.c.repeated_tables import formula_struct, repeated_structs
 from rgblocks.sets.formula import Formula
 from rgblocks.sets.hull_rows import FoldedRows, HullRows
 from rgblocks.sets.polynomials import Array
@@ -37,10 +37,7 @@ def region_struct(region: Region) -> Struct:
 
 
 def _region(region: Region) -> Struct:
-    if region.recursion is not None and repeats_its_rows(region):
-        parts = repeated_structs(region.recursion, region.box.size)
-    else:
-        parts = [part for rows in _pruned(region) for part in _tables(rows)]
+    parts = repeated_structs(region) or [part for rows in _pruned(region) for part in _tables(rows)]
     blocks, first = [], 0
     for part in parts:
         numbers, degree = _shape(part)
