@@ -67,3 +67,12 @@ def test_a_saved_model_keeps_its_recursion_unless_that_gives_other_rows(ready, t
     np.savez(path, **{**arrays, key: arrays[key][1:]})
     with pytest.raises(rg.errors.FileError, match="recursion"):
         rg.load_model(path, duffing.build())
+
+
+def test_rounding_does_not_pick_the_side_of_a_kink():
+    """Python and C round differently, and must still propose the same plans."""
+    rows = HullRows(
+        np.array([[[-1.0, 2, 0]], [[0, 1, -1]]]), np.array([[0, 0, 0.5]]), np.zeros(1, int)
+    )
+    for off in (-1e-13, 0, 1e-13):
+        assert rows.gradients(np.array([1, 0, off]), np.arange(1)).tolist() == [[-1, 2, 0]]

@@ -14,6 +14,12 @@ from rgblocks.sets.redundancy import TOLERANCE
 from rgblocks.sets.rows import Cutter, FactoredRows, interpolation
 
 _FEW = 64
+# A QP's answer often lies on a kink. Within this of one, rounding must not pick a gradient's side.
+KINK = 1e-8
+
+
+def _sides(values: Array) -> Array:
+    return np.where(np.abs(values) > KINK, np.sign(values), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +43,7 @@ class FoldedRows:
 
     def gradients(self, point: Array, chosen: NDArray[np.intp]) -> Array:
         both = self.inner.gradients(np.append(point, np.abs(point[1:])), chosen)
-        both[:, 1 : len(point)] += both[:, len(point) :] * np.sign(point[1:])
+        both[:, 1 : len(point)] += both[:, len(point) :] * _sides(point[1:])
         return both[:, : len(point)]
 
     def along(self, ends: Array) -> Cutter:
@@ -103,8 +109,8 @@ class HullRows:
 
     def gradients(self, point: Array, chosen: NDArray[np.intp]) -> Array:
         lines = self.lines[:, chosen]
-        slopes = (np.sign(lines[1:] @ point)[:, :, None] * lines[1:]).sum(axis=0)
-        return np.asarray(lines[0] + slopes + self.radii[chosen] * np.sign(point))
+        slopes = (_sides(lines[1:] @ point)[:, :, None] * lines[1:]).sum(axis=0)
+        return np.asarray(lines[0] + slopes + self.radii[chosen] * _sides(point))
 
     def along(self, ends: Array) -> Cutter:
         """A convex row that holds at both ends holds between them, so ever fewer are watched.

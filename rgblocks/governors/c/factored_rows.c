@@ -61,7 +61,7 @@ static double factored_row(const factored_rows *rows, int row, const question *a
         left_product(wide, own.slopes + 1, maps, f->outputs, length);
         assign(asked->slopes, wide, width);
         for (int j = 1; rows->folded && j < width; j++)
-            asked->slopes[j] += ((asked->z[j] > 0) - (asked->z[j] < 0)) * wide[width + j - 1];
+            asked->slopes[j] += side_of(asked->z[j]) * wide[width + j - 1];
     }
     return value;
 }

@@ -17,23 +17,26 @@ static double line_entry(const hull_rows *rows, const hull_line *line, int row, 
     return (line->shorts ? line->shorts[at] : line->bytes[at]) * rows->scales[line->scale[row]];
 }
 
-/* The sign to take a size by. At a kink, a gradient takes neither side. */
-static double sign_for(const question *asked, double value) { return value < 0 ? -1 : value > 0 || asked->along; }
+static double sign_for(const question *asked, double value) { return asked->slopes ? side_of(value) : value < 0 ? -1 : 1; }
 
 static double hull_row(const hull_rows *rows, int row, const question *asked)
 {
     int width = asked->width, last = rows->line_count - 1;
-    double form[MAX_WIDTH];
+    double form[MAX_WIDTH], value = 0;
     fill(form, 0, width);
-    for (int i = 0; i <= last; i++) {
-        const hull_line *line = rows->lines + i;
-        double sign = i && i < last ? sign_for(asked, line_at(rows, line, row, asked->z, width)) : 1;
-        for (int j = 0; j < width; j++)
-            form[j] += (i < last ? sign : sign_for(asked, asked->z[j])) * line_entry(rows, line, row, row * width + j);
+    for (int i = 0; i < last; i++) {
+        double part = line_at(rows, rows->lines + i, row, asked->z, width), sign = i ? sign_for(asked, part) : 1;
+        value += i ? magnitude(part) : part;
+        for (int j = 0; j < width; j++) form[j] += sign * line_entry(rows, rows->lines + i, row, row * width + j);
+    }
+    for (int j = 0; j < width; j++) {
+        double radius = line_entry(rows, rows->lines + last, row, row * width + j);
+        value += radius * magnitude(asked->z[j]);
+        form[j] += sign_for(asked, asked->z[j]) * radius;
     }
     if (asked->slopes) assign(asked->slopes, form, width);
     if (asked->along) asked->along[0] = inner(form, asked->start, width), asked->along[1] = inner(form, asked->move, width);
-    return inner(form, asked->z, width);
+    return value;
 }
 
 /* A row is convex, so its tangent is no higher. */
@@ -48,8 +51,8 @@ static void scan_hull(const hull_rows *rows, const double *z, int width, scan *p
         for (const hull_line *line = rows->lines + 1; line < radii; line++) value += magnitude(line_at(rows, line, row, z, width));
         if (PLANS && pass->base && value > pass->floor) {
             const question asked = {pass->base, 0, 0, slopes, 0, width};
-            hull_row(rows, row, &asked);
-            value = inner(slopes, z, width);
+            value = hull_row(rows, row, &asked);
+            value += inner(slopes, z, width) - inner(slopes, pass->base, width);
         }
         if (!(value <= pass->floor)) meet(pass, row, value);
     }

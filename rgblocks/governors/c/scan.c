@@ -38,6 +38,9 @@ typedef struct {
     int width;
 } question;
 
+/* The slope of a size. On a kink it takes neither side. */
+static inline double side_of(double value) { return (value > KINK) - (value < -KINK); }
+
 /* p += factor times a monomial, on the line base + s move. Its factors are `step` apart. */
 static inline void add_along(double *p, double factor, const short *factors, int step, int degree, const double *base, const double *move)
 {

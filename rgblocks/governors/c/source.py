@@ -8,7 +8,7 @@ from importlib import resources
 
 from rgblocks.building.structs import Header
 from rgblocks.governors import base, command, planning, predictive, targets
-from rgblocks.sets import redundancy, region
+from rgblocks.sets import hull_rows, redundancy, region
 from rgblocks.sets.tube import prover, rests, steady
 from rgblocks.sets.tube.kernel import prover_files
 
@@ -20,6 +20,7 @@ QP_ROUNDS = 20
 _CONSTANTS = {
     redundancy: "TOLERANCE",
     region: "AIM_INSIDE FAR_OUTSIDE LONG_SEGMENT FIRST_RETREAT MAX_CUTS",
+    hull_rows: "KINK",
     base: "STILL_INSIDE",
     planning: "FAR NEAR WIDENINGS RANDOM_STARTS THOROUGH_ROUNDS PATIENT_ROUNDS HASTY_ROUNDS",
     targets: "FROM_AFAR ON_EDGE FIRM_SHARE NEGLIGIBLE",
