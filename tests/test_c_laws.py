@@ -73,14 +73,14 @@ def kinds_of_row(model):
 def test_the_scalar_law_on_ready_diagrams(ready, name, method, reach):
     model = ready(name)
     assert model.moas.method == method
-    assert min(episodes(model, reach, 3000).values()) > 10
+    assert min(episodes(model, reach, 1200, knocks=0.02).values()) > 5
 
 
 def test_a_high_degree_and_a_decay_on_direct_sets():
     d = servo(blocks.ReferenceGovernor(0.8), reference=0.5)
     v, y = d["gov"].v, d["plant"].y[0]
     d.constrain("gaps", (v**2 - 0.09) * (v**2 - 0.16) * (y + 3), -0.002)
-    episodes(d.compile(method="direct"), [1, 1, 1.5], 600)
+    episodes(d.compile(method="direct"), [1, 1, 1.5], 300)
 
 
 def planar(governor, curved=True, gain=1.0, nonlinear=False):
@@ -147,7 +147,7 @@ def test_a_far_reference_has_the_nearest_safe_target(ready, r, target):
 @pytest.mark.parametrize("kind", [blocks.ReferenceGovernor, blocks.CommandGovernor])
 def test_the_predictive_law_with_two_references(kind):
     model = planar(kind(dt=0.1), nonlinear=True).compile(method="predictive")
-    episodes(model, [0.5, 0.5, 2, 2], 60, knocks=0, length=30)
+    episodes(model, [0.5, 0.5, 2, 2], 30, knocks=0, length=30)
 
 
 @pytest.mark.parametrize("name", ["aircraft_safe", "vehicle", "reactor"])

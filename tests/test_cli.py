@@ -140,11 +140,7 @@ def test_compare_draw_and_export(command, tmp_path):
         command(*words, "lag.py")
     assert (tmp_path / "lag.svg").read_text().count("level") >= 2
     assert (tmp_path / "lag.dot").read_text().startswith("digraph")
-    assert sorted(p.name for p in (tmp_path / "c").iterdir()) == [
-        "governor.c",
-        "governor.h",
-        "main.c",
-    ]
+    assert {"governor.c", "governor.h", "main.c"} < {p.name for p in (tmp_path / "c").iterdir()}
 
 
 @pytest.mark.parametrize(

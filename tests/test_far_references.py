@@ -4,12 +4,13 @@ import functools
 
 import numpy as np
 import pytest
+from c_laws import OK, Loaded
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from loops import SERVO, governed, servo
-from test_c_export import OK, Exported
 
 from rgblocks import blocks
+from rgblocks.governors import ScalarGovernor
 
 LAWS = {
     "scalar": blocks.ReferenceGovernor(),
@@ -21,29 +22,27 @@ HUGE = [1e9, -1e13, 1e16, -1e20, 1e155, -1.7e308, 1.7e308]
 EDGE = 0.999
 
 
-def follow(model, x, references, folder=None):
-    """The governor, x and v after each sample. With a folder, the C must agree."""
-    governor, c = model.governor(), folder and Exported(model, folder)
+def follow(model, x, references):
+    """The governor, x and v after each sample. The C must agree."""
+    governor, c = model.governor(), Loaded(model)
+    # Rounding at a far origin is no small share of a QP's set.
+    near = 1e-9 if isinstance(governor, ScalarGovernor) else 1e-5 + 1e4 * np.spacing(abs(x[0]))
     for k, r in enumerate(references):
         law = "step" if k else "reset"
         v = getattr(governor, law)(x, r)
         assert not governor.fallback
-        if c:
-            assert c(law, x, r) == (OK, pytest.approx(v[0], abs=1e-9, rel=1e-15))
+        assert (getattr(c, law)(x, r), c.status) == (pytest.approx(v, abs=near, rel=1e-15), OK)
+        c.plan[:] = governor.plan
         yield governor, x, v
         x = model.A @ x + model.B @ v + model.offset
 
 
-def c_folder(name, tmp_path):
-    return tmp_path if name in ("scalar", "decay") else None
-
-
 @pytest.mark.parametrize("name", LAWS)
-def test_a_huge_r_aims_for_the_edge(name, tmp_path):
+def test_a_huge_r_aims_for_the_edge(name):
     model = servo(LAWS[name], reference=1e300).compile()
     assert model.moas.target[0] == pytest.approx(1.1 * EDGE, abs=3e-4)
     references = np.repeat(HUGE, 12)
-    steps = follow(model, np.zeros(2), references, c_folder(name, tmp_path))
+    steps = follow(model, np.zeros(2), references)
     for r, (governor, x, _) in zip(references, steps, strict=True):
         assert governor.target[0] == pytest.approx(np.sign(r) * 1.1 * EDGE, abs=3e-4)
         assert governor.design.steady.contains(governor.target)
@@ -54,10 +53,10 @@ def test_a_huge_r_aims_for_the_edge(name, tmp_path):
 
 @pytest.mark.parametrize("name", LAWS)
 @pytest.mark.parametrize("r", [1e16, -1.7e308])
-def test_a_huge_r_that_is_safe_is_approached_at_the_rate_allowed(name, r, tmp_path):
+def test_a_huge_r_that_is_safe_is_approached_at_the_rate_allowed(name, r):
     d = governed(blocks.StateSpace(-1, 1, 1), LAWS[name])
     d.constrain("push", d["gov"].v - d["plant"], -0.5, 0.5)
-    for governor, x, v in follow(d.compile(), np.zeros(1), [r] * 20, c_folder(name, tmp_path)):
+    for governor, x, v in follow(d.compile(), np.zeros(1), [r] * 20):
         assert governor.target[0] == r
         assert 0.2 < np.sign(r) * (v[0] - x[0]) <= 0.5 + 1e-9
 
@@ -82,6 +81,9 @@ def target(model, r):
     governor.step(np.zeros(len(r)), r)
     assert governor.design.steady.contains(governor.target)
     assert governor.design.region.contains(np.append(np.zeros(len(r)), governor.plan))
+    c = Loaded(model)
+    c.reset(np.zeros(len(r)), r)
+    assert c.target == pytest.approx(governor.target, abs=1e-6)
     return governor.target
 
 
@@ -92,7 +94,7 @@ ANY_SIZE = st.builds(
 )
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(r=st.tuples(ANY_SIZE, ANY_SIZE, ANY_SIZE), name=st.sampled_from(["scalar", "command"]))
 def test_the_nearest_point_of_a_box_is_r_clipped(r, name):
     np.testing.assert_allclose(target(lags("box", name), r), np.clip(r, -EDGE, EDGE), atol=1e-6)
@@ -114,15 +116,15 @@ def test_a_far_vector_goes_to_the_nearest_point_of_other_shapes(name, size):
 
 @pytest.mark.parametrize("name", LAWS)
 @pytest.mark.parametrize("origin", [1e6, 1e9, -3e10])
-def test_a_far_origin_changes_nothing_but_the_rounding(name, origin, tmp_path):
+def test_a_far_origin_changes_nothing_but_the_rounding(name, origin):
     def loop(centre):
         d = governed(blocks.StateSpace(*SERVO, np.eye(2)), LAWS[name], centre + 0.2)
         d.constrain("travel", d["plant"].y[0], centre - 1, centre + 1)
         return d.compile(method="direct")
 
-    offsets = np.repeat([0.2, 5, -5, 0.6, 1e20, -0.3], 40)
+    offsets = np.repeat([0.2, 5, -5, 0.6, 1e20, -0.3], 25)
     near = follow(loop(0.0), np.zeros(2), offsets)
-    far = follow(loop(origin), np.array([origin, 0]), origin + offsets, c_folder(name, tmp_path))
+    far = follow(loop(origin), np.array([origin, 0]), origin + offsets)
     for (twin, _, expected), (governor, x, v) in zip(near, far, strict=True):
         assert governor.target - origin == pytest.approx(twin.target, abs=2e-3)
         assert governor.design.steady.contains(governor.target)

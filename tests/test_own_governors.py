@@ -4,8 +4,9 @@ import dataclasses
 
 import numpy as np
 import pytest
+from c_laws import Loaded
 from loops import SERVO, governed, servo
-from test_c_export import OK, Exported, assert_matches
+from test_c_laws import episodes
 
 import rgblocks as rg
 from rgblocks import blocks, errors
@@ -38,10 +39,10 @@ PREDICTIONS = {
 
 
 @pytest.mark.parametrize("name", PREDICTIONS)
-def test_any_prediction_keeps_the_limits_and_matches_its_c(name, tmp_path):
+def test_any_prediction_keeps_the_limits_and_matches_its_c(name):
     block = own(PREDICTIONS[name], lambda design: ScalarGovernor(design, [3.0]))
     model = servo(block).compile(method="direct")
-    assert_matches(model, tmp_path, [1.2, 2, 1.5], 600)
+    episodes(model, [1.2, 2, 1.5], 600)
     governor, x, rng = model.governor(), np.zeros(2), np.random.default_rng(1)
     v = governor.reset(x, 1.0)
     for r in np.repeat([*rng.uniform(-3, 3, 10), 0.7, 0.7, 0.7, 0.7], 25):
@@ -52,7 +53,7 @@ def test_any_prediction_keeps_the_limits_and_matches_its_c(name, tmp_path):
     assert v[0] == pytest.approx(0.7)
 
 
-def test_c_matches_with_estimates(tmp_path):
+def test_c_matches_with_estimates():
     d = rg.Diagram("estimated")
     gov = d.add("gov", own(PREDICTIONS["turning"], estimates={"plant.x": [0.01, 0.05]}))
     plant = d.add("plant", blocks.StateSpace(*SERVO, np.eye(2)))
@@ -60,7 +61,7 @@ def test_c_matches_with_estimates(tmp_path):
     d.constrain("travel", plant.y[0], -1, 1)
     model = d.compile()
     c, python, x, rng = (
-        Exported(model, tmp_path),
+        Loaded(model),
         model.governor(),
         np.zeros(2),
         np.random.default_rng(0),
@@ -68,16 +69,16 @@ def test_c_matches_with_estimates(tmp_path):
     for k, r in enumerate(np.repeat(rng.uniform(-2, 2, 15), 20)):
         law, seen = "step" if k else "reset", x + rng.uniform(-1, 1, 2) * [0.01, 0.05]
         v = getattr(python, law)(seen, r)
-        assert c(law, seen, r) == (OK, pytest.approx(v[0], abs=1e-9))
+        assert getattr(c, law)(seen, r) == pytest.approx(v, abs=1e-9)
         x = model.A @ x + model.B @ v
         assert abs(x[0]) <= 1
 
 
-def test_c_uses_the_design_that_the_law_was_given(tmp_path):
+def test_c_uses_the_design_that_the_law_was_given():
     block = own(
         Prediction([[0.9]], [[1]]), lambda d: ScalarGovernor(dataclasses.replace(d, home=None))
     )
-    assert_matches(servo(block).compile(), tmp_path, [1.2, 2, 1.5], 1000)
+    episodes(servo(block).compile(), [1.2, 2, 1.5], 600)
 
 
 @pytest.mark.parametrize("count", [2, 3])

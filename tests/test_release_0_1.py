@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from test_c_export import STRICT
+from c_laws import STRICT
 
 import rgblocks as rg
 

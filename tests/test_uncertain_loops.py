@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 import pytest
+from c_laws import Exported
 from engines import assert_agree
 from loops import governed
 from scipy import signal
 from scipy.linalg import expm
-from test_c_export import OK, Exported
 
 import rgblocks as rg
 from rgblocks import blocks, errors
@@ -221,11 +221,11 @@ def test_a_hull_model_saves_loads_and_replays(model, tmp_path):
 
 
 def test_the_exported_c_matches_python(model, tmp_path):
-    c, python = Exported(model, tmp_path), law_of(model)
+    c, python = Exported(model, tmp_path, "-O1"), law_of(model)
 
     def both(name, x, r):
         v = python(name, x, r)
-        assert c(name, x, r) == (OK, pytest.approx(v[0], abs=1e-9))
+        assert getattr(c, name)(x, r) == pytest.approx(v, abs=1e-9)
         return v
 
     assert 0.98 < max(drive(both, k) for k in (0.8, 1.0, 1.2)) <= 1

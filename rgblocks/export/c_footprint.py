@@ -28,7 +28,7 @@ _CODE = {
     "linearised.c": 2500,
     "planning.c": 2000,
     "targets.c": 3200,
-    "prove.c": 14800,
+    "prove.c": 15900,
     "rests.c": 2600,
     "prover.c": 1000,
     "steady.c": 4200,
@@ -36,7 +36,6 @@ _CODE = {
 }
 _FUNCTIONS = {
     Kind.SINE: 6500,
-    Kind.EXP: 1500,
     Kind.LOG: 1800,
     Kind.POWER: 4500,
     Kind.ATAN: 1500,

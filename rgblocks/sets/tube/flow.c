@@ -111,8 +111,7 @@ static void solve_step(tube *t, double h)
     add_image(&next, h * h / 4, t->matrix, t->noise, t->spare);
     double forced = h * (summed_lengths(t->drift, terms, n) + summed_lengths(t->bend, terms, n));
     double tails = mu * mu * mu / 120 * (size_of(t->job->shape, n) + forced) + h * size_of(t->noise, n) / 6;
-    /* 1 + mu + mu^2 is above exp(mu) up to STEEPEST. */
-    add_ball(&next, mu * mu * (1 + mu + mu * mu) * tails + t->chart->rounding);
+    add_ball(&next, mu * mu * exp(mu) * tails + t->chart->rounding);
     finish(&next);
 }
 
