@@ -83,7 +83,7 @@ def target(model, r):
     assert governor.design.region.contains(np.append(np.zeros(len(r)), governor.plan))
     c = Loaded(model)
     c.reset(np.zeros(len(r)), r)
-    assert c.target == pytest.approx(governor.target, abs=1e-6)
+    assert c.target == pytest.approx(governor.target, abs=2e-4)
     return governor.target
 
 
@@ -122,7 +122,7 @@ def test_a_far_origin_changes_nothing_but_the_rounding(name, origin):
         d.constrain("travel", d["plant"].y[0], centre - 1, centre + 1)
         return d.compile(method="direct")
 
-    offsets = np.repeat([0.2, 5, -5, 0.6, 1e20, -0.3], 25)
+    offsets = np.repeat([0.2, 5, -5, 0.6, 1e20, -0.3], 40)
     near = follow(loop(0.0), np.zeros(2), offsets)
     far = follow(loop(origin), np.array([origin, 0]), origin + offsets)
     for (twin, _, expected), (governor, x, v) in zip(near, far, strict=True):

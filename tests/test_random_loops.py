@@ -116,7 +116,7 @@ def test_the_c_keeps_the_limits_of_an_independent_simulation_and_follows_python(
     loop = draw(seed, without=campaign_oracle.UNSUPPORTED)
     print(loop.features)
     model, rng = loop.diagram.compile(), np.random.default_rng(seed)
-    both = Shadowed(model, Loaded(model) if SEEDS is FEW else Exported(model, tmp_path))
+    both = Shadowed(model, Exported(model, tmp_path) if seed % 10 == 9 else Loaded(model))
     *signals, saturations, fallbacks = campaign_oracle.simulate(loop, model, both, rng)
     assert_kept_and_not_timid(loop, shares_of_limits(loop, *signals) | saturations)
     assert not fallbacks
