@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import cast
 
 import sympy
 
@@ -77,5 +78,5 @@ def _term(expr: Expr, index: int, rate: Expr) -> Expr:
         above, below = (expr.func(*before, argument + s, *after) for s in (step, -step))
         slope = (above - below) / (2 * step)
     else:
-        slope = expr.fdiff(index + 1)
+        slope = cast("sympy.Function", expr).fdiff(index + 1)
     return slope * rate
