@@ -296,3 +296,26 @@ def test_sliding_modes_that_multiply_each_other_are_named():
     d = ode(lambda t, x, u: [-np.sign(x[0]), 0.5 - np.sign(x[1]) * (2 + np.sign(x[0]))], [0.2, 1.1])
     with pytest.raises(SimulationError, match="'b' switches without end at t = 0.6 s"):
         run_of(d, dt=0.25)
+
+
+@pytest.fixture(scope="module")
+def bang_bang():
+    """x'' = w - sign(x + c v |v|) from (1, 0), where w grows from t = 8 and wins at t = 10."""
+    d = chain(v=blocks.Integrator(), x=blocks.Integrator(1))
+    c = d.add("c", blocks.Constant(rg.Uncertain(1, lower=0, upper=9, name="c")))
+    d.add("w", blocks.Ramp(0.5, 8)) - np.sign(d["x"] + c * d["v"] * abs(d["v"])) >> d["v"]
+    return d.compile()
+
+
+@BOTH
+@pytest.mark.parametrize("c", [0.3, 0.4446, 0.5, 0.6, 2])
+def test_bang_bang_control_rests_at_the_origin_until_it_is_overpowered(bang_bang, c):
+    run = bang_bang.simulate(12, dt=0.5, parameters={"c": c})
+    late, rests = np.maximum(run.t[12:] - 10, 0), run.t[12:] <= 10
+    assert_close(run["x.y"][12:], late**3 / 12, 1e-8)
+    assert_close(run["v.y"][12:], late**2 / 4, 1e-8)
+    assert_close(run["v.u"][12:][rests], 0 * late[rests])
+    if c >= 0.5:
+        # It meets the surface at this speed, and then slows down at the rate 1 / 2c.
+        top, t = math.sqrt(2 / (1 + 2 * c)), run.t[:12]
+        assert_close(run["v.y"][:12], -np.clip(top - (t - top) / (2 * c), 0, t))

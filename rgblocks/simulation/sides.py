@@ -3,6 +3,9 @@
 Each surface has two sides, and each side its own copy of d. The motion is Filippov's: the mean of
 the sides' rates that stays on every surface. Where a latch throws the states back instead, as a
 floor does a ball, it pushes in the direction of that jump as hard as it has to.
+
+A surface such as x + v |v| folds at v = 0: the sides' rates across it meet there, and only there.
+The states can rest on the fold, as a slide of order 2 that holds the rate of one side at 0.
 """
 
 from __future__ import annotations
@@ -13,6 +16,7 @@ from dataclasses import dataclass, field
 
 from rgblocks.modeling.expressions import Floor
 from rgblocks.modeling.newton import eliminated
+from rgblocks.simulation.dense import time_slack
 from rgblocks.simulation.python_emitter import Functions
 from rgblocks.simulation.schedule import Schedule
 
@@ -49,6 +53,11 @@ class Slide:
     @property
     def sign(self) -> int:
         return 1 - 2 * self.side
+
+    @property
+    def rests(self) -> bool:
+        """Whether its two sides, and no latch, hold the rate at 0 as well."""
+        return self.order == 2 and self.free and self.kick is None
 
 
 class Sides:
@@ -146,6 +155,30 @@ class Sides:
 
     def rebuild(self, t: float, x: Vector) -> None:
         """Every side's d, after the slides or the held values have changed."""
+        self._build(t, x)
+        turned = False
+        for slide in (slide for slide in self.slides if slide.rests):
+            # On a fold, the rate of one side may answer to the switch weakly or in reverse.
+            own, across = self.grips(slide, t, x)
+            if across > own + PARALLEL * abs(own):
+                slide.side, turned = 1 - slide.side, True
+        if turned:
+            self._build(t, x)
+
+    def grips(self, slide: Slide, t: float, x: Vector) -> list[float]:
+        """The authority of order 2 over the rate on its own side, and over that across."""
+        both, found = (self.d, slide.across), []
+        velocities = [(*self._functions.rates(t, d, *x), 1.0) for d in both]
+        for d in both:
+            own, across = (self.along(2, t, d, x, velocity)[slide.mode] for velocity in velocities)
+            found.append(slide.sign * (own - across))
+        return found
+
+    def speeds(self, t: float, d: list[float], x: Vector) -> Vector:
+        """Each mode's rate on one side."""
+        return self.along(1, t, d, x, (*self._functions.rates(t, d, *x), 1.0))
+
+    def _build(self, t: float, x: Vector) -> None:
         self.ties = self.settled(t, self.d, x, ())
         for slide in self.slides:
             slide.across = list(self.d)
@@ -186,17 +219,28 @@ class Sides:
 
     def _pushes(self, t: float, d: list[float], x: Vector, rates: Vector) -> list[float]:
         orders, velocity = {slide.order for slide in self.slides}, (*rates, 1.0)
-        found = {order: self.along(order, t, d, x, velocity) for order in orders}
+        found = {n: self.along(n, t, d if n == 1 else self.d, x, velocity) for n in orders}
         return [slide.sign * found[slide.order][slide.mode] for slide in self.slides]
 
-    def project(self, t: float, x: list[float]) -> None:
-        """Take out of `x` what the solver has left of the distances and their rates."""
+    def project(self, t: float, x: list[float], errors: Vector) -> None:
+        """Take out of `x` what the solver has left of the distances and their rates.
+
+        It stays as it is if that takes more than its `errors` and a last bounce can explain.
+        """
+        if any(slide.rests for slide in self.slides):
+            self._project(t, x, errors, self.speeds(t, self.d, x))
+        self._project(t, x, errors, None)
+
+    def _project(self, t: float, x: list[float], errors: Vector, speeds: Vector | None) -> None:
         velocity, free = (*self.rates(t, self.d, *x), 1.0), [s for s in self.slides if s.free]
         distances = self._functions.distances(t, self.d, x)
-        speeds = self.along(1, t, self.d, x, velocity)
+        speeds = speeds or self.along(1, t, self.d, x, velocity)
         left = [distances[s.mode] - s.level if s.order == 1 else speeds[s.mode] for s in free]
         times = _solved(self._matrix, [-s.sign * a for s, a in zip(free, left, strict=True)])
-        x[:] = _mixed(x, self._changes, times)
+        moved, sizes = _mixed(x, self._changes, times), [[*map(abs, c)] for c in self._changes]
+        limits = _mixed(errors, sizes, [100 * time_slack(t) + _last_bounce(s) for s in free])
+        if all(abs(move) <= limit for move, limit in zip(_minus(moved, x), limits, strict=True)):
+            x[:] = moved
 
     def mean(self, routine: Callable[..., Vector], t: float, x: Vector) -> tuple[Vector, Vector]:
         """A routine's mean over the sides, and 1 for each result in which they differ."""
@@ -226,6 +270,11 @@ class Sides:
 def stillness(slide: Slide) -> float:
     """The rate up to which a slide of order 2 is at rest."""
     return math.sqrt(8 * slide.tolerance * abs(slide.authority))
+
+
+def _last_bounce(slide: Slide) -> float:
+    """The longest that it can take to come to rest."""
+    return 2 * stillness(slide) / slide.authority if slide.order == 2 and slide.authority else 0.0
 
 
 def _ratio(slopes: Sequence[Vector], mode: int, others: Sequence[Vector], other: int) -> float:

@@ -17,6 +17,8 @@ from rgblocks.simulation.steppers import Explicit
 SHARE_SLACK = 1e-11
 # A step may hold this many of the shortest bounce that is to be expected.
 BOUNCES_A_STEP = 1000.0
+# The states may drift from a surface by this many times the solver's tolerance.
+DRIFT = 100.0
 
 
 class Sliding:
@@ -65,10 +67,13 @@ class Sliding:
                 self._admit(t, x, mode, d[first + mode], None)
         if switched and struck != was:
             self._gather(t, x)
+            self._rest_on_folds(t, x)
         if self._slides:
             if self.sides.interact(t, x):
                 raise StoppedError(Cause.SLIDING, self._slides[-1].mode)
-            self.sides.project(t, x)
+            stepper = self._stepper
+            share = min(DRIFT * stepper.rtol, math.sqrt(stepper.rtol))
+            self.sides.project(t, x, (DRIFT * stepper.atol + share * stepper.extents(1.0)).tolist())
             self.look(t, x)
         else:
             self.sides.ties = set()
@@ -103,7 +108,11 @@ class Sliding:
         changed = self._changed(d, distances, self.sides.ties)
         for slide in self._slides:
             guards.append(_room(slide))
-            if not guards[-1] >= 0 or _has_left(slide, distances, 4.0):
+            if (
+                not guards[-1] >= 0
+                or _has_left(slide, distances, 4.0)
+                or self._stirs(slide, t, x, 2)
+            ):
                 changed.append(slide.mode)
             if slide.free and slide.kick is None:
                 across = functions.distances(t, slide.across, x)
@@ -114,6 +123,12 @@ class Sliding:
         if changed:
             found[changed[0]] = math.inf
         return found, guards
+
+    def _stirs(self, slide: Slide, t: float, x: Vector, margin: float) -> bool:
+        """Whether the side whose rate is not held has come to move."""
+        if not slide.rests:
+            return False
+        return abs(self.sides.speeds(t, slide.across, x)[slide.mode]) > margin * stillness(slide)
 
     def _changed(self, d: list[float], distances: Vector, ties: set[int]) -> list[int]:
         pairs = enumerate(
@@ -142,12 +157,12 @@ class Sliding:
         while True:
             self.sides.ties = self.sides.freeze(t, self._d, x)
             distances, count = self._functions.distances(t, self._d, x), len(self._slides)
-            speeds = self._speeds(t, self._d, x)
+            speeds = self.sides.speeds(t, self._d, x)
             for slide in list(self._slides):
                 slide.tolerance = self._tolerance(t, x, slide.mode)
                 stays = abs(distances[slide.mode] - slide.seen) <= 2 * slide.tolerance
                 stays &= slide.order == 1 or abs(speeds[slide.mode]) <= stillness(slide)
-                if not stays or _has_left(slide, distances, 2.0):
+                if not stays or _has_left(slide, distances, 2.0) or self._stirs(slide, t, x, 1):
                     self._slides.remove(slide)
             if len(self._slides) == count:
                 return
@@ -217,10 +232,13 @@ class Sliding:
         d[sides.at_kinks] = at_kinks
         return found
 
-    def _holds(self, t: float, x: Vector, *trials: Slide) -> bool:
+    def _holds(self, t: float, x: Vector, *trials: Slide, instead: Slide | None = None) -> bool:
         """Add slides. Unless both sides of one lead to it, put everything back."""
         sides = self.sides
         slides, d, ties = [dataclasses.replace(s) for s in self._slides], list(self._d), sides.ties
+        if instead:
+            self._slides.remove(instead)
+            sides.rebuild(t, x)
         for slide in trials:
             self._join(t, x, slide)
         if any(_is_held(slide) and slide in trials for slide in self._slides):
@@ -240,14 +258,12 @@ class Sliding:
         both = [self._d, *(s.across for s in self._slides if s.free and s.kick is None)]
         fits = len({functions.distances(t, d, x)[mode] for d in both}) == 1
         if slide.order == 2:
-            fits &= len({self._speeds(t, d, x)[mode] for d in both}) == 1
+            speeds = {sides.speeds(t, d, x)[mode] for d in both}
+            fits &= len(speeds) == 1 or all(abs(speed) <= stillness(slide) for speed in speeds)
         slide.free = False
         if not (fits and 0 < slide.authority < math.inf):
             self._slides.remove(slide)
         self._balance(t, x)
-
-    def _speeds(self, t: float, d: list[float], x: Vector) -> Vector:
-        return self.sides.along(1, t, d, x, (*self._functions.rates(t, d, *x), 1.0))
 
     def _gather(self, t: float, x: Vector) -> None:
         """Try all the near surfaces together: the states may circle where they meet."""
@@ -262,6 +278,25 @@ class Sliding:
                 self._join(t, x, slide)
         elif len(trials) > 1:
             self._holds(t, x, *trials)
+
+    def _rest_on_folds(self, t: float, x: Vector) -> None:
+        """Hold the rate too, on each near surface that neither side moves across."""
+        sides, d = self.sides, self._d
+        distances = self._functions.distances(t, d, x)
+        for mode in self._schedule.surfaces.moving:
+            level, tolerance = sides.level(mode, distances[mode]), self._tolerance(t, x, mode)
+            old = next((slide for slide in self._slides if slide.mode == mode), None)
+            if old and old.order == 1 and old.kick is None:
+                speed = max(abs(sides.speeds(t, at, x)[mode]) for at in (d, old.across))
+                bend = max(sides.grips(old, t, x))
+            elif mode not in sides.ties and abs(distances[mode] - level) < tolerance:
+                speed, bend = map(abs, self._rates_of(mode, t, x))
+            else:
+                continue
+            if speed * speed < 2 * bend * tolerance < math.inf:
+                side = int(d[self._first_mode + mode] > level - sides.stairs[mode])
+                slide = Slide(mode, level, side, 2, tolerance, seen=distances[mode], authority=bend)
+                self._holds(t, x, slide, instead=old)
 
 
 def _is_held(slide: Slide) -> bool:

@@ -10,6 +10,9 @@ static double level_of(const rg_run *run, int mode, double distance) { return is
 static int differs(double a, double b) { return a != b && !(isnan(a) && isnan(b)); }
 static int sign_of(const rg_slide *slide) { return 1 - 2 * slide->side; }
 
+/* Whether its two sides, and no latch, hold the rate at 0 as well. */
+static int rests(const rg_slide *slide) { return slide->order == 2 && slide->free && !slide->strikes; }
+
 /* The rate up to which a slide of order 2 is at rest. */
 static double stillness(const rg_slide *slide) { return sqrt(8 * slide->tolerance * fabs(slide->authority)); }
 
@@ -149,8 +152,7 @@ static const double *coming_in(rg_run *run, const rg_slide *slide, const double 
     return run->sliding.moved;
 }
 
-/* Every side's d, after the slides or the held values have changed. */
-static void rebuild_sides(rg_run *run)
+static void build_sides(rg_run *run)
 {
     int slots = run->model->slots;
     settle_side(run, run->d, NO_SLIDE, own_ties(run));
@@ -163,6 +165,43 @@ static void rebuild_sides(rg_run *run)
         else
             settle_side(run, d, i, d + slots);
     }
+}
+
+/* Each mode's rate on one side, in `slopes`. */
+static const double *speeds_on(rg_run *run, double t, double *d, const double *x)
+{
+    on_side(run, d, run->model->rates, t, x, run->sliding.other);
+    along(run, 1, t, d, x, run->sliding.other, run->sliding.slopes);
+    return run->sliding.slopes;
+}
+
+/* A slide's authority of order 2 over the rate on the side d. */
+static double grip_on(rg_run *run, const rg_slide *slide, double *d)
+{
+    double bends[2];
+    for (int i = 0; i < 2; i++) {
+        on_side(run, i ? across(run, slide) : run->d, run->model->rates, run->t, run->x, run->sliding.other);
+        along(run, 2, run->t, d, run->x, run->sliding.other, run->sliding.slopes);
+        bends[i] = run->sliding.slopes[slide->mode];
+    }
+    return sign_of(slide) * (bends[0] - bends[1]);
+}
+
+/* Every side's d, after the slides or the held values have changed. */
+static void rebuild_sides(rg_run *run)
+{
+    int turned = 0;
+    build_sides(run);
+    for (rg_slide *slide = run->sliding.slides; slide < run->sliding.slides + run->sliding.count; slide++) {
+        double own;
+        if (!rests(slide)) continue;
+        /* On a fold, the rate of one side may answer to the switch weakly or in reverse. */
+        own = grip_on(run, slide, run->d);
+        if (!(grip_on(run, slide, across(run, slide)) > own + PARALLEL * fabs(own))) continue;
+        slide->side = 1 - slide->side;
+        turned = 1;
+    }
+    if (turned) build_sides(run);
 }
 
 /* How much further the latch throws states that come in against the slide's kick. */
@@ -185,7 +224,7 @@ static void find_pushes(rg_run *run, double t, double *d, const double *x, const
     for (int order = 1; order <= 2; order++)
         for (int i = 0, known = 0; i < all->count; i++) {
             if (all->slides[i].order != order) continue;
-            if (!known++) along(run, order, t, d, x, rates, all->slopes);
+            if (!known++) along(run, order, t, order == 1 ? d : run->d, x, rates, all->slopes);
             found[i] = sign_of(all->slides + i) * all->slopes[all->slides[i].mode];
         }
 }
@@ -253,19 +292,44 @@ static void mean_rates(rg_run *run, double t, const double *x, double *found)
     for (int i = 0; i < states; i++) found[i] = mixed(all, all->own[i], all->changes + i, states);
 }
 
-/* Take out of x what rounding and the solver have left of the distances and their rates. */
-static void project(rg_run *run)
+/* How far the solver's errors and a last bounce can have put a state from the surfaces. */
+static double explained_move(const rg_run *run, int i)
+{
+    const rg_sliding *all = &run->sliding;
+    double limit = DRIFT * run->atol + smaller(DRIFT * run->rtol, sqrt(run->rtol)) * extent(run->span[2 * i], run->span[2 * i + 1], 1);
+    for (int j = 0; j < all->count; j++) {
+        const rg_slide *slide = all->slides + j;
+        double bounce = slide->order == 2 && slide->authority != 0 ? 2 * stillness(slide) / slide->authority : 0;
+        if (slide->free) limit += (100 * time_slack(run->t) + bounce) * fabs(all->changes[j * run->model->states + i]);
+    }
+    return limit;
+}
+
+/* Take out of x what is left of the distances, and of their rates along `velocity`. */
+static void project_along(rg_run *run, const double *velocity)
 {
     rg_sliding *all = &run->sliding;
     mean_rates(run, run->t, run->x, all->mean);
     run->model->surfaces->distances(run, run->t, run->x, all->distances);
-    along(run, 1, run->t, run->d, run->x, all->mean, all->slopes);
+    along(run, 1, run->t, run->d, run->x, velocity, all->slopes);
     for (int j = 0; j < all->count; j++) {
         const rg_slide *slide = all->slides + j;
         all->shares[j] = sign_of(slide) * (slide->order == 1 ? all->distances[slide->mode] - slide->level : all->slopes[slide->mode]);
     }
     solve_shares(run);
-    for (int i = 0; i < run->model->states; i++) run->x[i] = mixed(all, run->x[i], all->changes + i, run->model->states);
+    for (int i = 0; i < run->model->states; i++) {
+        all->moved[i] = mixed(all, run->x[i], all->changes + i, run->model->states);
+        if (!(fabs(all->moved[i] - run->x[i]) <= explained_move(run, i))) return;
+    }
+    copy(run->x, all->moved, run->model->states);
+}
+
+static void project(rg_run *run)
+{
+    int resting = 0;
+    for (int j = 0; j < run->sliding.count; j++) resting |= rests(run->sliding.slides + j);
+    if (resting) project_along(run, run->sliding.own);
+    project_along(run, run->sliding.mean);
 }
 
 /* The mean of a routine's `count` results over the sides, and if asked, in which they differ. */

@@ -62,6 +62,12 @@ static int has_left(const rg_slide *slide, const double *distances, double toler
     return !slide->free && sign_of(slide) * (slide->level - distances[slide->mode]) > tolerances * slide->tolerance;
 }
 
+/* Whether the side whose rate is not held has come to move. */
+static int stirs(rg_run *run, const rg_slide *slide, double t, const double *x, double margin)
+{
+    return rests(slide) && fabs(speeds_on(run, t, across(run, slide), x)[slide->mode]) > margin * stillness(slide);
+}
+
 static int changed_on_side(rg_run *run, double t, double *d, const double *x, const double *ties, double *distances)
 {
     on_side(run, d, run->model->surfaces->distances, t, x, distances);
@@ -82,7 +88,7 @@ static int changed_while_sliding(rg_run *run, double t, const double *x, double 
     for (int j = 0; j < all->count && changed < 0; j++) {
         const rg_slide *slide = all->slides + j;
         double *d = across(run, slide);
-        if (!((seen[model->modes + j] = room_of(slide)) >= 0) || has_left(slide, seen, 4)) return slide->mode;
+        if (!((seen[model->modes + j] = room_of(slide)) >= 0) || has_left(slide, seen, 4) || stirs(run, slide, t, x, 2)) return slide->mode;
         if (slide->free && !slide->strikes) changed = changed_on_side(run, t, d, x, d + model->slots, all->distances);
     }
     for (int i = 0; i < model->modes; i++)
@@ -116,31 +122,21 @@ static void remove_slide(rg_sliding *all, int index)
     memmove(all->slides + index, all->slides + index + 1, (--all->count - index) * sizeof(rg_slide));
 }
 
-/* Each mode's rate on one side, in `slopes`. */
-static const double *speeds_on(rg_run *run, double *d)
-{
-    on_side(run, d, run->model->rates, run->t, run->x, run->sliding.other);
-    along(run, 1, run->t, d, run->x, run->sliding.other, run->sliding.slopes);
-    return run->sliding.slopes;
-}
-
 /* Freeze the modes, and end the slides that have left their surfaces or were thrown off. */
 static void release(rg_run *run)
 {
     rg_sliding *all = &run->sliding;
     for (int count = -1; count != all->count;) {
-        const double *speeds;
         freeze(run, run->t, run->d, run->x, NO_SLIDE, own_ties(run));
         run->model->surfaces->distances(run, run->t, run->x, all->distances);
-        speeds = speeds_on(run, run->d);
         count = all->count;
         for (int j = count - 1; j >= 0; j--) {
             rg_slide *slide = all->slides + j;
             int stays;
             slide->tolerance = tolerance_of(run, slide->mode);
             stays = fabs(all->distances[slide->mode] - slide->seen) <= 2 * slide->tolerance;
-            stays &= slide->order == 1 || fabs(speeds[slide->mode]) <= stillness(slide);
-            if (!stays || has_left(slide, all->distances, 2)) remove_slide(all, j);
+            stays &= slide->order == 1 || fabs(speeds_on(run, run->t, run->d, run->x)[slide->mode]) <= stillness(slide);
+            if (!stays || has_left(slide, all->distances, 2) || stirs(run, slide, run->t, run->x, 1)) remove_slide(all, j);
         }
     }
 }
@@ -182,14 +178,16 @@ static void balance(rg_run *run)
 static int is_one_surface(rg_run *run, const rg_slide *slide)
 {
     rg_sliding *all = &run->sliding;
-    double distance, speed = speeds_on(run, run->d)[slide->mode];
+    double distance, speed = speeds_on(run, run->t, run->d, run->x)[slide->mode], there;
     run->model->surfaces->distances(run, run->t, run->x, all->distances);
     distance = all->distances[slide->mode];
     for (const rg_slide *other = all->slides; other < all->slides + all->count; other++) {
         if (!other->free || other->strikes) continue;
         on_side(run, across(run, other), run->model->surfaces->distances, run->t, run->x, all->distances);
         if (all->distances[slide->mode] != distance) return 0;
-        if (slide->order == 2 && speeds_on(run, across(run, other))[slide->mode] != speed) return 0;
+        if (slide->order == 1) continue;
+        there = speeds_on(run, run->t, across(run, other), run->x)[slide->mode];
+        if (there != speed && !(fabs(there) <= stillness(slide) && fabs(speed) <= stillness(slide))) return 0;
     }
     return 1;
 }
@@ -223,7 +221,7 @@ static int trial_holds(rg_run *run, int count)
     rg_sliding *all = &run->sliding;
     for (const rg_slide *slide = all->slides; slide < all->slides + all->count; slide++) {
         int is_new = 1;
-        for (int j = 0; j < count; j++) is_new &= all->kept_slides[j].mode != slide->mode;
+        for (int j = 0; j < count; j++) is_new &= all->kept_slides[j].mode != slide->mode || all->kept_slides[j].order != slide->order;
         if (is_new && slide->free && 0 < slide->share && (slide->strikes || slide->share < 1)) return 1;
     }
     memcpy(all->slides, all->kept_slides, (all->count = count) * sizeof(rg_slide));
@@ -251,6 +249,23 @@ static int unused_place(const rg_sliding *all)
     }
 }
 
+/* A mode's first two rates, with the roots that are near their kinks taken to be at them. */
+static void rates_of(rg_run *run, int mode, double *speed, double *bend)
+{
+    rg_sliding *all = &run->sliding;
+    const rg_surfaces *surfaces = run->model->surfaces;
+    surfaces->distances(run, run->t, run->x, all->distances);
+    copy(all->kept, at_kinks(run, run->d), surfaces->roots);
+    for (int i = 0; i < surfaces->roots; i++)
+        if (fabs(all->distances[surfaces->rooted[i]]) <= tolerance_of(run, surfaces->rooted[i])) at_kinks(run, run->d)[i] = 1;
+    mean_rates(run, run->t, run->x, all->mean);
+    along(run, 1, run->t, run->d, run->x, all->mean, all->slopes);
+    *speed = all->slopes[mode];
+    along(run, 2, run->t, run->d, run->x, all->mean, all->slopes);
+    *bend = all->slopes[mode];
+    copy(at_kinks(run, run->d), all->kept, surfaces->roots);
+}
+
 /* Begin a slide if the motion comes straight back to a mode that has this value. If a latch
  * `strikes`, it is the side on which that does not act that is kept. */
 static int admit(rg_run *run, int mode, double value, int strikes)
@@ -264,16 +279,9 @@ static int admit(rg_run *run, int mode, double value, int strikes)
     slide.seen = all->distances[mode];
     slide.level = level_of(run, mode, slide.seen);
     slide.side = (value > slide.level - is_stair(run, mode)) ^ strikes;
-    /* The roots that are near their kinks are taken to be at them. */
-    copy(all->kept, at_kinks(run, run->d), surfaces->roots);
-    for (int i = 0; i < surfaces->roots; i++)
-        if (fabs(all->distances[surfaces->rooted[i]]) <= tolerance_of(run, surfaces->rooted[i])) at_kinks(run, run->d)[i] = 1;
-    mean_rates(run, run->t, run->x, all->mean);
-    along(run, 1, run->t, run->d, run->x, all->mean, all->slopes);
-    speed = sign_of(&slide) * all->slopes[mode];
-    along(run, 2, run->t, run->d, run->x, all->mean, all->slopes);
-    bend = sign_of(&slide) * all->slopes[mode];
-    copy(at_kinks(run, run->d), all->kept, surfaces->roots);
+    rates_of(run, mode, &speed, &bend);
+    speed *= sign_of(&slide);
+    bend *= sign_of(&slide);
     if (!(speed > 0 || bend > 0)) return 0;
     slide.tolerance = tolerance_of(run, mode);
     reach = slide.tolerance + fabs(speed) * moment;
@@ -316,6 +324,42 @@ static void gather(rg_run *run)
     if (!count) trial_holds(run, count);
 }
 
+/* Hold the rate too, on each near surface that neither side moves across. */
+static void rest_on_folds(rg_run *run)
+{
+    const rg_surfaces *surfaces = run->model->surfaces;
+    rg_sliding *all = &run->sliding;
+    surfaces->distances(run, run->t, run->x, run->seen);
+    for (const int *mode = surfaces->moving; *mode >= 0; mode++) {
+        rg_slide slide = {.mode = *mode, .order = 2, .free = 1, .seen = run->seen[*mode]}, *old = NULL;
+        double speed, bend;
+        int count;
+        slide.level = level_of(run, *mode, slide.seen);
+        slide.tolerance = tolerance_of(run, *mode);
+        for (int j = 0; j < all->count; j++)
+            if (all->slides[j].mode == *mode) old = all->slides + j;
+        if (old && old->order == 1 && !old->strikes) {
+            speed = fabs(speeds_on(run, run->t, run->d, run->x)[*mode]);
+            speed = larger(speed, fabs(speeds_on(run, run->t, across(run, old), run->x)[*mode]));
+            bend = grip_on(run, old, run->d);
+            bend = larger(bend, grip_on(run, old, across(run, old)));
+        } else if (own_ties(run)[*mode] == 0 && fabs(slide.seen - slide.level) < slide.tolerance && all->count < surfaces->capacity) {
+            rates_of(run, *mode, &speed, &bend);
+            bend = fabs(bend);
+        } else {
+            continue;
+        }
+        if (!(speed * speed < 2 * bend * slide.tolerance && bend * slide.tolerance < INFINITY)) continue;
+        slide.side = run->d[first_mode(run) + *mode] > slide.level - is_stair(run, *mode);
+        slide.authority = bend;
+        slide.place = old ? old->place : unused_place(all);
+        count = keep_slides(run);
+        if (old) remove_slide(all, (int)(old - all->slides));
+        join(run, slide);
+        trial_holds(run, count);
+    }
+}
+
 /* The modes' results as the states are now. */
 static void read_modes(rg_run *run, double *found)
 {
@@ -352,7 +396,10 @@ static void settle_slides(rg_run *run, int switched)
         if (crossed && jumped && admit(run, *mode, all->struck[*mode], 1)) continue;
         if (crossed || distances[*mode] == level_of(run, *mode, distances[*mode])) admit(run, *mode, frozen[*mode], 0);
     }
-    if (switched && memcmp(all->struck, all->was, model->modes * sizeof(double))) gather(run);
+    if (switched && memcmp(all->struck, all->was, model->modes * sizeof(double))) {
+        gather(run);
+        rest_on_folds(run);
+    }
     if (!all->count) {
         memset(own_ties(run), 0, model->modes * sizeof(double));
         memset(sliding_flag(run), 0, (1 + 2 * model->surfaces->means) * sizeof(double));

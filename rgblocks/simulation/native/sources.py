@@ -51,7 +51,7 @@ _CONSTANTS = {
         "RUNAWAY_GROWTH",
     ),
     sides: ("CANCELLED", "PARALLEL"),
-    sliding: ("SHARE_SLACK", "BOUNCES_A_STEP"),
+    sliding: ("SHARE_SLACK", "BOUNCES_A_STEP", "DRIFT"),
     surfaces: ("MAX_SLIDES",),
     switches: ("MAX_SWITCHES_AT_ONCE",),
 }
