@@ -166,7 +166,7 @@ static int engine_sample(instance *fmu)
 }
 
 /* The tick or the short decimal that the host meant: 3 * 0.1 must meet a step at 0.3. */
-static double time_meant(const instance *fmu, double t)
+static double time_meant(instance *fmu, double t)
 {
     double scale = pow(10, 11 - floor(log10(t))), decimal = floor(t * scale + 0.5) / scale;
     if (fabs(decimal - t) <= 1e-14 * t + 1e-15 * fabs(fmu->at.start)) t = decimal;

@@ -94,7 +94,7 @@ static int do_step(instance *fmu, const char *function, double from, double leng
     if (!update_outputs(fmu)) return 0;
     if (fmu->at.ended) return 1;
     fmu->at.time = to;
-    if (!engine_advance(fmu, to - fmu->at.start)) return 0;
+    if (!engine_advance(fmu, to - fmu->at.start - fmu->at.drift)) return 0;
     fmu->at.values[0] = fmu->at.time;
     return 1;
 }

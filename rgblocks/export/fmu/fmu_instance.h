@@ -30,11 +30,11 @@ typedef struct {
 #include "fmu_variables.h"
 
 /* What a saved state holds beside the engine's part. `time` is the host's, and the engine's counts
- * from `start`. If `stale`, something was set after the outputs were computed. The engine has `begun`,
+ * from `start`, less the host's `drift`. If `stale`, something was set after the outputs were computed. The engine has `begun`,
  * and a block has `ended` the run. */
 typedef struct {
     int mode, stale, begun, ended, warned;
-    double start, stop, time, tolerance, values[VARIABLES];
+    double start, drift, stop, time, tolerance, values[VARIABLES];
 } progress;
 
 typedef struct engine engine;

@@ -150,7 +150,7 @@ def _sized(name: str, fields: dict[str, Any]) -> CLaw:
     unknowns = 1 + _most(planner["size"] for planner in planners)
     pool = 4 * unknowns + 64 if planners else 0
     watched = (p["set"][0].fields["numbers"] for p in planners if not p["watches_all"])
-    work = pool * (unknowns + 2) + 2 * unknowns**2 + _most(watched) // 64 + 1 if planners else 1
+    work = pool * (unknowns + 2) + 2 * unknowns**2 + _most(watched) // 32 + 1 if planners else 1
     variables = [2 * limit["value"].fields["outputs"] for limit in every("repeated_limit")]
     variables += [f["value"].fields["outputs"] + f["weight_count"] for f in every("factored_rows")]
     widths = (region["width"] - 1 for region in every("region"))

@@ -7,6 +7,7 @@
 /* Of the rows that a pass meets, it keeps the worst for each slot. */
 #define SLOTS 64
 #define BUCKETS 256
+#define NARROWINGS 5
 /* The label of a row that was held in an earlier round, and now stays. */
 #define KEPT_CUT (-1)
 /* With no answer, the rows may be broken by this much for each unit of one more unknown. */
@@ -18,11 +19,11 @@ typedef struct {
     const planner *by;
     allowance *left;
     const double *point;
-    unsigned char *watched;
+    unsigned char *watched, *marked;
     qp pool;
     double z[MAX_WIDTH], start_z[MAX_WIDTH], origin[MAX_UNKNOWNS], rounding[MAX_POINT], proposal[MAX_POINT];
-    double backoff, excess, worst[SLOTS];
-    int at_start, relaxed, broken, unseen, impossible, rows[SLOTS];
+    double backoff, excess, ceiling, worst[SLOTS];
+    int at_start, relaxed, broken, unseen, impossible, widening, near, rows[SLOTS + 1];
 } linearised;
 
 static int is_watched(const linearised *l, int row) { return l->by->watches_all || l->watched[row / 8] >> row % 8 & 1; }
@@ -89,7 +90,7 @@ static void keep_if_worst(linearised *l, int row, double value)
     if ((l->rows[slot] < 0 || value > l->worst[slot]) && !is_pooled(l, row)) l->rows[slot] = row, l->worst[slot] = value;
 }
 
-/* A pass at z, or on the tangents there, after which the rows that it has kept are tried. */
+/* A pass at z, or on the tangents there. */
 static int gather(linearised *l, const double *z, int on_tangents, double floor, void (*visit)(scan *, int, double))
 {
     scan pass = {0};
@@ -99,20 +100,67 @@ static int gather(linearised *l, const double *z, int on_tangents, double floor,
     for (int slot = 0; slot < SLOTS; slot++) l->rows[slot] = -1;
     if (!pass_over(l->by->set, z, &pass, l->left) || !(pass.worst <= DBL_MAX)) return 0;
     l->excess = on_tangents ? DBL_MAX : pass.worst;
-    for (int slot = 0; slot < SLOTS; slot++)
-        if (l->rows[slot] >= 0) try_row(l, l->rows[slot]);
     return 1;
 }
 
-static void watch_row(scan *pass, int row, double value)
+static void try_kept(linearised *l)
 {
-    linearised *l = pass->owner;
-    if (!l->by->watches_all) l->watched[row / 8] |= (unsigned char)(1 << row % 8);
-    keep_if_worst(l, row, value);
+    for (int slot = 0; slot < SLOTS; slot++)
+        if (l->rows[slot] >= 0) try_row(l, l->rows[slot]);
 }
 
-/* Watch the rows that are near their limit at z, and pool some of them. */
-static int watch_near(linearised *l, const double *z) { return gather(l, z, 0, -NEAR, watch_row); }
+/* Count and mark a near row. In a `widening`, those that are watched do not count. */
+static void mark_row(scan *pass, int row, double value)
+{
+    linearised *l = pass->owner;
+    keep_if_worst(l, row, value);
+    if (l->by->watches_all || (l->widening && is_watched(l, row))) return;
+    l->marked[row / 8] |= (unsigned char)(1 << row % 8);
+    l->near++;
+}
+
+/* Sort a row into bins of equal width, from the floor up to `ceiling`. */
+static void count_row(scan *pass, int row, double value)
+{
+    linearised *l = pass->owner;
+    double bin = (value - pass->floor) / (l->ceiling - pass->floor) * SLOTS;
+    if (!(l->widening && is_watched(l, row))) l->rows[bin < SLOTS ? (int)bin : SLOTS]++;
+}
+
+/* A floor that about the ROWS_PER_ROUND highest of the near rows are above. */
+static double floor_of_nearest(linearised *l, const double *z)
+{
+    scan pass = {0};
+    pass.floor = -NEAR, pass.visit = count_row, pass.owner = l;
+    l->ceiling = l->excess;
+    for (int round = 0, above = 0; round < NARROWINGS && above != ROWS_PER_ROUND; round++) {
+        double width = (l->ceiling - pass.floor) / SLOTS;
+        int bin = SLOTS;
+        for (int i = 0; i <= SLOTS; i++) l->rows[i] = 0;
+        if (!(width > TOLERANCE) || !pass_over(l->by->set, z, &pass, l->left)) break;
+        for (above = l->rows[bin]; bin && above < ROWS_PER_ROUND;) above += l->rows[--bin];
+        pass.floor += bin * width, l->ceiling = pass.floor + width;
+    }
+    return pass.floor;
+}
+
+/* Watch the rows that are nearest their limit at z, and pool some of them. */
+static int watch_near(linearised *l, const double *z, int widening)
+{
+    int bytes = l->by->watches_all ? 0 : l->by->set->numbers / 8 + 1;
+    double floor = -NEAR;
+    l->widening = widening;
+    for (int again = 0; again < 2; again++) {
+        l->near = 0;
+        for (int i = 0; i < bytes; i++) l->marked[i] = 0;
+        if (!gather(l, z, 0, floor, mark_row)) return 0;
+        if (again || l->near <= ROWS_PER_ROUND) break;
+        floor = floor_of_nearest(l, z);
+    }
+    for (int i = 0; i < bytes; i++) l->watched[i] |= l->marked[i];
+    try_kept(l);
+    return 1;
+}
 
 static void keep_if_watched(scan *pass, int row, double value)
 {
@@ -141,6 +189,7 @@ static int answer(linearised *l, const double *base)
         to_inner(set, l->proposal, z);
         double allowed = (l->relaxed ? GIVE * l->pool.u[size] : 0) - l->backoff;
         if (!gather(l, z, 1, allowed, keep_if_watched)) return NO_VALUE;
+        try_kept(l);
     } while ((l->broken || l->impossible) && ++round < MAX_GATHERINGS);
     return gather(l, z, 0, TOLERANCE, note_if_unseen) ? ANSWERED : NO_VALUE;
 }

@@ -20,6 +20,7 @@ static int reach(const planner *by, const double *ideal, double *point, int roun
     linearised l;
     l.by = by, l.left = left, l.point = point, l.backoff = AIM_INSIDE;
     l.watched = (unsigned char *)(left->work + left->pool_size * (by->size + 3) + 2 * (by->size + 1) * (by->size + 1));
+    l.marked = l.watched + (by->watches_all ? 0 : set->numbers / 8 + 1);
     for (int i = 0; !by->watches_all && i <= set->numbers / 8; i++) l.watched[i] = 0;
     to_inner(set, point, l.start_z);
     start_pool(&l, 0);
@@ -30,14 +31,14 @@ static int reach(const planner *by, const double *ideal, double *point, int roun
         product(l.origin, by->coordinates, by->size, set->inputs, offset);
         for (int i = 0; i < set->inputs; i++)
             l.rounding[i] = largest_size(by->moves + i * by->size, by->size) > 0 ? DBL_EPSILON * magnitude(point[i]) : 0;
-        if (!watch_near(&l, l.z)) return 0;
-        for (int widened = 1;; widened++) {
+        if (!watch_near(&l, l.z, 0)) return 0;
+        for (int widened = 0; widened < WIDENINGS; widened++) {
             if (!propose(&l, ideal)) return 0;
             /* A row that the step breaks unseen is linearised here, not where the step ends, which
              * may be on the far side of an obstacle. */
-            if (!l.unseen || widened == WIDENINGS) break;
+            if (!l.unseen) break;
             to_inner(set, l.proposal, z);
-            if (!watch_near(&l, z)) return 0;
+            if (!watch_near(&l, z, 1)) return 0;
         }
         int stalled = cost_of(by, point, l.proposal) <= 1e-24;
         assign(point, l.proposal, set->inputs);
