@@ -4,14 +4,12 @@ import contextlib
 import ctypes
 import os
 import subprocess
-from types import SimpleNamespace
 
 import numpy as np
 
 from rgblocks import errors
 from rgblocks.export.c_record import stated_tolerance
-from rgblocks.simulation.native.law import native_law
-from rgblocks.simulation.native.structs import c_types
+from rgblocks.simulation.native.law import Stepper, loaded
 
 STRICT = ["cc", "-std=c99", "-O2", "-Wall", "-Wextra", "-pedantic", "-Werror"]
 OK, FALLBACK, INADMISSIBLE, BAD_INPUT, UNFINISHED = range(5)
@@ -32,14 +30,9 @@ class InC:
         return self._update("step", x, r)
 
     def _update(self, law, x, r):
-        x, r, v = np.append(x, 0.0), np.array(r, float, ndmin=1), np.zeros(len(self.target))
-        self.status = self._call(law, *map(address, (x, r, v)))
+        self.status, v = self.update(law, x, r)
         self.fallback = self.status == FALLBACK
         return v
-
-    def _share_out(self, memory, design):
-        size, width = len(design.prediction.shift), design.prediction.width
-        self.plan, self.target = memory[:size], memory[size : size + width]
 
 
 class Exported(InC):
@@ -50,32 +43,21 @@ class Exported(InC):
         build = [*STRICT, *flags, "-shared", "-fPIC", "governor.c", "-lm", "-o", "g.so"]
         subprocess.run(build, cwd=folder, check=True)
         self.library, self.memory = ctypes.CDLL(str(folder / "g.so")), np.zeros(200_000)
-        self._share_out(self.memory, model.governor().design)
+        prediction = model.governor().design.prediction
+        ends = np.cumsum([len(prediction.shift), prediction.width])
+        self.plan, self.target, _ = np.split(self.memory, ends)
 
-    def _call(self, law, *arrays):
-        return getattr(self.library, f"rg_{law}_vector")(address(self.memory), *arrays)
+    def update(self, law, x, r):
+        x, r, v = np.append(x, 0.0), np.array(r, float, ndmin=1), np.zeros(len(self.target))
+        arrays = map(address, (self.memory, x, r, v))
+        return getattr(self.library, f"rg_{law}_vector")(*arrays), v
 
 
-class Loaded(InC):
+class Loaded(InC, Stepper):
     """The same C as the native engine loads it, which takes no build for each model."""
 
     def __init__(self, model):
-        governor = model.governor()
-        design, plan_size = governor.design, len(governor.design.prediction.shift)
-        ports = SimpleNamespace(v=governor.target, plan_size=plan_size)
-        self._law = native_law(governor, SimpleNamespace(ports=ports, states=len(design.A)))
-        self._share_out(np.zeros(2 * plan_size), design)
-        self._arrays = (
-            self.plan,
-            self.target,
-            self.target * 0,
-            np.zeros(self._law.fields["work_size"]),
-        )
-        self._memory = c_types()["law_memory"](*(array.ctypes.data for array in self._arrays))
-
-    def _call(self, law, *arrays):
-        function = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 5)(self._law.fields[law])
-        return function(self._law.fields["sets"], ctypes.addressof(self._memory), *arrays)
+        super().__init__(loaded(model.governor()), model.governor())
 
 
 class Shadowed:

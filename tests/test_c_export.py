@@ -40,6 +40,7 @@ def test_the_self_test_passes_and_few_libraries_are_needed(ready, tmp_path, name
     assert {name for name in linked if not re.match("_|mem(set|cpy|move)", name)} <= {
         *needed.split()
     }
+    assert "from the Python governor" in (tmp_path / "selftest.c").read_text()
     others = ["selftest.c", "cortex_m.c", "-lm", "-o", "selftest"]
     subprocess.run([*STRICT, "governor.o", *others], cwd=tmp_path, check=True)
     assert subprocess.check_output(tmp_path / "selftest").startswith(b"passed: 121 samples")
@@ -52,6 +53,13 @@ def test_the_self_test_fails_if_a_table_is_damaged(ready, tmp_path):
     done = make(tmp_path, "test", "CFLAGS=-O0")
     assert done.returncode
     assert done.stdout.startswith("FAILED at sample")
+
+
+def test_the_record_is_the_c_s_own_where_python_parts_from_it(ready, tmp_path, monkeypatch):
+    monkeypatch.setattr("rgblocks.governors.command.Planner.improve", lambda _, __, safe, n: safe)
+    selftest = (ready("vehicle").export_c(tmp_path) / "selftest.c").read_text()
+    assert "Python's differ from sample 1." in selftest
+    assert make(tmp_path, "test", "CFLAGS=-O0").stdout.startswith("passed")
 
 
 def test_a_step_with_few_passes_is_slower_to_move_but_keeps_the_limits(ready, tmp_path):

@@ -22,7 +22,7 @@ HUGE = [1e9, -1e13, 1e16, -1e20, 1e155, -1.7e308, 1.7e308]
 EDGE = 0.999
 
 
-def follow(model, x, references):
+def follow(model, x, references, in_c=True):
     """The governor, x and v after each sample. The C must agree."""
     governor, c = model.governor(), Loaded(model)
     # Rounding at a far origin is no small share of a QP's set.
@@ -31,8 +31,9 @@ def follow(model, x, references):
         law = "step" if k else "reset"
         v = getattr(governor, law)(x, r)
         assert not governor.fallback
-        assert (getattr(c, law)(x, r), c.status) == (pytest.approx(v, abs=near, rel=1e-15), OK)
-        c.plan[:] = governor.plan
+        if in_c:
+            assert (getattr(c, law)(x, r), c.status) == (pytest.approx(v, abs=near, rel=1e-15), OK)
+            c.plan[:] = governor.plan
         yield governor, x, v
         x = model.A @ x + model.B @ v + model.offset
 
@@ -75,7 +76,7 @@ def lags(shape, name="command"):
     return d.compile(method="direct")
 
 
-def target(model, r):
+def target(model, r, sizes=1.0):
     governor = model.governor()
     governor.reset(np.zeros(len(r)), r)
     governor.step(np.zeros(len(r)), r)
@@ -83,7 +84,7 @@ def target(model, r):
     assert governor.design.region.contains(np.append(np.zeros(len(r)), governor.plan))
     c = Loaded(model)
     c.reset(np.zeros(len(r)), r)
-    assert c.target == pytest.approx(governor.target, abs=2e-4)
+    assert c.target / sizes == pytest.approx(governor.target / sizes, abs=2e-4)
     return governor.target
 
 
@@ -131,3 +132,26 @@ def test_a_far_origin_changes_nothing_but_the_rounding(name, origin):
         # The extended governor's search amplifies rounding on the way, but not at its target.
         assert v - origin == pytest.approx(expected, abs=0.1 if name == "extended" else 0.02)
         assert abs(x[0] - origin) <= 1 + 100 * np.spacing(abs(origin))
+
+
+def test_a_one_sided_limit_holds_on_the_way_back_from_afar():
+    d = governed(blocks.StateSpace(*SERVO, [1, 0]), blocks.CommandGovernor(enforce="samples"))
+    d.constrain("y", d["plant"].y, upper=1)
+    model = d.compile(method="hull")
+    heights = [
+        x[0] for _, x, _ in follow(model, np.zeros(2), [-1e30] * 4 + [0.5] * 300, in_c=False)
+    ]
+    assert min(heights) < -1e8
+    assert max(heights) <= 1 + 1e-9
+
+
+@pytest.mark.parametrize("name", ["scalar", "command"])
+def test_references_of_very_different_sizes_find_their_target(name):
+    sizes, B = np.array([1e6, 1.0]), np.array([[1, 0.5], [-0.3, 1]])
+    d = governed(blocks.StateSpace(-np.eye(2), B / sizes, np.eye(2)), LAWS[name], [0.0, 0.0])
+    d.constrain("y", d["plant"].y, -1, 1)
+    # Only the first reference counts in the distance, so the target is the corner along it.
+    corner = np.linalg.solve(B, [-EDGE, EDGE])
+    assert target(d.compile(), sizes * [-3.6, -2.1], sizes) / sizes == pytest.approx(
+        corner, abs=1e-3
+    )

@@ -184,3 +184,14 @@ def test_an_estimate_s_error_is_allowed_for():
 def test_a_governor_with_a_transient_is_refused_by_name(governor):
     with pytest.raises(errors.InputError, match=f"'gov' .{type(governor).__name__}. plans"):
         pendulum(governor).compile(method="predictive")
+
+
+def test_a_reset_forgets_the_run_before():
+    d = lag(
+        lambda x, u: 3 * np.tanh(u - x), blocks.CommandGovernor(dt=0.1), [0, 0], (0, 0), width=2
+    )
+    d.constrain("disc", d["plant"].y[0] ** 2 + 4 * d["plant"].y[1] ** 2, upper=1.0)
+    model = d.compile(method="predictive")
+    used = model.governor()
+    used.reset([0, 0], [-3, -2])
+    assert used.reset([0, 0], [3, 2]).tolist() == model.governor().reset([0, 0], [3, 2]).tolist()

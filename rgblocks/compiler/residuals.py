@@ -129,9 +129,10 @@ class Bounder:
         if found is None and all(map(_is_finite, ranges.values())) and not _defined(curved, ranges):
             raise self._undefined(brief(rest), ", ".join(blocks), ranges)
         if found is None:
+            source = f" It comes from {', '.join(blocks)}." if blocks else ""
             raise ExtractionError(
-                f"The term {brief(rest)} in {place} does not cancel, and cannot be bounded. It"
-                f" comes from {', '.join(blocks)}. {self._bounding_remedy(ranges)}"
+                f"The term {brief(rest)} in {place} does not cancel, and cannot be bounded."
+                f"{source} {self._bounding_remedy(ranges)}"
             )
         fit, bound = found
         shown = {text(single(v)): r for v, r in self._keep(ranges).items()}

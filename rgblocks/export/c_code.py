@@ -34,8 +34,9 @@ def c_files(compiled: Compiled, prefix: str) -> dict[str, str | bytes]:
         "start": initial_state(system, loop.symbols),
     }
     selftest = [
+        f"/* v is from {record.source}. */",
         array("record", record.rows),
-        array("statuses", np.array(record.fallbacks, dtype=int), "unsigned char"),
+        array("statuses", np.array(record.statuses), "unsigned char"),
         array("allowed", record.allowed),
     ]
     data = {"main.c": [array(*item) for item in example.items()], "selftest.c": selftest}

@@ -6,6 +6,7 @@ itself has not accepted.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 
 import daqp
@@ -170,7 +171,12 @@ def _smallest(rows: Array, limits: Array) -> tuple[Array, NDArray[np.bool_]] | N
     if not useful.any():
         return np.zeros(size), active
     unit, bound = rows[useful] / norms[useful, None], limits[useful] / norms[useful]
-    u, _, flag, info = daqp.solve(np.eye(size), np.zeros(size), unit, bound, primal_tol=1e-11)
+    solve = functools.partial(daqp.solve, np.eye(size), np.zeros(size), unit, bound)
+    u, _, flag, info = solve(primal_tol=1e-11)
+    if flag < 1:
+        # References of very different sizes make rows so nearly parallel that daqp gives up.
+        u, _, flag, info = solve(primal_tol=1e-11, sing_tol=1e-15, zero_tol=1e-15)
+        flag *= (unit @ u <= bound + 1e-9 * np.abs(u).max()).all()
     if flag < 1:
         return None
     active[useful] = info["lam"] != 0

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rgblocks.errors import InadmissibleStateError, InputError
 from rgblocks.governors.base import Design, Governor
@@ -60,6 +61,10 @@ class PredictiveGovernor(Governor):
         self.prover, self.margin, self._strides = prover, margin, prover.atlas.strides
         self.sliding = sliding and len(weights) > 1
         super().__init__(design, weights)
+
+    def reset(self, x: ArrayLike, r: ArrayLike, plan: ArrayLike | None = None) -> Array:
+        self._forget()
+        return super().reset(x, r, plan)
 
     def _forget(self) -> None:
         super()._forget()

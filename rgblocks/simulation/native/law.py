@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import ctypes
+from typing import Literal, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from rgblocks.building.cache import library
 from rgblocks.building.structs import Field, Pinned
@@ -10,7 +14,9 @@ from rgblocks.governors import Governor
 from rgblocks.governors.c.laws import CLaw, c_law, is_plain
 from rgblocks.governors.c.source import header_for, law_source
 from rgblocks.governors.follower import Follower
+from rgblocks.simulation.dense import Array
 from rgblocks.simulation.governing import Sensing
+from rgblocks.simulation.native.structs import c_types
 
 # Room enough for most designs, and every kind of row, so that they share one build.
 _ROOM = {
@@ -29,6 +35,7 @@ _ROOM = {
 }
 # Local arrays that are this many times longer could overflow a thread's stack.
 _MOST_ROOM = 6
+_LAW = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 5)
 
 
 class NativeLaw:
@@ -61,14 +68,46 @@ class NativeLaw:
         }
 
 
+class Stepper:
+    """A loaded law with a memory of its own, outside of any run."""
+
+    def __init__(self, law: NativeLaw, governor: Governor) -> None:
+        self._law, self._fields = law, cast(dict[str, int], law.fields)
+        self.plan, self.target = (
+            np.zeros(len(governor.design.prediction.shift)),
+            governor.target * 0,
+        )
+        self._arrays = (
+            self.plan,
+            self.target,
+            self.target * 0,
+            np.zeros(self._fields["work_size"]),
+        )
+        self._memory = c_types()["law_memory"](*(array.ctypes.data for array in self._arrays))
+
+    def update(
+        self, law: Literal["reset", "step"], x: ArrayLike, r: ArrayLike
+    ) -> tuple[int, Array]:
+        """The status, and v."""
+        state, v = np.append(x, 0.0), np.zeros(len(self.target))
+        arrays = (state, v + np.asarray(r, float), v)
+        status = _LAW(self._fields[law])(
+            self._fields["sets"], ctypes.addressof(self._memory), *(a.ctypes.data for a in arrays)
+        )
+        return status, v
+
+
 def native_law(governor: Governor, sensing: Sensing) -> NativeLaw | None:
     """None for a governor that has to be called in Python."""
     if not is_plain(governor):
         return None
     design, ports = governor.design, sensing.ports
     shape = (len(design.A), design.prediction.width, len(design.prediction.shift))
-    if shape != (sensing.states, len(ports.v), ports.plan_size):
-        return None
+    return loaded(governor) if shape == (sensing.states, len(ports.v), ports.plan_size) else None
+
+
+def loaded(governor: Governor) -> NativeLaw | None:
+    """A plain governor's law; None if it is too large."""
     law = c_law(governor)
     if any(size > _MOST_ROOM * _ROOM.get(name, 1) for name, size in law.settings.items()):
         return None
