@@ -372,6 +372,15 @@ def test_the_governor_alone(model, exported):
         assert "sample at 0.2 s falls inside a step" in fmu.messages[-1]
 
 
+def test_the_governor_alone_keeps_time_with_a_host_whose_rounding_adds_up(model, exported):
+    with Fmu(exported(model(loop), "3.0", True), debug_logging=True) as fmu:
+        t = 0.0
+        fmu.start()
+        for _ in range(1500):  # it drifts as far as t += 0.1 would in days
+            fmu.step(t, t := (t + 0.1) * (1 + 5e-13))
+        assert fmu.messages == []
+
+
 def test_in_event_mode_the_governor_alone_has_no_delay(model, exported):
     run = run_of(model(loop), 2.0, reference=2.0)
     found = fmpy.simulate_fmu(
