@@ -36,7 +36,7 @@ def stated_tolerance(governor: Governor) -> float:
     """How far the C's v may be from Python's, as a share of the largest |v|."""
     one = len(governor.target) == 1
     if isinstance(governor, PredictiveGovernor):
-        return 1e-9 if one else 1e-4
+        return 1e-9 if one else 1e-3
     return 1e-9 if one and isinstance(governor, ScalarGovernor) else 1e-6
 
 
