@@ -155,3 +155,44 @@ def test_a_governed_loop_through_one_is_refused_by_name(method):
     d.constrain("y", d["lag"], -1, 1)
     with pytest.raises(ExtractionError, match="algebraic loop .*limit.y.* is not linear"):
         d.compile(method=method)
+
+
+@pytest.fixture(scope="module")
+def ambiguous():
+    """A battery under a load of constant power, Colebrook's equation from rest, and a pair."""
+
+    def colebrook(f, reynolds):
+        return (-2 * np.log10(1e-4 / 3.7 + 2.51 / (reynolds * np.sqrt(f)))) ** -2
+
+    d = chain(volts=blocks.Gain(1), amps=blocks.Function(lambda volts: 50 / volts))
+    12 - 0.1 * d["amps"] >> d["volts"]
+    for name, flow in (("steady", blocks.Constant(4000)), ("rising", blocks.Ramp(4000))):
+        f = d.add(name, blocks.Gain(1))
+        colebrook(f.y, d.add(f"{name}_flow", flow).y) >> f
+    pair = d.add("pair", blocks.Function(lambda z: np.tanh(np.array([[2, 1], [1, 2]]) @ z), 2, 2))
+    pair >> pair
+    return d.compile()
+
+
+@BOTH
+def test_a_loop_takes_the_solution_at_which_it_would_settle(ambiguous):
+    run = ambiguous.simulate(1, dt=1)
+    root = brentq(lambda s: s + 2 * np.log10(1e-4 / 3.7 + 2.51 * s / 4000), 1, 9)
+    assert_close(run["volts.y"], [6 + math.sqrt(31)] * 2)
+    assert_close([*run["steady.y"], run["rising.y"][1]], [root**-2] * 3)
+    assert_close(run["pair.y"], np.full((2, 2), brentq(lambda z: np.tanh(3 * z) - z, 0.1, 2)))
+
+
+@BOTH
+@pytest.mark.parametrize("guess", [{"volts.y": 0.5}, {"amps.y": 115}, {"amps.u": 0.3}])
+def test_a_guess_for_any_signal_picks_a_solution(ambiguous, guess):
+    run = ambiguous.simulate(1, dt=1, x0={**guess, "pair.y": [0, 0]})
+    assert_close(run["volts.y"], [6 - math.sqrt(31)] * 2)
+    assert not run["pair.y"].any()
+
+
+def test_a_model_tells_of_its_loops_and_their_other_solutions():
+    text = str(looped(blocks.Constant(2), blocks.Polynomial([1, 0, 0])).compile())
+    assert "back.y -> e.y -> back.y is nonlinear" in text
+    assert "back.y = 1, but is also solved by 4 (unstable);" in text
+    assert "also solved" not in str(plant().compile())

@@ -10,6 +10,7 @@ import sympy
 from rgblocks.compiler.certificate import Certificate
 from rgblocks.compiler.compiled import Compiled
 from rgblocks.compiler.reference import fed_forward
+from rgblocks.modeling.loop_starts import LoopStarts
 from rgblocks.modeling.system import SCALED, Constraint
 
 _LISTED = 12
@@ -21,6 +22,7 @@ def summarise(compiled: Compiled) -> Summary:
     """Lines of text under short headings."""
     system = compiled.system
     sections = _loop(compiled)
+    sections["Algebraic"] = LoopStarts(system).described()
     sections["Constraints"] = [_constraint(constraint) for constraint in system.constraints]
     sections["Shared"] = [
         f"{system.names[parameter]} is one parameter in {', '.join(users)}"

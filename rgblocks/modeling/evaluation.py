@@ -53,7 +53,7 @@ def expansion(body: LoopBody, arguments: Sequence[float], z: Sequence[float]) ->
 
 
 def solution(body: LoopBody, arguments: Sequence[float]) -> list[float]:
-    guess, size = [0.0] * len(body.unknowns), max(map(abs, arguments), default=0.0)
+    guess, size = [math.nan] * len(body.unknowns), max(map(abs, arguments), default=0.0)
     if (found := fixed_point(functools.partial(expansion, body, arguments), guess, size)) is None:
         raise NoSolutionError(body.path)
     return found

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
 # For n unknowns: the n values of f, then its Jacobian, column by column.
@@ -21,7 +21,9 @@ def eliminated(rows: list[list[float]]) -> tuple[list[float], bool]:
     count = len(rows)
     for k in range(count - 1):
         best = max(range(k, count), key=[abs(row[k]) for row in rows].__getitem__)
-        rows[k], rows[best] = rows[best], rows[k]
+        if best != k:
+            # The change of sign keeps the determinant, which is left on the diagonal.
+            rows[k], rows[best] = rows[best], [-value for value in rows[k]]
         for row in rows[k + 1 :]:
             if row[k] and rows[k][k]:
                 factor = row[k] / rows[k][k]
@@ -35,23 +37,64 @@ def eliminated(rows: list[list[float]]) -> tuple[list[float], bool]:
 
 
 def fixed_point(f: Expansion, guess: Sequence[float], size: float) -> list[float] | None:
-    """A solution near `guess`, or else near other starts. Rounding is judged against `size`."""
-    if (found := _newton(f, list(guess), size, HALVINGS)) is not None:
-        return found
-    inner = [guess[0], guess[0]]
+    """A solution, and a stable one unless only others are found or `guess` is at another.
+
+    A guess that is not finite is none. Rounding is judged against `size`.
+    """
+    start = [z if math.isfinite(z) else 0.0 for z in guess]
+    near = _newton(f, start, size, HALVINGS)
+    if near is not None and is_stable(f, near):
+        return near
+    is_guided = all(map(math.isfinite, guess))
+    if near is not None and is_guided and _has_slope(f(near)) and not is_stable(f, start):
+        return near
+    best = near
+    for found in solutions(f, start, size):
+        if is_stable(f, found):
+            return found
+        if best is None or (not _has_slope(f(best)) and _has_slope(f(found))):
+            best = found
+    return best
+
+
+def solutions(f: Expansion, centre: Sequence[float], size: float) -> Iterator[list[float]]:
+    """Those that are found from starts ever further from `centre`. They may repeat."""
+    inner = [centre[0], centre[0]]
     for power in range(NEAREST_START, FURTHEST_START + 1):
         for side, sign in enumerate((1, -1)):
-            start = [z + sign * 10.0**power / (1 + 0.37 * i) for i, z in enumerate(guess)]
-            if len(guess) == 1:
+            start = [z + sign * 10.0**power / (1 + 0.37 * i) for i, z in enumerate(centre)]
+            if len(centre) == 1:
                 crossing, inner[side] = _bisected(f, inner[side], start[0]), start[0]
                 if crossing is not None:
                     found = _newton(f, [crossing], size, HALVINGS)
                     # Where the slope is infinite, this is as near as any number gets.
                     if found or abs(f([crossing])[0] - crossing) <= 1e-7 * abs(crossing):
-                        return found or [crossing]
+                        yield found or [crossing]
             if (found := _newton(f, start, size, FEW_HALVINGS)) is not None:
-                return found
-    return None
+                yield found
+
+
+def is_stable(f: Expansion, z: Sequence[float]) -> bool:
+    """Whether a small lag in the loop would settle at z, by the signs of a trace and a determinant.
+
+    For more than two unknowns these are needed but not enough. Where f has no slope, it is the
+    slope just beside z that counts.
+    """
+    count = len(z)
+    for shift in (0.0, 1e-12, -1e-12):
+        if _has_slope(values := f([own + shift * (abs(own) or 1.0) for own in z])):
+            rows = [
+                [*((i == j) - slope for j, slope in enumerate(values[count + i :: count])), 0.0]
+                for i in range(count)
+            ]
+            trace = sum(row[i] for i, row in enumerate(rows))
+            regular = eliminated(rows)[1]
+            return regular and trace > 1e-9 and not sum(r[i] < 0 for i, r in enumerate(rows)) % 2
+    return False
+
+
+def _has_slope(values: Sequence[float]) -> bool:
+    return all(map(math.isfinite, values))
 
 
 def _bisected(f: Expansion, a: float, b: float) -> float | None:

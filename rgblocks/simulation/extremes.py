@@ -64,6 +64,7 @@ class FlowMonitor:
         self._functions, self._peaks = functions, peaks
         self._states = schedule.states_read_by(schedule.watch)
         read = {*schedule.watch.loads, *schedule.modes, *schedule.guesses.values()}
+        read.update(schedule.guessed.values())
         self._slot_numbers = [i for slot, i in schedule.d_index.items() if slot in read]
         self._noise = [0.0] * len(schedule.watched)
         self._times: list[tuple[float, float, float]] = []

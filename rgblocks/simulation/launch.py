@@ -39,9 +39,15 @@ class Launch:
         )
         system, how = schedule.system, scenario.disturbances
         self.parameters = parameters = parameter_values(system, scenario.parameters)
-        start: dict[Expr, float] = dict(
-            (parameters | initial_values(system, scenario.x0, parameters)).items()
-        )
+        x0, guesses = schedule.loop_starts.split(scenario.x0)
+        values = parameters | initial_values(system, x0, parameters)
+        start: dict[Expr, float] = dict(values.items())
+        for body, unknowns in schedule.loop_starts.guessed(guesses, values).items():
+            start[schedule.guessed[body]] = 1.0
+            for symbol, value in zip(schedule.loop_starts.unknowns[body], unknowns, strict=True):
+                # A signal that is held until its first tick passes the guess on.
+                start[symbol] = value
+                start[schedule.guesses[system.equations[symbol].expr.args[:2]]] = value
         self.x = [start[symbol] for symbol in schedule.x_index]
         self.d = [start.get(slot, 0.0) for slot in schedule.d_index]
         self.before = [evaluate(delay.before, parameters) for delay in system.delays]

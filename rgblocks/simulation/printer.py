@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 
 from rgblocks.modeling.algebraic import LoopBody, Root, body_of
@@ -42,7 +43,11 @@ class Printer(ABC):
     def _solved(self, root: Expr) -> str:
         schedule, body = self._schedule, body_of(root)
         slots = [schedule.guesses.get((root.args[0], number(i))) for i in range(len(body.unknowns))]
-        guesses = ["0.0" if slot is None else f"d[{schedule.d_index[slot]}]" for slot in slots]
+        flag, none = f"d[{schedule.d_index[schedule.guessed[body]]}]", self.number(math.nan)
+        guesses = [
+            none if slot is None else self.choice(flag, f"d[{schedule.d_index[slot]}]", none)
+            for slot in slots
+        ]
         given = [*guesses, *map(self, root.args[2:])]
         return self.root(schedule.loops.index(body), len(guesses), int(root.args[1]), given)
 

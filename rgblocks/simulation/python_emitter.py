@@ -94,9 +94,8 @@ class PythonProgram:
             arguments, expansion = given[count:], scope[f"loop{loop}"]
             if not math.isfinite(sum(arguments)):
                 return None
-            guess = [z if math.isfinite(z) else 0.0 for z in given[:count]]
             size = max(map(abs, arguments), default=0.0)
-            return fixed_point(functools.partial(expansion, arguments), guess, size)
+            return fixed_point(functools.partial(expansion, arguments), given[:count], size)
 
         def root(loop: int, count: int, element: int, *given: float) -> float:
             found = solved(loop, count, tuple(map(float, given)))

@@ -87,3 +87,6 @@ class ArrayPrinter(PythonPrinter):
 
     def template(self, operation: Operation) -> str:
         return operation.numpy or operation.python
+
+    def choice(self, test: str, chosen: str, other: str) -> str:
+        return f"where({test}, {chosen}, {other})"

@@ -25,6 +25,7 @@ from rgblocks.modeling.expressions import (
     kink_conditions,
     symbols_behind,
 )
+from rgblocks.modeling.loop_starts import LoopStarts
 from rgblocks.modeling.system import System
 from rgblocks.simulation.features import Feature, domain_edges, features_in, phases_in
 from rgblocks.simulation.routine import Assignment, Routine
@@ -37,7 +38,8 @@ class Schedule:
     `modes` are the comparisons that can switch while time flows, each with its block. They are
     frozen during a step. `watched` are the constraints, then the design models' gaps.
     `variables` are the symbols' names in generated code. `loops` are the nonlinear algebraic ones;
-    `guesses` are the slots that keep their last solutions, by loop and element.
+    `guesses` are the slots that keep their last solutions, by loop and element, and `guessed`
+    those that say whether a loop has any yet.
     """
 
     def __init__(self, system: System) -> None:
@@ -58,12 +60,17 @@ class Schedule:
         self.loops = list(dict.fromkeys(map(body_of, roots.values())))
         self._guesses = {symbol: sympy.Symbol(f"guess of {symbol}") for symbol in roots}
         self.guesses = {root.args[:2]: self._guesses[symbol] for symbol, root in roots.items()}
+        self.guessed = {
+            body: sympy.Symbol(f"loop {i} has a guess") for i, body in enumerate(self.loops)
+        }
+        self.loop_starts = LoopStarts(system)
         slots = [
             *system.parameters.values(),
             *(state.symbol for state in system.states if state.derivative is None),
             *(symbol for symbol, equation in system.equations.items() if equation.clock),
             *(symbol for noise in system.noises for symbol in noise.symbols),
             *self._guesses.values(),
+            *self.guessed.values(),
             *surfaces.slots,
             *self.modes,
         ]
@@ -208,6 +215,7 @@ class Schedule:
             if state.update is not None and state.clock is not None
         ]
         stores += [Assignment(guess, symbol) for symbol, guess in self._guesses.items()]
+        stores += [Assignment(flag, sympy.S.One) for flag in self.guessed.values()]
         needs = system.needed_by([*row, *system.equations, *(s.expr for s in stores)], True)
         if self.surfaces.averaged:
             needs.update(symbol for step in steps for symbol in step.expr.free_symbols)
