@@ -1,6 +1,7 @@
 """Draws the paper's four result figures and the manual's pictures: draw_figures.py [FOLDER]."""
 
 import argparse
+import itertools
 import math
 from pathlib import Path
 
@@ -60,11 +61,9 @@ def against_ungoverned(governed: rg.Model, free: rg.Model, title: str) -> Figure
 
 def over_the_box(model: rg.Model, title: str) -> Figure:
     figure, (panel,) = canvas(1, 1, (7, 3.8), title)
-    sweep = model.sweep(
-        1.5, grid={n: np.linspace(*span, 3) for n, span in model.parameters.items()}, workers=1
-    )
-    for number in range(len(sweep.table)):
-        force(panel, sweep.replay(number), lw=0.8)
+    for values in itertools.product(*(np.linspace(*span, 3) for span in model.parameters.values())):
+        parameters = dict(zip(model.parameters, values, strict=True))
+        force(panel, model.simulate(1.5, parameters=parameters), lw=0.8)
     return figure
 
 

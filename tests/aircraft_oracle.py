@@ -14,6 +14,7 @@ CORNERS = [
     {name: value * factor for (name, value), factor in zip(NOMINAL.items(), factors, strict=True)}
     for factors in itertools.product((0.8, 1.2), repeat=3)
 ]
+EVERY_CORNER = {name: np.array([[corner[name]] for corner in CORNERS]) for name in NOMINAL}
 HEAVY = {"l0": 3e5, "l1": 1.032e7, "l3": 3.48e7}
 LIGHT = {"l0": 2e5, "l1": 6.88e6, "l3": 5.22e7}
 
@@ -29,14 +30,14 @@ def transition(decay):
 
 def force(z, l0, l1, l3):
     alpha = z[..., 0]
-    return -KP * (alpha - z[..., 2]) - KD * z[..., 1] + (l0 + l1 * alpha - l3 * alpha**3) / 5
+    return (
+        -KP * (alpha - z[..., 2]) - KD * z[..., 1] + (l0 + l1 * alpha - l3 * (alpha * alpha**2)) / 5
+    )
 
 
 def within_limits(z):
     kept = (z[:, 0] >= STALL[0]) & (z[:, 0] <= STALL[1])
-    for corner in CORNERS:
-        kept &= np.abs(force(z, **corner)) <= FORCE
-    return kept
+    return kept & (np.abs(force(z, **EVERY_CORNER)).max(axis=0) <= FORCE)
 
 
 def admissible(points, decay=0.98, instants=1, steps=400):
@@ -46,7 +47,8 @@ def admissible(points, decay=0.98, instants=1, steps=400):
     for _ in range(steps):
         for move in inside:
             kept = within_limits(z @ move)
-            alive, z = alive[kept], z[kept]
+            if not kept.all():
+                alive, z = alive[kept], z[kept]
         z = z @ transition(decay).T
     return np.isin(np.arange(len(points)), alive)
 

@@ -8,20 +8,42 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import engines
 import pytest
+import savings
 from hypothesis import settings
 
 from rgblocks.api.running import Runner
+from rgblocks.building import cache
+from rgblocks.compiler import compiled, methods
+from rgblocks.simulation.native import engine
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    """Native builds go to a cache of the session's own, which its workers share."""
+    """Native builds and proofs go to a cache of the session's own, which its workers share."""
     if not hasattr(config, "workerinput"):
-        cache = tempfile.TemporaryDirectory(prefix="rgblocks-tests-")
-        config.add_cleanup(cache.cleanup)
-        os.environ["RGBLOCKS_CACHE"] = cache.name
+        folder = tempfile.TemporaryDirectory(prefix="rgblocks-tests-")
+        config.add_cleanup(folder.cleanup)
+        os.environ["RGBLOCKS_CACHE"] = folder.name
+    compiled.certify = savings.remembering(methods.certify, os.environ["RGBLOCKS_CACHE"])
+    engine.library = savings.unoptimised(cache.library)
+
+
+def pytest_collection_finish():
+    savings.calm_memory()
+
+
+@pytest.fixture
+def fresh_proofs(monkeypatch):
+    """For a test that patches or watches the compiler: no earlier proof is used, and none kept."""
+    monkeypatch.setattr(compiled, "certify", methods.certify)
+
+
+@pytest.fixture
+def optimised_models(monkeypatch):
+    """Models are built exactly as they are for users."""
+    monkeypatch.setattr(engine, "library", cache.library)
 
 
 @pytest.fixture
@@ -35,8 +57,8 @@ def ready():
     """ready(name, enforce=, method=, solver=, **arguments of build): a model, compiled once."""
 
     @functools.cache
-    def compiled(name, enforce=None, method="auto", solver="auto", **arguments):
+    def model(name, enforce=None, method="auto", solver="auto", **arguments):
         diagram = importlib.import_module(f"rgblocks.diagrams.{name}").build(**arguments)
         return diagram.compile(enforce=enforce, method=method, solver=solver)
 
-    return compiled
+    return model

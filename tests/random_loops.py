@@ -86,16 +86,18 @@ class RandomLoop:
         for _ in range(steps):
             for move in inside:
                 kept = self._within(z @ move)
-                alive, z = alive[kept], z[kept]
+                if not kept.all():
+                    alive, z = alive[kept], z[kept]
             z = z @ step.T
         return np.isin(np.arange(len(points)), alive)
 
     def _within(self, z):
-        kept = ((z[:, : self.n] >= self.lower) & (z[:, : self.n] <= self.upper)).all(axis=1)
+        z = np.ascontiguousarray(z.T)
+        kept = ((z[: self.n] >= self.lower[:, None]) & (z[: self.n] <= self.upper[:, None])).all(0)
+        corners = np.array(list(itertools.product(*self.thetas))).T[:, :, None]
         for terms, lower, upper in self.polynomials:
-            for corner in itertools.product(*self.thetas):
-                value = evaluate(terms, z.T, corner)
-                kept &= (value <= upper) & (value >= (lower or -np.inf))
+            values = np.atleast_2d(evaluate(terms, z, corners))
+            kept &= (values.max(axis=0) <= upper) & (values.min(axis=0) >= (lower or -np.inf))
         return kept
 
     def points(self, count):

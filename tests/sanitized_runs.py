@@ -50,9 +50,9 @@ show(servo(reference=blocks.Step(1, 1, -9)).compile(method="direct"), 2)
 show(vehicle.build((1e9, 0.3)).compile(), 2)
 show(chain(wild=blocks.ODE(lambda t, x, u: x**2, 1.0, input_width=0)).compile(), 2, dt=1)
 
-K = rg.Uncertain(4.0, rel=0.05, name="k")
+K = rg.Uncertain(100.0, rel=0.05, name="k")
 swing = blocks.ODE(
-    lambda t, x, u: [x[1], u[0] - K * np.sin(x[0]) - 2 * x[1] * (1 + abs(x[1]))], [0, 0]
+    lambda t, x, u: [x[1], 25 * u[0] - K * np.sin(x[0]) - x[1] * (18 + abs(x[1]))], [0, 0]
 )
 tubes = governed(blocks.UnitDelay(0.025), reference=3.0)
 angle = (

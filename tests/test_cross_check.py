@@ -97,6 +97,7 @@ FAULTS = [
 ]
 
 
+@pytest.mark.usefixtures("fresh_proofs")
 @pytest.mark.parametrize(("fault", "build", "culprit"), FAULTS, ids=[f[0].__name__ for f in FAULTS])
 def test_a_fault_in_extraction_is_caught(fault, build, culprit, monkeypatch):
     assert "Guaranteed" in str(build().compile())

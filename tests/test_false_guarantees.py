@@ -203,7 +203,7 @@ def test_a_delay_of_a_held_signal_is_exact(delay, hold):
 
 
 def test_an_exact_delay_adds_no_samples_to_the_log():
-    assert len(kept(cases.delayed(0.47, HOLDS[2]), 1.0).t) == 11
+    assert len(kept(cases.delayed(0.47, HOLDS[2], initial=-0.1), 1.0).t) == 11
 
 
 def test_the_wood_berry_column_keeps_its_flows():

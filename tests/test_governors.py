@@ -101,11 +101,12 @@ def gapped(request):
 @settings(max_examples=40)
 @given(x=st.floats(-1.0, 1.0), r=st.floats(0.72, 1.9))
 def test_the_largest_lambda_is_found_across_a_gap(gapped, x, r):
-    governor, v = gapped.governor(), np.linspace(-2, 2, 40_001)
+    # The limit 'step' keeps v within 0.9 of x.
+    governor, v = gapped.governor(), np.arange(x - 0.91, x + 0.91, 1.5e-4)
     start = governor.reset([x], -1.9)[0]
-    admissible = v[gapped.moas.contains([x], v) & (v <= r)]
-    assert start == pytest.approx(v[gapped.moas.contains([x], v)].min(), abs=2e-4)
-    assert governor.step([x], r)[0] == pytest.approx(admissible.max(), abs=2e-4)
+    admissible = v[gapped.moas.contains([x], v)]
+    assert start == pytest.approx(admissible.min(), abs=2e-4)
+    assert governor.step([x], r)[0] == pytest.approx(admissible[admissible <= r].max(), abs=2e-4)
 
 
 def test_an_r_in_a_gap_goes_to_the_nearer_side(gapped):

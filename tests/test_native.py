@@ -31,6 +31,7 @@ def both(model, t_end, tolerance=1e-8, **settings):
     return native
 
 
+@pytest.mark.usefixtures("optimised_models")
 @pytest.mark.parametrize("name", ready_names())
 def test_the_engines_agree_on_every_ready_diagram(ready, name):
     # The window estimator divides by its window squared, which magnifies the solver's error.
@@ -67,6 +68,7 @@ def test_the_engines_agree_on_what_a_governor_met():
     assert "then recovered" in knocked.notes[1]
 
 
+@pytest.mark.usefixtures("optimised_models")
 def test_every_operation_has_the_same_value_in_c():
     unary = [
         getattr(np, o.ufunc) for o in OPERATIONS.values() if o.ufunc not in (None, "where", "clip")

@@ -129,7 +129,8 @@ def test_without_a_compiler_auto_stays_in_python(no_system_compiler, monkeypatch
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("ziglang"), reason="needs the extra `native`")
-def test_the_ziglang_wheel_stands_in(folder, no_system_compiler):
+def test_the_ziglang_wheel_stands_in(folder, no_system_compiler, monkeypatch):
+    monkeypatch.setattr(toolchain, "_FLAGS", (*toolchain._FLAGS, "-O0", "-fno-sanitize=undefined"))
     run = ramp().simulate(1, engine="native")
     assert run.engine == "native"
     assert_close(run["y.y"], 2 * run.t)
@@ -144,7 +145,7 @@ def test_the_c_is_strict_and_clean_under_the_sanitizers(tmp_path):
         **os.environ,
         "CC": f"cc {flags} -Wall -Wextra -pedantic -Werror",
         "LD_PRELOAD": asked.stdout.strip(),
-        "ASAN_OPTIONS": "detect_leaks=0",
+        "ASAN_OPTIONS": "detect_leaks=0:malloc_context_size=0:quarantine_size_mb=16",
         "PYTHONMALLOC": "malloc",
     }
     script = Path(__file__).with_name("sanitized_runs.py")

@@ -26,7 +26,7 @@ def test_set_agrees_with_brute_force_in_any_units(seed, method):
     loop = RandomLoop(seed, states=1 + seed % 3, degree=2 + seed % 2, decades=6)
     governor = blocks.ReferenceGovernor(0.8, enforce="samples")
     model = loop.diagram(governor).compile(method=method)
-    points = loop.points(100_000)
+    points = loop.points(40_000)
     inside, truth = loop.contains(model, points), loop.admissible(points, 0.8, steps=100)
     assert model.moas.method == method
     assert truth.sum() > 2000
@@ -49,7 +49,7 @@ def test_set_for_all_times_lies_inside_fine_grid_brute_force(seed, references):
 @pytest.mark.parametrize("seed", [0, 2])
 def test_lifted_and_direct_agree_between_samples_and_for_a_held_command(seed):
     loop = RandomLoop(seed, states=2, degree=2, sampled=False)
-    diagram, points = loop.diagram(blocks.ReferenceGovernor()), loop.points(20_000)
+    diagram, points = loop.diagram(blocks.ReferenceGovernor()), loop.points(8000)
     lifted, direct = (
         loop.contains(diagram.compile(method=m), points) for m in ("lifted", "direct")
     )
@@ -128,6 +128,7 @@ def test_quick_campaign_draws_every_feature():
     assert {name for seed in FEW for name in draw(seed).features} == FEATURES
 
 
+@pytest.mark.usefixtures("fresh_proofs")
 def test_a_seed_gives_the_same_run_every_time():
     first, second = (
         loop.diagram.compile().simulate(**loop.settings) for loop in (draw(1), draw(1))

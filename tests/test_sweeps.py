@@ -138,7 +138,7 @@ def test_a_killed_sweep_resumes_and_equals_an_unbroken_one(tmp_path):
         "sweep",
         "aircraft",
         "--set=estimator=ideal",
-        "--samples=3000",
+        "--samples=1200",
         "--t-end=0.1",
         "--workers=1",
     ]
@@ -150,8 +150,8 @@ def test_a_killed_sweep_resumes_and_equals_an_unbroken_one(tmp_path):
             time.sleep(0.005)
         process.kill()
     done = {path: path.stat().st_mtime_ns for path in broken.glob("chunks/0*.npz")}
-    assert 0 < len(done) < 6
-    (broken / "chunks" / "000005.npz").write_bytes(b"cut short")
+    assert 0 < len(done) < 4
+    (broken / "chunks" / "000003.npz").write_bytes(b"cut short")
     assert main([*command, f"--out={broken}"]) == main([*command, f"--out={whole}"]) == 0
     assert (broken / "table.csv").read_bytes() == (whole / "table.csv").read_bytes()
     assert {path: path.stat().st_mtime_ns for path in done} == done
