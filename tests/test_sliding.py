@@ -319,3 +319,16 @@ def test_bang_bang_control_rests_at_the_origin_until_it_is_overpowered(bang_bang
         # It meets the surface at this speed, and then slows down at the rate 1 / 2c.
         top, t = math.sqrt(2 / (1 + 2 * c)), run.t[:12]
         assert_close(run["v.y"][:12], -np.clip(top - (t - top) / (2 * c), 0, t))
+
+
+@BOTH
+def test_a_tank_that_runs_dry_meets_its_stop_or_is_named():
+    d = chain(h=blocks.Integrator(4))
+    floor = d.add("floor", blocks.Constant(rg.Uncertain(0, lower=0, upper=1, name="floor")))
+    -np.sqrt(d["h"].y) >> d["h"]
+    d["h"] + floor >> d.add("dry", blocks.Stop(lower=0))
+    model = d.compile()
+    for solver in ("auto", "Radau"):
+        assert model.simulate(6, dt=0.7, solver=solver).duration == pytest.approx(4, abs=1e-3)
+    with pytest.raises(SimulationError, match="in block 'h': h.x has reached 0"):
+        model.simulate(6, dt=0.7, parameters={"floor": 1})

@@ -10,6 +10,7 @@ from rgblocks.errors import SimulationError
 from rgblocks.modeling.algebraic import NoSolutionError
 from rgblocks.modeling.evaluation import evaluate
 from rgblocks.modeling.expressions import TIME, Expr, Symbol
+from rgblocks.modeling.system import State
 from rgblocks.simulation.launch import Launch
 from rgblocks.simulation.outcome import Cause, Failure
 from rgblocks.simulation.pace import DIVERGED
@@ -51,6 +52,13 @@ def explained(launch: Launch, failure: Failure) -> SimulationError:
             what += " and the steps shorten without end (with max_step the run goes on for longer)"
         case Cause.DIVERGED:
             block, what = suspects.wild_signal()
+        case Cause.STALLED if arrival := suspects.state_at_zero():
+            return SimulationError(
+                f"The run cannot go on at {at} in block {arrival[0]!r}: {arrival[1]} has reached 0,"
+                " where the equations have no value or no finite slope. Keep a root's argument in"
+                " its domain with np.maximum(x, 0) or an Integrator's lower limit, smooth the"
+                f" equations near 0, or end the run there with a Stop. {_KEPT}"
+            )
         case Cause.STALLED:
             block, what = suspects.first()
     return SimulationError(
@@ -89,25 +97,53 @@ class _Suspects:
         )
         return state.block, f"{self._system.names[state.symbol]} keeps growing"
 
+    def state_at_zero(self) -> tuple[str, str] | None:
+        """A state that has come to 0 from elsewhere, if the run could go on without that."""
+        start = dict(zip(self._schedule.x_index, self._launch.x, strict=True))
+        here, states = self._here, self._schedule.continuous
+        arrived = [s for s in states if abs(here[s.symbol]) < 1e-8 * abs(start[s.symbol])]
+        if not arrived:
+            return None
+        fault, rates = self._fault_near(here)
+        if fault:
+            before = here | {state.symbol: 1e-3 * start[state.symbol] for state in arrived}
+            is_cause = not self._fault_near(before)[0]
+        else:
+            is_cause = abs(here[self._fastest(rates).symbol]) < 1e-8 * max(map(abs, start.values()))
+        return (arrived[0].block, self._system.names[arrived[0].symbol]) if is_cause else None
+
     def first(self) -> tuple[str, str]:
         """The first equation that fails here or just ahead, or else the fastest state."""
-        states, here = self._schedule.continuous, dict(self._here)
-        if fault := self._failing_equation(here):
+        fault, rates = self._fault_near(self._here)
+        if fault:
             return fault
-        if not states:
+        if not rates:
             return self._system.name, "an equation cannot be evaluated"
+        state = self._fastest(rates)
+        name, value = self._system.names[state.symbol], self._here[state.symbol]
+        return state.block, f"{name} is {value:.4g} and no step is short enough to follow it"
+
+    def _fault_near(
+        self, point: dict[Symbol, float]
+    ) -> tuple[tuple[str, str] | None, dict[Symbol, float]]:
+        """The first equation that fails at the point or just ahead, and the rates, if any."""
+        here, states = dict(point), self._schedule.continuous
+        if (fault := self._failing_equation(here)) or not states:
+            return fault, {}
         rates = {
             s.symbol: self._value(s.derivative, here) for s in states if s.derivative is not None
         }
         # The solver stops just short of the edge of a function's domain.
         moment = 1e-9 * self._launch.timing.end
         ahead = {s: here[s] + moment * rate for s, rate in {TIME: 1.0, **rates}.items()}
-        if fault := self._failing_equation(ahead):
-            return fault
-        atol = self._launch.scenario.atol
-        state = max(states, key=lambda s: abs(rates[s.symbol]) / (abs(here[s.symbol]) + atol))
-        name, value = self._system.names[state.symbol], here[state.symbol]
-        return state.block, f"{name} is {value:.4g} and no step is short enough to follow it"
+        return self._failing_equation(ahead), rates
+
+    def _fastest(self, rates: dict[Symbol, float]) -> State:
+        here, atol = self._here, self._launch.scenario.atol
+        return max(
+            self._schedule.continuous,
+            key=lambda s: abs(rates[s.symbol]) / (abs(here[s.symbol]) + atol),
+        )
 
     def _value(self, expr: Expr, values: dict[Symbol, float]) -> float:
         try:

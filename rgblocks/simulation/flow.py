@@ -24,6 +24,8 @@ from rgblocks.simulation.switches import SwitchLocator
 STEPS_BEFORE_CHECK = 40.0
 # Rounding is measured after this many steps that end at no tick, and one more for each state.
 STEPS_BETWEEN_ROUNDINGS = 32
+# As a share of the time so far.
+JUST_AHEAD = 1e-9
 
 
 def _nearer(stop: float, other: float, target: float) -> float:
@@ -93,6 +95,16 @@ class Flow:
             self.stop = next((i for i, value in enumerate(met) if value > 0), None)
         return self.stop is not None
 
+    def _stops_just_ahead(self) -> bool:
+        """A stop at the edge of the equations' domain is as good as met where the steps end."""
+        if self._heeds_stops:
+            t, d, rates = self.t, list(self.d), self._explicit.rates(self.t, self.d, *self.x)
+            x = [value + JUST_AHEAD * t * rate for value, rate in zip(self.x, rates, strict=True)]
+            d[self._schedule.first_mode :] = self._functions.modes(t, d, x)[0]
+            met = self._functions.stops(t, d, x)
+            self.stop = next((i for i, value in enumerate(met) if value > 0), None)
+        return self.stop is not None
+
     def advance(self, target: float) -> None:
         steps, self._kinked = 0, self._samples
         while self.t < target and self.stop is None:
@@ -107,7 +119,12 @@ class Flow:
             if long_step:
                 end, x, polynomials = long_step
             elif x:
-                end, x, polynomials = self._stepper.step(start, end, nudge, x, self.d)
+                try:
+                    end, x, polynomials = self._stepper.step(start, end, nudge, x, self.d)
+                except StoppedError:
+                    if self._stops_just_ahead():
+                        return
+                    raise
             if self._resolver and not self._resolves(self._resolver, end - start, polynomials):
                 if long_step and self._history:
                     self._history.drop_last()
@@ -205,6 +222,11 @@ class Flow:
         if switch is not None or (sliding and self._has_jumps):
             self.settle(switched=True)
         self._kinked = switch is not None
+        # SciPy's solvers can step past a stop at the edge of the equations' domain.
+        may_be_past = self.stop is not None and isinstance(self._stepper, Implicit)
+        if may_be_past and math.isnan(sum(self._functions.rates(self.t, self.d, *self.x))):
+            share = (self.t * (1 - JUST_AHEAD) - start) / length
+            self.x = [value_at(polynomial, max(share, 0.0)) for polynomial in polynomials]
 
     def _taps(self, t: float, x: Sequence[float]) -> Sequence[float]:
         if self.is_sliding and self._sliding:

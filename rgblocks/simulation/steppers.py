@@ -47,6 +47,8 @@ class Explicit:
             error, state, polynomials = self._attempt(
                 self.rates, t, h, end - nudge, x, d, self.span, self.rtol, atols, self.dense
             )
+            if self.dense and math.isnan(sum([polynomial[4] for polynomial in polynomials])):
+                error, state = math.nan, None  # it ends outside the equations' domain
             if state is not None:
                 grown = h * min(6.0, 0.9 * (error + 1e-30) ** -0.125)
                 # A step cut short by a tick says nothing against a longer one.

@@ -14,6 +14,24 @@ static double next_stop(rg_run *run, double target)
     return nearer(stop, target);
 }
 
+/* A stop at the edge of the equations' domain is as good as met where the steps end. */
+static int stops_just_ahead(rg_run *run)
+{
+    const rg_model *model = run->model;
+    double *x = run->next_x, *kept = run->seen + model->modes;
+    if (!model->stops || run->ignores_stops) return 0;
+    (slide_count(run) ? mean_rates : model->rates)(run, run->t, run->x, x);
+    for (int i = 0; i < model->states; i++) x[i] = run->x[i] + JUST_AHEAD * run->t * x[i];
+    copy(kept, frozen_modes(run), model->modes);
+    model->compared(run, run->t, x, run->seen);
+    model->decided(run, run->t, run->seen, frozen_modes(run));
+    model->stopping(run, run->t, x, run->found);
+    copy(frozen_modes(run), kept, model->modes);
+    for (int i = model->stops - 1; i >= 0; i--)
+        if (run->found[i] > 0) run->stop = i;
+    return run->stop >= 0;
+}
+
 static void flow_to(rg_run *run, double target)
 {
     const rg_model *model = run->model;
@@ -25,6 +43,10 @@ static void flow_to(rg_run *run, double target)
         int switched, is_due, is_long = model->delays && !kinked && take_long_step(run, &end);
         if (model->delays && !is_long) end = nearer(smaller(end, run->t + shortest_lag(run)), target);
         if (model->states && !is_long) end = step_towards(run, end);
+        if (run->status == RG_STALLED && stops_just_ahead(run)) {
+            run->status = RG_RUNNING;
+            return;
+        }
         if (run->status != RG_RUNNING) return;
         run->start = run->t;
         run->length = end - run->t;

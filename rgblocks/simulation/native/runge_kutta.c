@@ -78,5 +78,8 @@ static double attempt(rg_run *run, double h, double last)
         mix(point, DENSE_WEIGHTS[k], slopes, 16);
         for (int i = 0; i < STATES; i++) run->polynomials[8 * i + 4 + k] = h * point[i];
     }
+    /* The step may end outside the equations' domain. */
+    for (int i = 0; i < STATES; i++)
+        if (isnan(run->polynomials[8 * i + 4])) return NAN;
     return error;
 }
