@@ -9,7 +9,6 @@ import textwrap
 
 import numpy as np
 import pytest
-from campaign import draw
 from engines import assert_agree
 from loops import SERVO, governed, pushed, servo
 from wiring import assert_close, chain, fed
@@ -20,8 +19,6 @@ from rgblocks.cli import main
 from rgblocks.commands.source import find_module, ready_names
 from rgblocks.modeling.operations import OPERATIONS
 from rgblocks.simulation.native.emitter import model_source
-
-RANDOM_LOOPS = int(os.environ.get("RGBLOCKS_RANDOM_LOOPS", 16))
 
 
 def both(model, t_end, tolerance=1e-8, **settings):
@@ -37,12 +34,6 @@ def test_the_engines_agree_on_every_ready_diagram(ready, name):
     # The window estimator divides by its window squared, which magnifies the solver's error.
     tolerance = 5e-6 if name == "aircraft_safe" else 1e-8
     both(ready(name), min(find_module(name).T_END, 0.5), tolerance)
-
-
-@pytest.mark.parametrize("seed", range(RANDOM_LOOPS))
-def test_the_engines_agree_on_the_random_campaign(seed):
-    loop = draw(seed)
-    both(loop.diagram.compile(), tolerance=1e-6, **loop.settings)
 
 
 @pytest.mark.parametrize("how", ["random", "adversarial", "none", {"w": 1.5}, {"w": np.sin}])

@@ -129,8 +129,7 @@ def test_without_a_compiler_auto_stays_in_python(no_system_compiler, monkeypatch
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("ziglang"), reason="needs the extra `native`")
-def test_the_ziglang_wheel_stands_in(folder, no_system_compiler, monkeypatch):
-    monkeypatch.setattr(toolchain, "_FLAGS", (*toolchain._FLAGS, "-O0", "-fno-sanitize=undefined"))
+def test_the_ziglang_wheel_stands_in(folder, no_system_compiler):
     run = ramp().simulate(1, engine="native")
     assert run.engine == "native"
     assert_close(run["y.y"], 2 * run.t)

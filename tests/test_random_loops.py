@@ -3,6 +3,7 @@
 RGBLOCKS_RANDOM_LOOPS=2000 runs the full campaign.
 """
 
+import functools
 import os
 
 import campaign_oracle
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 from c_laws import Exported, Loaded, Shadowed
 from campaign import FEATURES, draw, is_tick
+from engines import assert_agree
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_loops import RandomLoop
@@ -95,11 +97,25 @@ def assert_kept_and_not_timid(loop, shares):
     assert max(shares.values()) > 0.5
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_governed_loop_keeps_its_limits_and_stays_feasible(seed):
-    loop = draw(seed)
+@pytest.fixture(scope="module", params=SEEDS)
+def drawn(request):
+    """A loop of the campaign, and run_in(engine), which is made once."""
+    loop = draw(request.param)
     print(loop.features)
-    run = loop.diagram.compile().simulate(**loop.settings)
+    model = loop.diagram.compile()
+    return loop, functools.cache(lambda engine: model.simulate(engine=engine, **loop.settings))
+
+
+def test_the_engines_agree(drawn):
+    _, run_in = drawn
+    python, native = run_in("python"), run_in("native")
+    assert (python.engine, native.engine) == ("python", "native")
+    assert_agree(python, native, 1e-6)
+
+
+def test_governed_loop_keeps_its_limits_and_stays_feasible(drawn):
+    loop, run_in = drawn
+    run = run_in("python")
     x = (run["plant.y"].reshape(len(run.t), -1) - loop.x_origin) / loop.x_unit
     v = (run["gov.v"].reshape(len(run.t), -1) - loop.v_origin) / loop.v_unit
     shares = shares_of_limits(loop, run.t, x.T, v.T, run["w.y"].T)
