@@ -121,7 +121,8 @@ class Model:
 
         Args:
             t_end: How long, in s.
-            x0: Initial values, by state name. Default None: the blocks' own.
+            x0: Initial values, by state name, or a guess for a signal of a nonlinear algebraic
+                loop. Default None: the blocks' own.
             parameters: Values of the uncertain parameters, by name. Default None: the nominal ones.
             seed: For random disturbances and noise. Default 0.
             dt: The log's period, in s. Default None: the fastest clock's, or 1,000 intervals.
