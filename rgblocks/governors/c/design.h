@@ -47,10 +47,10 @@ typedef struct {
  *
  * In any view an output is within slack |w| of middle w, and its radius is at most `widest`. From
  * any step on, the decaying part of z moves it by at most tails |z|. With `leading`, the formula's
- * first monomial is linear in the first output. */
+ * first monomial is linear in the first output; if `plain`, only that output's radius joins it. */
 typedef struct {
     formula value;
-    int views, steps, rank, first, curved, leading;
+    int views, steps, rank, first, curved, leading, plain;
     const int *growth_ends;
     const unsigned short *ends, *signal_of;
     const double *bounds, *maps, *radii, *start;

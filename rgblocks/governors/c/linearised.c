@@ -8,6 +8,8 @@
 #define SLOTS 64
 #define BUCKETS 256
 #define NARROWINGS 5
+/* A row this near its limit is pooled before any answer breaks it. */
+#define LIKELY_TO_HOLD 2e-2
 /* The label of a row that was held in an earlier round, and now stays. */
 #define KEPT_CUT (-1)
 /* With no answer, the rows may be broken by this much for each unit of one more unknown. */
@@ -113,7 +115,7 @@ static void try_kept(linearised *l)
 static void mark_row(scan *pass, int row, double value)
 {
     linearised *l = pass->owner;
-    keep_if_worst(l, row, value);
+    if (value > -LIKELY_TO_HOLD) keep_if_worst(l, row, value);
     if (l->by->watches_all || (l->widening && is_watched(l, row))) return;
     l->marked[row / 8] |= (unsigned char)(1 << row % 8);
     l->near++;

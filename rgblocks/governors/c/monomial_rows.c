@@ -28,6 +28,9 @@ static void scan_monomials(const monomial_rows *rows, const double *z, int width
                 c[k] += factor * column[4 + k], d[k] += factor * column[6 + k];
             }
         }
+        double floor = pass->floor, above[2];
+        for (int k = 0; k < 2; k++) above[k] = (a[k] <= floor) & (b[k] <= floor) & (c[k] <= floor) & (d[k] <= floor) ? 0 : 1;
+        if (above[0] + above[1] == 0) continue;
         const double values[8] = {a[0], a[1], b[0], b[1], c[0], c[1], d[0], d[1]};
         for (int k = 0; k < 8; k++)
             if (!(values[k] <= pass->floor) && i + k < rows->count && !pass->done) meet(pass, i + k, values[k]);

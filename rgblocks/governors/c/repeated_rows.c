@@ -40,6 +40,15 @@ typedef struct {
     double others, change, spread;
 } step_bounds;
 
+static inline double per_radius(const formula *plain) { return plain->polynomials > 1 ? magnitude(plain->coefficients[1]) : 0; }
+
+static inline int sides_are_below(const repeated_limit *limit, double middle, double most, double floor)
+{
+    for (int side = 0; side < limit->value.sides; side++)
+        if (!(limit->value.signs[side] * middle + most - limit->tightest[side] <= floor)) return 0;
+    return 1;
+}
+
 /* Whether every row is at or below the floor, for outputs within `reach` of those in u. */
 static int surely_below(const repeated_limit *limit, double *u, double *reach, double floor, step_bounds *found)
 {
@@ -61,10 +70,7 @@ static int surely_below(const repeated_limit *limit, double *u, double *reach, d
         if (t) found->spread += magnitude(value) + change;
         else found->others = value, found->change = change;
     }
-    middle += found->others, most += found->change + found->spread;
-    for (int side = 0; side < f->sides; side++)
-        if (!(f->signs[side] * middle + most - limit->tightest[side] <= floor)) return 0;
-    return 1;
+    return sides_are_below(limit, middle + found->others, most + found->change + found->spread, floor);
 }
 
 /* With `later`, the sizes of z's decaying entries, the bound is on all steps from here on. */
@@ -78,7 +84,10 @@ static int step_is_below(const repeated_rows *rows, const repeated_limit *limit,
         u[1 + o] = centre;
         reach[1 + o] = later && rows->decaying ? off + inner(limit->tails + o * rows->decaying, later, rows->decaying) : off;
     }
-    return surely_below(limit, u, reach, floor, found);
+    if (!PLANS || !limit->plain) return surely_below(limit, u, reach, floor, found);
+    const formula *f = &limit->value;
+    found->spread = per_radius(f) * limit->widest[0];
+    return sides_are_below(limit, f->coefficients[0] * u[1], magnitude(f->coefficients[0]) * reach[1] + found->spread, floor);
 }
 
 static double share_of(const float *shares, int signal, const double *total, int rank)
@@ -159,11 +168,28 @@ static void scan_views(const repeated_limit *limit, int step, int row, const dou
     }
 }
 
+/* The same for a limit that is linear in z, whose formula is one output and its radius. */
+static void scan_linear_views(const repeated_limit *limit, int step, int row, const double *w, int length, const double *total, const step_bounds *known, scan *pass)
+{
+    const formula *f = &limit->value;
+    for (int view = 0, at = 0; view < limit->views; at = ++view * f->sides) {
+        int signal = limit->signal_of[view];
+        double nominal = f->coefficients[0] * signal_at(limit, signal, w, length, total);
+        for (int side = 0; side < f->sides && step < limit->ends[view] && !pass->done; side++) {
+            double value = f->signs[side] * nominal - limit->bounds[at + side];
+            if (value + known->spread <= pass->floor) continue;
+            value += per_radius(f) * magnitude(limit->radii[view] + share_of(limit->spreads, signal, total, limit->rank));
+            if (!(value <= pass->floor)) meet(pass, row + at + side, value);
+        }
+    }
+}
+
 /* Whether any of `count` rows, or of a few beside them, is watched. */
 static int watches_near(const scan *pass, int row, int count)
 {
     int bits = !pass->watched;
-    for (int at = (pass->first + row) / 8; !bits && at <= (pass->first + row + count - 1) / 8; at++) bits = pass->watched[at];
+    unsigned first = (unsigned)(pass->first + row), last = (first + (unsigned)count - 1) / 8;
+    for (unsigned at = first / 8; !bits && at <= last; at++) bits = pass->watched[at];
     return bits;
 }
 
@@ -187,18 +213,18 @@ static void scan_repeated(const repeated_rows *rows, const double *start, int wi
             move_on(rows, z + 1, 1, 0);
             if (tangents) move_on(rows, base_z + 1, 1, 0);
         }
-        if (tangents && !watches_near(pass, step * rows->stride, rows->stride)) continue;
         look(rows, z, width, step, w);
-        if (tangents) look(rows, base_z, width, step, base_w);
         for (int j = 0; looks_ahead && j < rows->decaying; j++) later[j] = magnitude(z[1 + j]);
         for (int i = 0, at = 0; i < rows->limit_count && !pass->done; at += rows->limits[i++].rank) {
             const repeated_limit *limit = rows->limits + i;
             int row = step * rows->stride + limit->first, bends = tangents && limit->curved;
-            if (grown[i] < 0 || (tangents && !watches_near(pass, row, limit->views * limit->value.sides))) continue;
+            if (grown[i] < 0 || (bends && !watches_near(pass, row, limit->views * limit->value.sides))) continue;
             int ends = looks_ahead && !bends && step_is_below(rows, limit, w, length, later, pass->floor, &known);
             if (!ends && (!step_is_below(rows, limit, w, length, 0, pass->floor, &known) || bends)) {
                 grow(limit, totals + at, grown + i, step);
-                scan_views(limit, step, row, w, bends ? base_w : 0, length, totals + at, &known, pass);
+                if (bends) look(rows, base_z, width, step, base_w);
+                if (PLANS && limit->plain) scan_linear_views(limit, step, row, w, length, totals + at, &known, pass);
+                else scan_views(limit, step, row, w, bends ? base_w : 0, length, totals + at, &known, pass);
             }
             if (ends || step + 1 >= limit->steps) grown[i] = -1, open--;
         }

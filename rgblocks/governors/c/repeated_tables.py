@@ -157,6 +157,7 @@ def _limit_struct(
         "first": first,
         "curved": int(limit.is_curved),
         "leading": int(is_leading and maps[:, 0, 1:].any()),
+        "plain": int(outputs == 1 and limit.formula.factors.tolist() in ([[1]], [[1], [2]])),
         "ends": limit.ends,
         "signal_of": signal_of,
         "bounds": limit.bounds,

@@ -18,8 +18,8 @@ struct scan {
 
 static inline int watches(const scan *pass, int row)
 {
-    row += pass->first;
-    return !pass->watched || pass->watched[row / 8] >> row % 8 & 1;
+    unsigned bit = (unsigned)(pass->first + row);
+    return !pass->watched || pass->watched[bit / 8] >> bit % 8 & 1;
 }
 
 static void meet(scan *pass, int row, double value)
@@ -70,6 +70,11 @@ static inline double tangent_of(double factor, const short *factors, int step, i
 /* slopes += factor times a monomial's gradient at u. */
 static inline void add_slopes(double *slopes, double factor, const short *factors, int step, int degree, const double *u)
 {
+    if (PLANS && degree == 3) {
+        int a = factors[0], b = factors[step], c = factors[2 * step];
+        slopes[a] += factor * u[b] * u[c], slopes[b] += factor * u[a] * u[c], slopes[c] += factor * u[a] * u[b];
+        return;
+    }
     for (int left_out = 0; PLANS && left_out < degree; left_out++) {
         double others = factor;
         for (int d = 0; d < degree; d++)
