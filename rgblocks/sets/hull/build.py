@@ -143,7 +143,6 @@ def build_hull(question: Question, progress: Progress) -> Hull:
     ahead = refined(whole_patches(cells, sides, settled=False), judged, loss, _BUDGET, progress)
     roots = whole_patches(cells, sides, settled=True)
     settled = refined(roots, steady_probes, _STEADY_LOSS, len(roots) + _STEADY_BUDGET, progress)
-    ahead = {side: outputs.with_rounding() for side, outputs in ahead.items()}
     for cover in (ahead, settled):
         cover.update({s: y.blurred(question.rounding[s.limit.outputs]) for s, y in cover.items()})
 

@@ -21,6 +21,7 @@ from rgblocks.sets.polynomials import Array, Monomial
 from rgblocks.sets.redundancy import TOLERANCE, Progress
 
 _PIECE, _SPAN = 0, 1
+_FLOAT_ERROR = 1e-14
 _NARROWEST_WINDOW = 2.0**-12
 
 
@@ -57,6 +58,9 @@ class Patch:
             causes[:2] += twists.sum(axis=0).reshape(2, *radii.shape[1:])
             causes[2:] = (shares @ curved).reshape(count, *radii.shape[1:])
         middle, radius = lines[0, 0].copy(), causes.sum(axis=0) + radii[2]
+        if self.span.first:
+            # Far from rest the floats' error outgrows a row's tolerance. The present has none.
+            radius[:, 1:] += _FLOAT_ERROR * np.abs(middle[:, 1:])
         if self.cell.pushes is not None:
             push = self.cell.pushes.over(self.piece, self.span.first, self.span.last, self.window)
             up, down = push.most[:, own]

@@ -16,7 +16,6 @@ from rgblocks.sets.rows import FactoredRows
 
 # A limit's other side sets its scale only while it is within this many times the near distances.
 _DISTANT = 10.0
-_FLOAT_ERROR = 2e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +41,6 @@ class Outputs:
         radius = self.radius.copy()
         radius[..., 0] += errors
         return Outputs(self.middle, self.slopes, radius)
-
-    def with_rounding(self) -> Outputs:
-        """With room for the floats' error, which far from rest outgrows a row's tolerance."""
-        sizes = np.abs(self.middle)
-        sizes[..., 0] = 0.0
-        return Outputs(self.middle, self.slopes, self.radius + _FLOAT_ERROR * sizes)
 
     def effect_of(self, moves: Array) -> Array:
         """The most that the outputs change if z moves by each column of `moves`, or less."""
