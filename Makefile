@@ -9,14 +9,14 @@ demo: .venv/has-base
 	$(BIN)/rgblocks run aircraft_safe --dt 0.001
 
 test: .venv/has-test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 # The tests, under the oldest release of each dependency that pyproject.toml allows.
 test-lowest: .venv/has-dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
 	$(BIN)/uv pip install --python build/lowest --resolution lowest-direct \
 		--requirements pyproject.toml --extra native --extra test --editable .
-	build/lowest/bin/python -m pytest -n auto --maxprocesses 4
+	build/lowest/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 # mypy and the import rules need the packages laid out as they are installed.
 lint: .venv/has-dev

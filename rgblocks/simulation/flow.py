@@ -24,6 +24,8 @@ from rgblocks.simulation.switches import SwitchLocator
 STEPS_BEFORE_CHECK = 40.0
 # Rounding is measured after this many steps that end at no tick, and one more for each state.
 STEPS_BETWEEN_ROUNDINGS = 32
+# While it matters, it is measured this often, and at each tick.
+STEPS_WHILE_ROUNDED = 16
 # As a share of the time so far.
 JUST_AHEAD = 1e-9
 
@@ -142,7 +144,10 @@ class Flow:
             is_due = self.t < target and self.pace.steps % (STEPS_BETWEEN_ROUNDINGS + len(x)) == 0
             if is_due and self._history:
                 self._history.measure(self._taps, self.t, self.x)
-            if (is_due or self._explicit.roundings) and x and self._stepper is self._explicit:
+            is_stale = self._explicit.roundings and (
+                self.t >= target or self.pace.steps % STEPS_WHILE_ROUNDED == 0
+            )
+            if (is_due or is_stale) and x and self._stepper is self._explicit:
                 self._explicit.measure_roundings(self.t, self.x, self.d, self._history)
 
     def _next_stop(self, target: float) -> float:

@@ -71,6 +71,7 @@ static void flow_to(rg_run *run, double target)
         if (run->t < target) check_pace(run, steps);
         is_due = run->t < target && (long long)run->steps % (STEPS_BETWEEN_ROUNDINGS + model->states) == 0;
         if (is_due && model->delays) measure_magnitudes(run, run->t);
-        if (is_due || run->is_rounded) measure_roundings(run);
+        if (is_due || (run->is_rounded && (run->t >= target || (long long)run->steps % STEPS_WHILE_ROUNDED == 0)))
+            measure_roundings(run);
     }
 }

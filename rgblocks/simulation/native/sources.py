@@ -29,7 +29,7 @@ from rgblocks.simulation import (
 _CONSTANTS = {
     extremes: ("FINE_POINTS", "MAX_SPLITS", "MAX_ROUGH_PLACES"),
     features: ("SHORTEST_REACH",),
-    flow: ("STEPS_BEFORE_CHECK", "STEPS_BETWEEN_ROUNDINGS", "JUST_AHEAD"),
+    flow: ("STEPS_BEFORE_CHECK", "STEPS_BETWEEN_ROUNDINGS", "STEPS_WHILE_ROUNDED", "JUST_AHEAD"),
     history: ("MAX_PIECES", "PIECES_A_STEP"),
     motion: ("FAR", "ROUNDING", "NUDGE"),
     newton: (
