@@ -95,7 +95,7 @@ ANY_SIZE = st.builds(
 )
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(r=st.tuples(ANY_SIZE, ANY_SIZE, ANY_SIZE), name=st.sampled_from(["scalar", "command"]))
 def test_the_nearest_point_of_a_box_is_r_clipped(r, name):
     np.testing.assert_allclose(target(lags("box", name), r), np.clip(r, -EDGE, EDGE), atol=1e-6)

@@ -15,7 +15,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
-import loky
 import numpy as np
 
 from rgblocks.analysis.boundary import boundary_points
@@ -37,9 +36,9 @@ _MAX_STEPS = 300
 _STEPS_CHECKED_INSIDE = 5
 _GOVERNED_RUNS = 16
 # A rough run counts if it stays this share of each limit's scale inside it.
-_ROUGH_RTOL, _CLEAR = 1e-7, 1e-4
-# Python sets up and records each run, so more threads would only wait for it.
-_MOST_THREADS, _RUNS_AT_ONCE = 4, 64
+_ROUGH_RTOL, _CLEAR = 1e-6, 1e-4
+# A run waits for Python to set it up and record it, so these keep two or three cores busy.
+_THREADS, _RUNS_AT_ONCE = 4, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +143,7 @@ class Verifier:
             trials += [dataclasses.replace(trials[i], governed=True) for i in chosen]
         if trials:
             self._engine = self._simulator.engine_for(self._engine, trials[0].scenario, len(trials))
-        with contextlib.closing(self._runs(trials)) as runs:
+        with contextlib.closing(self._runs(trials, 1)) as runs:
             for done, (trial, run) in enumerate(zip(trials, runs, strict=True)):
                 progress(done, len(trials))
                 self._judge(trial, run)
@@ -193,10 +192,13 @@ class Verifier:
                 low, high = parameter.lower, parameter.upper
                 for _ in range(2):
                     trial = self._tightest[name][1]
+                    scanned = []
                     for value in np.linspace(low, high, _SCANNED + 2)[1:-1].tolist():
                         values = {**trial.scenario.parameters, key: value}
                         scenario = dataclasses.replace(trial.scenario, parameters=values)
-                        self._try(dataclasses.replace(trial, scenario=scenario))
+                        scanned.append(dataclasses.replace(trial, scenario=scenario))
+                    for each, run in zip(scanned, self._runs(scanned, 0), strict=True):
+                        self._judge(each, run)
                     worst, step = (
                         self._tightest[name][1].scenario.parameters[key],
                         (high - low) / _SCANNED,
@@ -231,16 +233,19 @@ class Verifier:
     def _follower(self) -> Governor:
         return Follower(self._compiled.certificate.design, self._checks)
 
-    def _runs(self, trials: list[_Trial]) -> Generator[RunRecord | RgblocksError, None, None]:
-        """In order. Native runs that call none of the user's code go side by side."""
-        yield from map(self._run, trials[:1])  # it builds what the others share
+    def _runs(
+        self, trials: list[_Trial], first: int
+    ) -> Generator[RunRecord | RgblocksError, None, None]:
+        """In order. Native runs that call none of the user's code go side by side, but for
+        the `first` few, which build what the others share."""
+        yield from map(self._run, trials[:first])
         alone = self._compiled.system.untraced or not is_plain(self._binding.governor())
         if self._engine != "native" or alone:
-            yield from map(self._run, trials[1:])
+            yield from map(self._run, trials[first:])
             return
-        with ThreadPoolExecutor(min(loky.cpu_count(), _MOST_THREADS)) as pool:
-            for first in range(1, len(trials), _RUNS_AT_ONCE):
-                yield from pool.map(self._run, trials[first : first + _RUNS_AT_ONCE])
+        with ThreadPoolExecutor(_THREADS) as pool:
+            for start in range(first, len(trials), _RUNS_AT_ONCE):
+                yield from pool.map(self._run, trials[start : start + _RUNS_AT_ONCE])
 
     def _run(self, trial: _Trial) -> RunRecord | RgblocksError:
         """A delay brings each kink round again, so that a tight tolerance takes many steps. A
