@@ -6,12 +6,13 @@ the blocks' running equations, with no prediction, lifting or bound involved.
 
 from __future__ import annotations
 
+import collections
 import contextlib
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,7 +39,7 @@ _GOVERNED_RUNS = 16
 # A rough run counts if it stays this share of each limit's scale inside it.
 _ROUGH_RTOL, _CLEAR = 1e-6, 1e-4
 # A run waits for Python to set it up and record it, so these keep two or three cores busy.
-_THREADS, _RUNS_AT_ONCE = 4, 64
+_THREADS, _RUNS_AHEAD = 4, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,9 +110,17 @@ class _Trial:
 
 
 def _is_clear(run: RunRecord) -> bool:
+    """Whether a rough run settles its trial: it comes near no limit, unless at its very start,
+    where the solver has made no error."""
     if run.broken_assumptions or run[f"{run.governor}.fallback"].any():
         return False
-    return all(report.margin > _CLEAR * report.scale for report in run.constraints.values())
+    for name, report in run.constraints.items():
+        later, room = run.constraint_values[name][1:], _CLEAR * report.scale
+        low = report.min if report.t_min > 0 else later.min()
+        high = report.max if report.t_max > 0 else later.max()
+        if not (report.margin >= 0 and report.lower + room < low and high < report.upper - room):
+            return False
+    return True
 
 
 class Verifier:
@@ -127,6 +136,7 @@ class Verifier:
         self._tightest: dict[str, tuple[float, _Trial]] = {}
         self._worst = 0.0
         self._checks = _STEPS_CHECKED_INSIDE
+        self._pool: ThreadPoolExecutor | None = None
 
     def verify(
         self, points: int, seed: int, loosen: float, progress: Callable[[int, int], None]
@@ -143,13 +153,14 @@ class Verifier:
             trials += [dataclasses.replace(trials[i], governed=True) for i in chosen]
         if trials:
             self._engine = self._simulator.engine_for(self._engine, trials[0].scenario, len(trials))
-        with contextlib.closing(self._runs(trials, 1)) as runs:
-            for done, (trial, run) in enumerate(zip(trials, runs, strict=True)):
+        self._try(trials[:1])  # it builds what the others share
+        with self._side_by_side():
+            for done, run in enumerate(self._runs(trials[1:]), 1):
                 progress(done, len(trials))
-                self._judge(trial, run)
-        if 2 ** len(self._compiled.system.parameters) > _MAX_CORNERS:
-            self._climb_corners()
-        self._search_inside()
+                self._judge(trials[done], run)
+            if 2 ** len(self._compiled.system.parameters) > _MAX_CORNERS:
+                self._climb_corners()
+            self._search_inside()
         return self._result
 
     def _trials(
@@ -197,8 +208,7 @@ class Verifier:
                         values = {**trial.scenario.parameters, key: value}
                         scenario = dataclasses.replace(trial.scenario, parameters=values)
                         scanned.append(dataclasses.replace(trial, scenario=scenario))
-                    for each, run in zip(scanned, self._runs(scanned, 0), strict=True):
-                        self._judge(each, run)
+                    self._try(scanned)
                     worst, step = (
                         self._tightest[name][1].scenario.parameters[key],
                         (high - low) / _SCANNED,
@@ -224,28 +234,38 @@ class Verifier:
                 key: p.upper if corner[key] == p.lower else p.lower
                 for key, p in self._compiled.system.parameters.items()
             }
-            margins = [self._try(moved({**corner, key: value})) for key, value in flips.items()]
+            margins = self._try([moved({**corner, key: value}) for key, value in flips.items()])
             hurts = {
                 k: flips[k] for k, m in zip(flips, margins, strict=True) if m.get(name, 0) < margin
             }
-            self._try(moved({**corner, **hurts}))
+            self._try([moved({**corner, **hurts})])
 
     def _follower(self) -> Governor:
         return Follower(self._compiled.certificate.design, self._checks)
 
-    def _runs(
-        self, trials: list[_Trial], first: int
-    ) -> Generator[RunRecord | RgblocksError, None, None]:
-        """In order. Native runs that call none of the user's code go side by side, but for
-        the `first` few, which build what the others share."""
-        yield from map(self._run, trials[:first])
+    @contextlib.contextmanager
+    def _side_by_side(self) -> Iterator[None]:
+        """Native runs that call none of the user's code go to threads."""
         alone = self._compiled.system.untraced or not is_plain(self._binding.governor())
-        if self._engine != "native" or alone:
-            yield from map(self._run, trials[first:])
+        self._pool = None if self._engine != "native" or alone else ThreadPoolExecutor(_THREADS)
+        try:
+            yield
+        finally:
+            if self._pool:
+                self._pool.shutdown(cancel_futures=True)
+            self._pool = None
+
+    def _runs(self, trials: list[_Trial]) -> Iterator[RunRecord | RgblocksError]:
+        """In order."""
+        if self._pool is None:
+            yield from map(self._run, trials)
             return
-        with ThreadPoolExecutor(_THREADS) as pool:
-            for start in range(first, len(trials), _RUNS_AT_ONCE):
-                yield from pool.map(self._run, trials[start : start + _RUNS_AT_ONCE])
+        begun = collections.deque[Future[RunRecord | RgblocksError]]()
+        for trial in trials:
+            begun.append(self._pool.submit(self._run, trial))
+            if len(begun) > _RUNS_AHEAD:
+                yield begun.popleft().result()
+        yield from (future.result() for future in begun)
 
     def _run(self, trial: _Trial) -> RunRecord | RgblocksError:
         """A delay brings each kink round again, so that a tight tolerance takes many steps. A
@@ -268,8 +288,8 @@ class Verifier:
         except RgblocksError as error:
             return error
 
-    def _try(self, trial: _Trial) -> dict[str, float]:
-        return self._judge(trial, self._run(trial))
+    def _try(self, trials: list[_Trial]) -> list[dict[str, float]]:
+        return list(map(self._judge, trials, self._runs(trials)))
 
     def _judge(self, trial: _Trial, run: RunRecord | RgblocksError) -> dict[str, float]:
         result, margins = self._result, dict[str, float]()

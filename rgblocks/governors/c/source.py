@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Mapping
 from importlib import resources
@@ -41,6 +42,7 @@ def text_of(name: str) -> str:
     return re.sub(r'#include "(.*)"\n', lambda found: text_of(found[1]), files[name])
 
 
+@functools.cache
 def header_for(is_predictive: bool) -> Header:
     names = ("tube.h", "predictive.h") if is_predictive else ("design.h",)
     return Header("".join(map(text_of, names)))
@@ -83,8 +85,9 @@ def law_source(law: str, settings: Mapping[str, int]) -> str:
         constants.update({name: getattr(module, name) for name in names.split()})
     lines = ["#include <float.h>", "#include <limits.h>", ""]
     lines += ["#define PROVER_LINKAGE static"] if law == "predictive" else []
+    used = set(re.findall(r"\b[A-Z_]+\b", body))
     for name, value in {**constants, **settings}.items():
-        if re.search(rf"\b{name}\b", body):
+        if name in used:
             text = f"{{{repr(value)[1:-1]}}}" if isinstance(value, tuple) else repr(value)
             lines.append(f"#define {name} {text}")
     return "\n".join([*lines, "", body])

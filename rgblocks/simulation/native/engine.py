@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import functools
 import math
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -67,6 +68,8 @@ class NativeEngine:
         run.t_end, run.rtol, run.atol = scenario.t_end, scenario.rtol, scenario.atol
         run.checks_stiffness, run.runaway_steps = scenario.solver == "auto", runaway_steps(scenario)
         run.governing.resumes = binding is not None and binding.plan is not None
+        if threading.current_thread() is not threading.main_thread():
+            run.poll_every = 0  # no signal is handled here, and a poll would wait for the GIL
         work, start = np.zeros(template.work_size), launch.x + launch.d + launch.before
         work[: len(start)] = start
         run.ignores_stops, rows = not launch.heeds_stops, timing.rows + launch.heeds_stops

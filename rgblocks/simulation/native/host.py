@@ -50,6 +50,8 @@ class Host:
             ctypes.addressof(self._sources),
             len(self._sources),
         )
+        if launch.before:
+            self._grow()
 
     def serving(self, work: Callable[[], object]) -> None:
         """Answer the run while `work` advances it."""
