@@ -62,6 +62,7 @@ def _fits(limit: RepeatedLimit, width: int) -> bool:
         and limit.bounds.shape
         == (*limit.ends.shape, *limit.signs.shape)
         == (views, len(limit.signs))
+        and len(limit.signs) in (1, 2)
         and growth.steps.shape == (limit.steps, *growth.start.shape)
         and growth.centres.shape == growth.radii.shape == (views, outputs, len(growth.start))
         and all(part.dtype == np.float32 for part in (growth.steps, growth.centres, growth.radii))

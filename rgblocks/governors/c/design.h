@@ -41,21 +41,22 @@ typedef struct {
 } hull_rows;
 
 /* One limit, seen in each of its views for that one's `ends` steps. Output o of a view is signal
- * signal_of[view][o]: its row of `maps` on w, give or take radii[view][o]. To those, `centres`
- * and `spreads` add their share of a total that is `start` plus the `growth` of earlier steps.
+ * signal_of[view][o]: its row of `maps` on w, give or take radii[radius_of[view][o]]. To those,
+ * `centres` and `spreads` add their share of a total that is `start` plus the `growth` of earlier steps.
  * That has a run of steps for each entry of the total, up to its one of `growth_ends`; then it is 0.
  *
- * In any view an output is within slack |w| of middle w, and its radius is at most `widest`. From
- * any step on, the decaying part of z moves it by at most tails |z|. With `leading`, the formula's
- * first monomial is linear in the first output; if `plain`, only that output's radius joins it. */
+ * In any view an output is within slack |w| of middle w. From any step on, the decaying part of z
+ * moves it by at most tails |z|. With `leading`, the formula's first monomial is linear in the first
+ * output; if `plain`, only that output's radius joins it. `rough` is the formula without that
+ * monomial, and with one last polynomial in the outputs' sizes that covers all terms with a radius. */
 typedef struct {
-    formula value;
+    formula value, rough;
     int views, steps, rank, first, curved, leading, plain;
     const int *growth_ends;
-    const unsigned short *ends, *signal_of;
+    const unsigned short *ends, *signal_of, *radius_of;
     const double *bounds, *maps, *radii, *start;
     const float *growth, *centres, *spreads;
-    const double *middle, *slack, *widest, *tails, *tightest;
+    const double *middle, *slack, *tails, *tightest;
 } repeated_limit;
 
 /* After its 1, `decaying` entries of z move by powers[i] in 2^i leaps of `leap` steps. The limits

@@ -25,16 +25,17 @@ static void scan_factored(const factored_rows *rows, const double *z, int width,
     unfolded(rows, base, width, z, far);
     for (int i = 0; i < rows->count && !pass->done; i++) {
         int row = i * f->sides;
-        if (base != z && !watches(pass, row) && !watches(pass, row + f->sides - 1)) continue;
+        if (spares(pass, row) || (base != z && !watches_any(pass, row, f->sides))) continue;
         factored_variables(rows, i, wide, length, u);
         if (base != z) {
             factored_variables(rows, i, far, length, move);
             subtract(move, move, u, 1 + f->outputs + rows->weight_count);
-            nominal = polynomial_tangent(f, 0, u, move), spread = spread_tangent(f, u, move);
+            nominal = nominal_tangent(f, u, move), spread = spread_tangent(f, u, move);
         } else
             nominal = polynomial_of(f, 0, u), spread = spread_of(f, u);
         for (int side = 0; side < f->sides && !pass->done; side++, row++) {
             double value = f->signs[side] * nominal + spread - rows->bounds[row];
+            if (value > TOLERANCE) pass->broken |= band_of(pass, i * f->sides);
             if (!(value <= pass->floor)) meet(pass, row, value);
         }
     }

@@ -46,7 +46,7 @@ static void scan_hull(const hull_rows *rows, const double *z, int width, scan *p
     double sizes[MAX_WIDTH], slopes[MAX_WIDTH];
     for (int j = 0; j < width; j++) sizes[j] = magnitude(z[j]);
     for (int row = 0; row < rows->count && !pass->done; row++) {
-        if (PLANS && pass->base && !watches(pass, row)) continue;
+        if (spares(pass, row) || (PLANS && pass->base && !watches_any(pass, row, 1))) continue;
         double value = line_at(rows, rows->lines, row, z, width) + line_at(rows, radii, row, sizes, width);
         for (const hull_line *line = rows->lines + 1; line < radii; line++) value += magnitude(line_at(rows, line, row, z, width));
         if (PLANS && pass->base && value > pass->floor) {
@@ -54,6 +54,7 @@ static void scan_hull(const hull_rows *rows, const double *z, int width, scan *p
             value = hull_row(rows, row, &asked);
             value += inner(slopes, z, width) - inner(slopes, pass->base, width);
         }
+        if (value > TOLERANCE) pass->broken |= band_of(pass, row);
         if (!(value <= pass->floor)) meet(pass, row, value);
     }
 }

@@ -21,11 +21,11 @@ typedef struct {
     const planner *by;
     allowance *left;
     const double *point;
-    unsigned char *watched, *marked;
+    unsigned char *watched, *marked; /* a bit for each row, in so many `bytes` */
     qp pool;
     double z[MAX_WIDTH], start_z[MAX_WIDTH], origin[MAX_UNKNOWNS], rounding[MAX_POINT], proposal[MAX_POINT];
     double backoff, excess, ceiling, worst[SLOTS];
-    int at_start, relaxed, broken, unseen, impossible, widening, near, rows[SLOTS + 1];
+    int bytes, at_start, relaxed, broken, unseen, impossible, widening, near, rows[SLOTS + 1];
 } linearised;
 
 static int is_watched(const linearised *l, int row) { return l->by->watches_all || l->watched[row / 8] >> row % 8 & 1; }
@@ -149,17 +149,18 @@ static double floor_of_nearest(linearised *l, const double *z)
 /* Watch the rows that are nearest their limit at z, and pool some of them. */
 static int watch_near(linearised *l, const double *z, int widening)
 {
-    int bytes = l->by->watches_all ? 0 : l->by->set->numbers / 8 + 1;
+    unsigned char *watched = l->watched, *marked = l->marked;
+    int bytes = l->bytes;
     double floor = -NEAR;
     l->widening = widening;
     for (int again = 0; again < 2; again++) {
         l->near = 0;
-        for (int i = 0; i < bytes; i++) l->marked[i] = 0;
+        for (int i = 0; i < bytes; i++) marked[i] = 0;
         if (!gather(l, z, 0, floor, mark_row)) return 0;
         if (again || l->near <= ROWS_PER_ROUND) break;
         floor = floor_of_nearest(l, z);
     }
-    for (int i = 0; i < bytes; i++) l->watched[i] |= l->marked[i];
+    for (int i = 0; i < bytes; i++) watched[i] |= marked[i];
     try_kept(l);
     return 1;
 }
@@ -204,11 +205,11 @@ static void start_pool(linearised *l, int relaxed)
 
 /* Empty the pool but for its cuts, which the rows that hold the answer join.
  * Rows curve and have kinks, and keeping these stops any cycling. */
-static void keep_cuts(linearised *l, int with_held)
+static void keep_cuts(linearised *l)
 {
     qp *pool = &l->pool;
     int count = 0, size = pool->size;
-    for (int k = 0; with_held && k < pool->held; k++) qp_row(pool, pool->order[k])[size + 1] = KEPT_CUT;
+    for (int k = 0; k < pool->held; k++) qp_row(pool, pool->order[k])[size + 1] = KEPT_CUT;
     for (int i = 0; !l->relaxed && i < pool->count; i++) count += qp_row(pool, i)[size + 1] == KEPT_CUT;
     int surplus = count - pool->capacity / 2, kept = 0;
     for (int i = 0; count && i < pool->count; i++)

@@ -20,6 +20,7 @@ static void scan_monomials(const monomial_rows *rows, const double *z, int width
     }
     if (ceiling <= pass->floor) return; /* as it is near rest */
     for (int i = 0; i < rows->count && !pass->done; i += 8) {
+        if (spares(pass, i)) continue;
         double a[2] = {0}, b[2] = {0}, c[2] = {0}, d[2] = {0}; /* pairs, which compilers keep in vectors */
         for (int j = 0; j < terms; j++) {
             const double *column = rows->coefficients + used[j] + i, factor = factors[j];
@@ -28,9 +29,10 @@ static void scan_monomials(const monomial_rows *rows, const double *z, int width
                 c[k] += factor * column[4 + k], d[k] += factor * column[6 + k];
             }
         }
-        double floor = pass->floor, above[2];
+        double floor = smaller_of(pass->floor, TOLERANCE), above[2];
         for (int k = 0; k < 2; k++) above[k] = (a[k] <= floor) & (b[k] <= floor) & (c[k] <= floor) & (d[k] <= floor) ? 0 : 1;
         if (above[0] + above[1] == 0) continue;
+        pass->broken |= band_of(pass, i);
         const double values[8] = {a[0], a[1], b[0], b[1], c[0], c[1], d[0], d[1]};
         for (int k = 0; k < 8; k++)
             if (!(values[k] <= pass->floor) && i + k < rows->count && !pass->done) meet(pass, i + k, values[k]);

@@ -22,7 +22,18 @@ static inline double inner(const double *a, const double *b, int count)
 
 static inline void product(double *out, const double *matrix, int rows, int columns, const double *vector)
 {
-    for (int i = 0; i < rows; i++) out[i] = inner(matrix + i * columns, vector, columns);
+    int i = 0;
+#ifndef __OPTIMIZE_SIZE__ /* the same sums, for two rows in one loop */
+    for (int last = columns - 1; i + 1 < rows; i += 2) {
+        const double *above = matrix + i * columns, *below = above + columns;
+        double a[2] = {0}, b[2] = {0};
+        for (int j = 0; j < last; j += 2)
+            for (int k = 0; k < 2; k++) a[k] += above[j + k] * vector[j + k], b[k] += below[j + k] * vector[j + k];
+        if (columns & 1) a[0] += above[last] * vector[last], b[0] += below[last] * vector[last];
+        out[i] = a[0] + a[1], out[i + 1] = b[0] + b[1];
+    }
+#endif
+    for (; i < rows; i++) out[i] = inner(matrix + i * columns, vector, columns);
 }
 
 /* to += factor from */

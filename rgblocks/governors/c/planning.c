@@ -20,8 +20,8 @@ static int reach(const planner *by, const double *ideal, double *point, int roun
     linearised l;
     l.by = by, l.left = left, l.point = point, l.backoff = AIM_INSIDE;
     l.watched = (unsigned char *)(left->work + left->pool_size * (by->size + 3) + 2 * (by->size + 1) * (by->size + 1));
-    l.marked = l.watched + (by->watches_all ? 0 : set->numbers / 8 + 1);
-    for (int i = 0; !by->watches_all && i <= set->numbers / 8; i++) l.watched[i] = 0;
+    l.bytes = by->watches_all ? 0 : set->numbers / 8 + 1, l.marked = l.watched + l.bytes;
+    for (int i = 0; i < l.bytes; i++) l.watched[i] = 0;
     to_inner(set, point, l.start_z);
     start_pool(&l, 0);
     for (int done = 0; done < rounds; done++) {
@@ -45,7 +45,7 @@ static int reach(const planner *by, const double *ideal, double *point, int roun
         if (l.excess <= TOLERANCE) return 1;
         if (stalled) break;
         if (done >= patience) l.backoff = AIM_INSIDE + smaller_of((patience ? 1 : 0.1) * l.excess, 1e-3);
-        keep_cuts(&l, 1);
+        keep_cuts(&l);
     }
     return 0;
 }

@@ -67,12 +67,27 @@ static double qp_split(const qp *q, int count, const double *row, double *shares
     return after;
 }
 
+/* Each later row takes its share of the basis that is freed, and hands on what is across it. */
 static void qp_let_go(qp *q, int k)
 {
     int n = q->size;
+    double freed[MAX_UNKNOWNS], length = q->lengths[k];
+    assign(freed, q->basis + k * n, n);
     for (q->held--; k < q->held; k++) {
+        double *basis = q->basis + k * n, *mix = q->mix + k * n, share = mix[n + k];
         q->order[k] = q->order[k + 1], q->multipliers[k] = q->multipliers[k + 1];
-        q->lengths[k] = qp_split(q, k, qp_row(q, q->order[k]), q->mix + k * n, q->basis + k * n);
+        q->lengths[k] = q->lengths[k + 1] + share * share * length;
+        double back = share * length / q->lengths[k], kept = q->lengths[k + 1] / q->lengths[k];
+        for (int j = 0; j < n; j++) {
+            basis[j] = basis[n + j] + share * freed[j];
+            freed[j] = kept * freed[j] - back * basis[n + j];
+        }
+        length *= kept;
+        assign(mix, mix + n, k);
+        for (int i = k + 2; i <= q->held; i++) {
+            double *later = q->mix + i * n + k, on_freed = later[0], on_own = later[1];
+            later[0] = kept * on_own + back * on_freed, later[1] = on_freed - share * on_own;
+        }
     }
 }
 

@@ -1,5 +1,7 @@
 /* The searches that a governor makes in a set. */
 
+#define TABLED (MONOMIAL_ROWS || FACTORED_ROWS || HULL_ROWS)
+
 /* What a step may still spend, in passes over a set, and the memory that its QPs may use. */
 typedef struct {
     int passes, pool_size;
@@ -18,6 +20,7 @@ static void to_inner(const region *set, const double *point, double *z)
 static int pass_over(const region *set, const double *z, scan *pass, allowance *left)
 {
     pass->worst = pass->floor, pass->row = -1, pass->done = 0;
+    while (TABLED && set->numbers >> pass->band >= 32) pass->band++;
     if (left->passes < 0 || --left->passes < 0 || !all_finite(z, set->width)) return 0;
     for (int i = 0; i < set->block_count && !pass->done; i++) {
         const block *b = set->blocks + i;
@@ -76,12 +79,14 @@ static int contains(const region *set, const double *point, double tolerance, al
 }
 
 /* Move `point` to the last point towards `end` that is inside, as doubles can hold it, if any.
- * From the end, it steps back to the last root of the row that is most violated. */
+ * From the end, it steps back to the last root of the row that is most violated. That is looked for
+ * among the rows that were broken before, and only a whole pass accepts a point. */
 static int last_inside(const region *set, double *point, const double *end, allowance *left)
 {
     double trial[MAX_POINT], z[MAX_WIDTH], start[MAX_WIDTH], move[MAX_WIDTH], p[MAX_DEGREE + 1];
     double s = 1, length = 1, share = 1, retreat = FIRST_RETREAT;
     const question asked = {z, start, move, 0, p, set->width};
+    unsigned long spared = 0;
     to_inner(set, point, start);
     to_inner(set, end, move);
     subtract(move, move, start, set->width);
@@ -89,9 +94,11 @@ static int last_inside(const region *set, double *point, const double *end, allo
         scan pass = {0};
         for (int i = 0; i < set->inputs; i++) trial[i] = share == 1 ? end[i] : point[i] + share * (end[i] - point[i]);
         to_inner(set, trial, z);
-        pass.floor = TOLERANCE;
+        pass.floor = TOLERANCE, pass.spared = spared;
         if (!pass_over(set, z, &pass, left)) return 0;
+        if (TABLED) spared = pass.row < 0 ? 0 : ~pass.broken;
         if (pass.row < 0) {
+            if (TABLED && pass.partial) continue;
             assign(point, trial, set->inputs);
             return 1;
         }

@@ -40,28 +40,33 @@ typedef struct {
     double others, change, spread;
 } step_bounds;
 
-static inline double per_radius(const formula *plain) { return plain->polynomials > 1 ? magnitude(plain->coefficients[1]) : 0; }
-
-static inline int sides_are_below(const repeated_limit *limit, double middle, double most, double floor)
+/* A limit has one side or two. */
+static inline int sides_are_below(const formula *f, double nominal, const double *bounds, double room)
 {
-    for (int side = 0; side < limit->value.sides; side++)
-        if (!(limit->value.signs[side] * middle + most - limit->tightest[side] <= floor)) return 0;
-    return 1;
+    return f->signs[0] * nominal - bounds[0] <= room && f->signs[f->sides - 1] * nominal - bounds[f->sides - 1] <= room;
 }
 
-/* Whether every row is at or below the floor, for outputs within `reach` of those in u. */
-static int surely_below(const repeated_limit *limit, double *u, double *reach, double floor, step_bounds *found)
+/* Bound a step's rows at w, and say whether all are at or below the floor.
+ *
+ * With `later`, the sizes of z's decaying entries, that is of all steps from here on. With a `move`,
+ * it is of the rows' tangents at w - move: a monomial's is within its change over twice the move. */
+static int step_is_below(const repeated_rows *rows, const repeated_limit *limit, const double *w, int length, const double *later, const double *move, double floor, step_bounds *found)
 {
-    const formula *f = &limit->value;
-    double lead = limit->leading ? f->coefficients[0] : 0, middle = lead * u[1], most = magnitude(lead) * reach[1];
-    u[0] = reach[0] = 1, found->spread = 0;
-    for (int o = 1; o <= f->outputs; o++) {
-        reach[o] += magnitude(u[o]);
-        u[f->outputs + o] = reach[f->outputs + o] = limit->widest[o - 1];
+    const formula *f = &limit->rough;
+    double u[MAX_VARIABLES], reach[MAX_VARIABLES], lead = limit->leading ? limit->value.coefficients[0] : 0, most = 0;
+    u[0] = reach[0] = 1, u[1] = 0;
+    for (int o = 0; o < f->outputs; o++) {
+        const double *middle = limit->middle + o * length, *slack = limit->slack + o * length;
+        double centre = middle[0], off = slack[0], moved = 0;
+        for (int j = later ? 1 + rows->seen : 1; j < length; j++) centre += middle[j] * w[j], off += slack[j] * magnitude(w[j]);
+        if (later && rows->decaying) off += inner(limit->tails + o * rows->decaying, later, rows->decaying);
+        if (!o) most = magnitude(lead) * off;
+        for (int j = 1; PLANS && move && j < length; j++) moved += (magnitude(middle[j]) + slack[j]) * magnitude(move[j]);
+        u[1 + o] = centre, reach[1 + o] = magnitude(centre) + (PLANS ? off + 2 * moved : off);
     }
-    for (int t = 0, m = limit->leading; t < f->polynomials; t++) {
+    found->spread = polynomial_of(f, f->polynomials - 1, reach);
+    for (int t = 0, m = 0; t < f->polynomials - 1; t++) {
         double value = 0, change = 0;
-        if (t && m + 1 == f->ends[t]) change = magnitude(monomial_of(f, m++, reach));
         for (; m < f->ends[t]; m++) {
             double at_middle = monomial_of(f, m, u);
             value += at_middle;
@@ -70,24 +75,8 @@ static int surely_below(const repeated_limit *limit, double *u, double *reach, d
         if (t) found->spread += magnitude(value) + change;
         else found->others = value, found->change = change;
     }
-    return sides_are_below(limit, middle + found->others, most + found->change + found->spread, floor);
-}
-
-/* With `later`, the sizes of z's decaying entries, the bound is on all steps from here on. */
-static int step_is_below(const repeated_rows *rows, const repeated_limit *limit, const double *w, int length, const double *later, double floor, step_bounds *found)
-{
-    double u[MAX_VARIABLES], reach[MAX_VARIABLES];
-    for (int o = 0; o < limit->value.outputs; o++) {
-        const double *middle = limit->middle + o * length, *slack = limit->slack + o * length;
-        double centre = middle[0], off = slack[0];
-        for (int j = later ? 1 + rows->seen : 1; j < length; j++) centre += middle[j] * w[j], off += slack[j] * magnitude(w[j]);
-        u[1 + o] = centre;
-        reach[1 + o] = later && rows->decaying ? off + inner(limit->tails + o * rows->decaying, later, rows->decaying) : off;
-    }
-    if (!PLANS || !limit->plain) return surely_below(limit, u, reach, floor, found);
-    const formula *f = &limit->value;
-    found->spread = per_radius(f) * limit->widest[0];
-    return sides_are_below(limit, f->coefficients[0] * u[1], magnitude(f->coefficients[0]) * reach[1] + found->spread, floor);
+    double nominal = lead * u[1] + found->others, room = floor - most - found->change - found->spread;
+    return sides_are_below(&limit->value, nominal, limit->tightest, room);
 }
 
 static double share_of(const float *shares, int signal, const double *total, int rank)
@@ -102,7 +91,8 @@ static void grow(const repeated_limit *limit, double *total, int *done, int step
 {
     for (int i = 0, first = 0; limit->growth && i < limit->rank; first = limit->growth_ends[i++]) {
         double sum = total[i];
-        for (int at = first + *done; at < first + step && at < limit->growth_ends[i]; at++) sum += limit->growth[at];
+        int end = first + step < limit->growth_ends[i] ? first + step : limit->growth_ends[i];
+        for (int at = first + *done; at < end; at++) sum += limit->growth[at];
         total[i] = sum;
     }
     *done = step;
@@ -121,41 +111,37 @@ static void view_outputs(const repeated_limit *limit, int view, const double *w,
     for (int o = 0; o < limit->value.outputs; o++) u[1 + o] = signal_at(limit, signals[o], w, length, total);
 }
 
+/* Of output `at`, counted through all views. */
+static inline double radius_at(const repeated_limit *limit, int at, const double *total)
+{
+    return limit->radii[limit->radius_of[at]] + share_of(limit->spreads, limit->signal_of[at], total, limit->rank);
+}
+
 static void view_radii(const repeated_limit *limit, int view, const double *total, double *u)
 {
     int outputs = limit->value.outputs;
-    const unsigned short *signals = limit->signal_of + view * outputs;
-    for (int o = 0; o < outputs; o++)
-        u[1 + outputs + o] = limit->radii[view * outputs + o] + share_of(limit->spreads, signals[o], total, limit->rank);
+    for (int o = 0; o < outputs; o++) u[1 + outputs + o] = radius_at(limit, view * outputs + o, total);
 }
 
-/* Whether a view's rows are at or below the floor, by its first output and the step's bounds. */
-static int view_is_below(const repeated_limit *limit, int view, const double *w, int length, const double *total, const step_bounds *known, double floor)
+/* One step's rows, numbered from `row`, with `known` bounds at w. With a `change`, the tangents at
+ * w - change of those that are watched. */
+static void scan_views(const repeated_limit *limit, int step, int row, const double *w, const double *change, int length, const double *total, const step_bounds *known, scan *pass)
 {
     const formula *f = &limit->value;
-    double nominal = f->coefficients[0] * signal_at(limit, limit->signal_of[view * f->outputs], w, length, total) + known->others;
-    for (int side = 0; side < f->sides; side++)
-        if (!(f->signs[side] * nominal + known->change + known->spread - limit->bounds[view * f->sides + side] <= floor)) return 0;
-    return 1;
-}
-
-/* One step's rows, numbered from `row`, with `known` bounds at w. With a `base`, the tangents there
- * of those that are watched; the bound on their spread then holds only to first order. */
-static void scan_views(const repeated_limit *limit, int step, int row, const double *w, const double *base, int length, const double *total, const step_bounds *known, scan *pass)
-{
-    const formula *f = &limit->value;
-    double u[MAX_VARIABLES], move[PLANS ? MAX_VARIABLES : 1], change[PLANS ? MAX_WIDTH : 1];
-    int tangents = PLANS && base;
+    double u[MAX_VARIABLES], move[PLANS ? MAX_VARIABLES : 1], room = pass->floor - known->change - known->spread;
+    int tangents = PLANS && change;
     u[0] = 1;
-    if (tangents) subtract(change, w, base, length), fill(move, 0, 1 + 2 * f->outputs);
-    for (int view = 0, at = 0; view < limit->views; at = ++view * f->sides) {
+    if (tangents) fill(move, 0, 1 + 2 * f->outputs);
+    for (int view = 0, at = 0; view < limit->views; view++, at += f->sides) {
+        if (tangents && !watches_any(pass, row + at, f->sides)) continue;
+        if (limit->leading) {
+            double first = signal_at(limit, limit->signal_of[view * f->outputs], w, length, total);
+            if (sides_are_below(f, f->coefficients[0] * first + known->others, limit->bounds + at, room)) continue;
+        }
         if (step >= limit->ends[view]) continue;
-        if (tangents ? !watches(pass, row + at) && !watches(pass, row + at + f->sides - 1)
-                     : limit->leading && limit->curved && view_is_below(limit, view, w, length, total, known, pass->floor))
-            continue;
-        view_outputs(limit, view, tangents ? base : w, length, total, u);
-        if (tangents) view_outputs(limit, view, change, length, 0, move);
-        double nominal = tangents ? polynomial_tangent(f, 0, u, move) : polynomial_of(f, 0, u), spread = known->spread;
+        view_outputs(limit, view, w, length, total, u);
+        if (tangents) view_outputs(limit, view, change, length, 0, move), subtract(u + 1, u + 1, move + 1, f->outputs);
+        double nominal = tangents ? nominal_tangent(f, u, move) : polynomial_of(f, 0, u), spread = known->spread;
         for (int side = 0, exact = 0; side < f->sides && !pass->done; side++) {
             double value = f->signs[side] * nominal - limit->bounds[at + side];
             if (value + spread <= pass->floor) continue;
@@ -173,60 +159,58 @@ static void scan_linear_views(const repeated_limit *limit, int step, int row, co
 {
     const formula *f = &limit->value;
     for (int view = 0, at = 0; view < limit->views; at = ++view * f->sides) {
-        int signal = limit->signal_of[view];
-        double nominal = f->coefficients[0] * signal_at(limit, signal, w, length, total);
+        double nominal = f->coefficients[0] * signal_at(limit, limit->signal_of[view], w, length, total);
         for (int side = 0; side < f->sides && step < limit->ends[view] && !pass->done; side++) {
             double value = f->signs[side] * nominal - limit->bounds[at + side];
             if (value + known->spread <= pass->floor) continue;
-            value += per_radius(f) * magnitude(limit->radii[view] + share_of(limit->spreads, signal, total, limit->rank));
+            if (f->polynomials > 1) value += magnitude(f->coefficients[1] * radius_at(limit, view, total));
             if (!(value <= pass->floor)) meet(pass, row + at + side, value);
         }
     }
 }
 
-/* Whether any of `count` rows, or of a few beside them, is watched. */
-static int watches_near(const scan *pass, int row, int count)
+/* How many of a limit's steps a pass has to look at. */
+static int steps_to_scan(const repeated_rows *rows, const repeated_limit *limit, const scan *pass)
 {
-    int bits = !pass->watched;
-    unsigned first = (unsigned)(pass->first + row), last = (first + (unsigned)count - 1) / 8;
-    for (unsigned at = first / 8; !bits && at <= last; at++) bits = pass->watched[at];
-    return bits;
+    int steps = limit->steps, count = limit->views * limit->value.sides;
+    while (PLANS && pass->base && steps && !watches_any(pass, (steps - 1) * rows->stride + limit->first, count)) steps--;
+    return steps;
 }
 
 static void scan_repeated(const repeated_rows *rows, const double *start, int width, scan *pass)
 {
     double z[MAX_WIDTH], w[MAX_WIDTH], later[MAX_POINT], totals[MAX_RANKS];
+    double moved_z[PLANS ? MAX_WIDTH : 1], moved_w[PLANS ? MAX_WIDTH : 1];
+    int grown[MAX_LIMITS], steps[MAX_LIMITS], length = seen_width(rows, width), open = 1, bending = 0;
     step_bounds known;
-    double base_z[PLANS ? MAX_WIDTH : 1], base_w[PLANS ? MAX_WIDTH : 1];
-    int grown[MAX_LIMITS], length = seen_width(rows, width), open = rows->limit_count;
-    int tangents = PLANS && pass->base, steps = rows->steps;
     assign(z, start, width);
-    if (tangents) assign(base_z, pass->base, width);
-    while (tangents && steps && !watches_near(pass, (steps - 1) * rows->stride, rows->stride)) steps--;
+    if (PLANS && pass->base) subtract(moved_z, start, pass->base, width);
     for (int i = 0, at = 0; i < rows->limit_count; at += rows->limits[i++].rank) {
-        grown[i] = 0; /* or -1, once the limit has no more rows to look at */
+        grown[i] = 0, steps[i] = steps_to_scan(rows, rows->limits + i, pass);
+        if (PLANS && pass->base && rows->limits[i].curved && steps[i] > bending) bending = steps[i];
         assign(totals + at, rows->limits[i].start, rows->limits[i].rank);
     }
-    for (int step = 0; step < steps && open && !pass->done; step++) {
+    for (int step = 0; open && !pass->done; step++) {
         int looks_ahead = rows->powers && step % TAIL_EVERY == 0;
         if (step && step % rows->leap == 0) {
             move_on(rows, z + 1, 1, 0);
-            if (tangents) move_on(rows, base_z + 1, 1, 0);
+            if (step < bending) move_on(rows, moved_z + 1, 1, 0);
         }
         look(rows, z, width, step, w);
         for (int j = 0; looks_ahead && j < rows->decaying; j++) later[j] = magnitude(z[1 + j]);
+        open = 0;
         for (int i = 0, at = 0; i < rows->limit_count && !pass->done; at += rows->limits[i++].rank) {
             const repeated_limit *limit = rows->limits + i;
-            int row = step * rows->stride + limit->first, bends = tangents && limit->curved;
-            if (grown[i] < 0 || (bends && !watches_near(pass, row, limit->views * limit->value.sides))) continue;
-            int ends = looks_ahead && !bends && step_is_below(rows, limit, w, length, later, pass->floor, &known);
-            if (!ends && (!step_is_below(rows, limit, w, length, 0, pass->floor, &known) || bends)) {
-                grow(limit, totals + at, grown + i, step);
-                if (bends) look(rows, base_z, width, step, base_w);
-                if (PLANS && limit->plain) scan_linear_views(limit, step, row, w, length, totals + at, &known, pass);
-                else scan_views(limit, step, row, w, bends ? base_w : 0, length, totals + at, &known, pass);
-            }
-            if (ends || step + 1 >= limit->steps) grown[i] = -1, open--;
+            const double *change = bending && limit->curved ? moved_w : 0;
+            int row = step * rows->stride + limit->first;
+            if (step < steps[i] && looks_ahead && !change && step_is_below(rows, limit, w, length, later, 0, pass->floor, &known)) steps[i] = 0;
+            open |= step + 1 < steps[i];
+            if (step >= steps[i] || (change && !watches_any(pass, row, limit->views * limit->value.sides))) continue;
+            if (change) look(rows, moved_z, width, step, moved_w);
+            if (step_is_below(rows, limit, w, length, 0, change, pass->floor, &known)) continue;
+            grow(limit, totals + at, grown + i, step);
+            if (PLANS && limit->plain) scan_linear_views(limit, step, row, w, length, totals + at, &known, pass);
+            else scan_views(limit, step, row, w, change, length, totals + at, &known, pass);
         }
     }
 }

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
 from rgblocks.building.structs import Field, Struct
 from rgblocks.sets.formula import Formula
-from rgblocks.sets.polynomials import Array
+from rgblocks.sets.polynomials import Array, Monomial, Polynomial
 from rgblocks.sets.problem import decay_steps, powers
 from rgblocks.sets.recursion import Recursion, RepeatedLimit
 from rgblocks.sets.region import Region
@@ -129,6 +131,27 @@ def _seen_part(recursion: Recursion, sizes: Array) -> tuple[Array, Array]:
     return (kept * sizes).T @ axes, np.linalg.solve(axes, kept / sizes)
 
 
+def _rough(formula: Formula, skipped: int, widest: Array) -> Formula:
+    """A formula in the outputs alone, for bounds, without the first `skipped` monomials.
+
+    It keeps the polynomials whose terms may cancel. Its last is in the outputs' sizes, and covers
+    the rest for radii up to the `widest`.
+    """
+    outputs, kept, covering = len(widest), list[Polynomial](), defaultdict[Monomial, float](float)
+    for t, (first, end) in enumerate(itertools.pairwise([skipped, *formula.ends])):
+        own = defaultdict[Monomial, float](float)
+        for m in range(first, end):
+            factors = [int(i) - 1 for i in formula.factors[m] if i]
+            monomial = tuple(sorted(i for i in factors if i < outputs))
+            radii = widest[[i - outputs for i in factors if i >= outputs]]
+            if radii.size or (t and end == first + 1):
+                covering[monomial] += abs(formula.coefficients[m]) * radii.prod() * (1 + _SAFETY)
+            else:
+                own[monomial] += formula.coefficients[m]
+        kept += [own] if own or not t else []
+    return Formula.of([*kept, covering])
+
+
 def _limit_struct(
     limit: RepeatedLimit, first: int, into: Array, transition: Array | None
 ) -> Struct:
@@ -140,29 +163,34 @@ def _limit_struct(
     whole = np.concatenate(parts, axis=-1).reshape(views * outputs, -1) + 0.0
     _, distinct, signal_of = np.unique(whole, axis=0, return_index=True, return_inverse=True)
     own, centres, spreads = (part.reshape(views * outputs, -1)[distinct] for part in parts)
+    radii, radius_of = np.unique(limit.radii, return_inverse=True)
 
     shifts, widths = limit.noise()
     low, high = maps.min(axis=0), maps.max(axis=0)
     low[:, 0], high[:, 0] = (pick(maps[..., 0] + shifts, axis=(0, 1)) for pick in (np.min, np.max))
     is_leading = limit.formula.ends[0] > 0 and limit.formula.factors[0].sum() == 1
+    is_leading = is_leading and maps[:, 0, 1:].any()
+    rough = _rough(limit.formula, int(is_leading), np.abs(widths).max(axis=(0, 1)))
     runs = [np.trim_zeros(run, "b") for run in growth.steps[:-1].T]
     tails = np.zeros(0)
     if transition is not None and count:
         tails = np.abs(powers(decaying, transition, limit.steps)).max(axis=(0, 1))
     fields: dict[str, Field] = {
         "value": formula_struct(limit.formula, outputs, limit.signs),
+        "rough": formula_struct(rough, outputs, np.zeros(0)),
         "views": views,
         "steps": limit.steps,
         "rank": len(growth.start),
         "first": first,
         "curved": int(limit.is_curved),
-        "leading": int(is_leading and maps[:, 0, 1:].any()),
+        "leading": int(is_leading),
         "plain": int(outputs == 1 and limit.formula.factors.tolist() in ([[1]], [[1], [2]])),
         "ends": limit.ends,
         "signal_of": signal_of,
         "bounds": limit.bounds,
         "maps": own,
-        "radii": limit.radii,
+        "radii": radii,
+        "radius_of": radius_of,
         "start": growth.start,
         "growth": np.concatenate([np.zeros(0, np.float32), *runs]),
         "growth_ends": np.cumsum([len(run) for run in runs], dtype=int),
@@ -170,7 +198,6 @@ def _limit_struct(
         "spreads": spreads,
         "middle": (low + high) / 2,
         "slack": (high - low) / 2 + _SAFETY * np.maximum(high, -low),
-        "widest": np.abs(widths).max(axis=(0, 1)) * (1 + _SAFETY),
         "tails": tails * (1 + 1e3 * _SAFETY),
         "tightest": limit.bounds.min(axis=0),
     }

@@ -5,22 +5,36 @@
  * them, or with `any` the first. Rows are numbered from `first` in the block at hand.
  *
  * With a `base`, a row counts as its tangent there, and may be passed over unless it is `watched`.
+ *
+ * The rows lie in 32 bands, each of 2^`band` rows. Rows in a table set their band's bit in `broken`
+ * if they are above TOLERANCE. They are passed over if it is set in `spared`, which makes the pass
+ * `partial`.
  */
 typedef struct scan scan;
 struct scan {
     double floor, worst;
-    int row, first, any, done;
+    int row, first, any, done, band, partial;
+    unsigned long spared, broken;
     void (*visit)(scan *pass, int row, double value);
     void *owner;
     const double *base;
     const unsigned char *watched; /* a bit for each row, or null for all */
 };
 
-static inline int watches(const scan *pass, int row)
+/* Whether any of `count` rows is watched. */
+static inline int watches_any(const scan *pass, int row, int count)
 {
-    unsigned bit = (unsigned)(pass->first + row);
-    return !pass->watched || pass->watched[bit / 8] >> bit % 8 & 1;
+    if (!pass->watched) return 1;
+    unsigned first = (unsigned)(pass->first + row), last = first + (unsigned)count - 1;
+    const unsigned char *at = pass->watched + first / 8, *end = pass->watched + last / 8;
+    unsigned bits = *at & 0xffu << first % 8;
+    while (!bits && at < end) bits = *++at;
+    return (at < end ? bits : bits & 0xffu >> (7 - last % 8)) != 0;
 }
+
+static inline unsigned long band_of(const scan *pass, int row) { return 1ul << ((pass->first + row) >> pass->band); }
+
+static inline int spares(scan *pass, int row) { return pass->spared & band_of(pass, row) && (pass->partial = 1); }
 
 static void meet(scan *pass, int row, double value)
 {
@@ -45,14 +59,19 @@ static inline double side_of(double value) { return (value > KINK) - (value < -K
 static inline void add_along(double *p, double factor, const short *factors, int step, int degree, const double *base, const double *move)
 {
     double term[MAX_DEGREE + 1];
-    term[0] = factor;
+    int top = 0;
+    term[0] = 1;
     for (int d = 0; d < degree; d++) {
-        int entry = factors[d * step];
-        term[d + 1] = term[d] * move[entry];
-        for (int k = d; k > 0; k--) term[k] = term[k] * base[entry] + term[k - 1] * move[entry];
-        term[0] *= base[entry];
+        double from = base[factors[d * step]], by = move[factors[d * step]];
+        if (by == 0) {
+            factor *= from;
+            continue;
+        }
+        term[top + 1] = term[top] * by;
+        for (int k = top++; k > 0; k--) term[k] = term[k] * from + term[k - 1] * by;
+        term[0] *= from;
     }
-    add_scaled(p, 1, term, degree + 1);
+    add_scaled(p, factor, term, top + 1);
 }
 
 /* A monomial's tangent at `base`, at base + move. Its value at `base` is added to `*at_base`. */
