@@ -21,7 +21,7 @@ from rgblocks.governors.c.source import text_of
 from rgblocks.simulation.native.host import Host
 
 
-def episodes(model, reach, count, knocks=0.01, length=40):
+def episodes(model, reach, count, knocks=0.01, length=40, tolerance=None):
     """Closed loops from random starts, with jumps in r and knocks out of the set."""
     both, rng, seen = (
         Shadowed(model, Loaded(model)),
@@ -49,7 +49,7 @@ def episodes(model, reach, count, knocks=0.01, length=40):
             v = both.step(x, r)
             there = np.allclose(v, both.target, rtol=0, atol=1e-9)
             seen["fallback" if both.fallback else "there" if there else "held back"] += 1
-    assert both.worst() <= both.tolerance
+    assert both.worst() <= (both.tolerance if tolerance is None else tolerance)
     assert seen["held back"] > count / 200
     both.c.step(x * np.nan, r)
     assert both.c.status == BAD_INPUT
@@ -147,7 +147,48 @@ def test_a_far_reference_has_the_nearest_safe_target(ready, r, target):
 @pytest.mark.parametrize("kind", [blocks.ReferenceGovernor, blocks.CommandGovernor])
 def test_the_predictive_law_with_two_references(kind):
     model = planar(kind(dt=0.1), nonlinear=True).compile(method="predictive")
-    episodes(model, [0.5, 0.5, 2, 2], 30, knocks=0, length=30)
+    episodes(model, [0.5, 0.5, 2, 2], 30, knocks=0, length=30, tolerance=1e-9)
+
+
+def test_a_scalar_governor_returns_at_once_from_far_along_an_open_set():
+    d = rg.Diagram("open")
+    v = d.add("r", blocks.Constant(0.0)) >> d.add("gov", blocks.ReferenceGovernor(dt=0.2))
+    d.constrain("y", (v >> d.add("lag", blocks.StateSpace(-1, 1, 1))).y, upper=1)
+    model = d.compile()
+    for governor in (model.governor(), Loaded(model)):
+        x, v = np.zeros(1), governor.reset([0.0], 0.0)
+        for k in range(200):
+            x = model.A @ x + model.B @ v
+            v = governor.step(x, -1e9 if k < 4 else 0.5)
+            assert x <= 1
+        assert v == 0.5
+
+
+@pytest.mark.parametrize("unit", [1e-4, 1e-3, 1e3, 1e4])
+def test_a_far_reference_slides_to_the_corner_whatever_the_units(unit):
+    d = rg.Diagram("corner")
+    v = d.add("r", blocks.Constant([0.0, 0.0])) >> d.add("gov", blocks.CommandGovernor(**SAMPLED))
+    y = (v >> d.add("lags", blocks.StateSpace(-np.eye(2), np.diag([1, 1 / unit]), np.eye(2)))).y
+    d.constrain("sum", y[0] + 0.9 * y[1], -1, 1)
+    d.constrain("difference", y[1] - 0.3 * y[0], -2, 2)
+    model = d.compile()
+    corner = np.linalg.solve([[1, 0.9], [-0.3, 1]], [-1, 2]) * [1, unit]
+    for governor in (model.governor(), Loaded(model)):
+        governor.reset([0, 0], [-1e19, 0.0])
+        assert governor.target == pytest.approx(corner, rel=2e-3)
+
+
+def test_a_row_that_a_qp_keeps_hides_no_row_that_it_breaks():
+    """On a hull set the QPs take several rounds, and many rows stay as near as they started."""
+    p, d = rg.Uncertain(0.0, lower=-1, upper=1, name="p"), rg.Diagram("kinked")
+    A = np.array([[-2, -0.5, -0.7], [0.6, -2.2, 0], [1.1, -0.1, -1.7]]) + p * np.eye(3)[::-1] / 10
+    B = np.array([[39, 0.1], [50, 0.37], [14, 0]]) + p * np.array([[2, 0], [1, 0.01], [0, 0]])
+    governor = blocks.ExtendedCommandGovernor(4, 0.0, 0.0, dt=0.2)
+    v = d.add("r", blocks.Constant([0.0, 0.0])) >> d.add("gov", governor)
+    y = (v >> d.add("plant", blocks.StateSpace(A, B, np.eye(3)))).y
+    d.constrain("box", y, -1.2, 1.2)
+    d.constrain("effort", 3 * v[0] + 0.4 * v[1] - 1.7 * y[0], -1, 1.1)
+    episodes(d.compile(method="hull"), [0.2, 0.2, 0.2, 0.08, 6], 100, knocks=0, length=20)
 
 
 @pytest.mark.parametrize("name", ["aircraft_safe", "vehicle", "reactor"])

@@ -9,7 +9,9 @@ from loops import SERVO, governed, pushed, servo
 
 import rgblocks as rg
 from rgblocks import blocks, errors
+from rgblocks.analysis.verification import _is_clear
 from rgblocks.diagrams import aircraft_swap
+from rgblocks.simulation.run import ConstraintReport, RunRecord
 
 
 @pytest.mark.parametrize(
@@ -98,3 +100,24 @@ def test_a_slice_has_the_sets_own_edges(ready):
     assert not model.moas.contains(x, v - 1e-6).any()
     with pytest.raises(errors.UnknownNameError, match="plant.alpha_dot"):
         model.plot_set("plant.alphadot")
+
+
+@pytest.mark.parametrize(
+    ("values", "peak", "t_peak", "clear"),
+    [
+        ([0.0, 0.9, 0.5], 0.95, 1.5, True),
+        ([1.0, 0.9, 0.5], 1.0, 0.0, True),
+        ([1.0, 0.9, 0.99999], 1.0, 0.0, False),
+        ([0.0, 0.9, 0.5], 0.99999, 1.5, False),
+        ([1.00001, 0.9, 0.5], 1.00001, 0.0, False),
+    ],
+)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_rough_run_counts_only_if_it_is_clear_of_the_limits_after_its_start(
+    values, peak, t_peak, clear, sign
+):
+    run = RunRecord("rough", None, np.arange(3.0), {"gov.fallback": np.zeros(3)}, governor="gov")
+    (low, t_low), (high, t_high) = sorted([(sign * peak, t_peak), (0.0, 1.2)])
+    run.constraint_values["y"] = sign * np.array(values)
+    run.constraints["y"] = ConstraintReport(-1, 1, low, high, t_low, t_high, low, high)
+    assert _is_clear(run) == clear

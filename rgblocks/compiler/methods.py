@@ -31,7 +31,7 @@ def certify(task: Task) -> Certificate:
     if task.options.method != "auto":
         return _first_that_succeeds(task, methods)
     try:
-        linear = certify_linear(task)
+        linear = _first_that_succeeds(task, methods)
     except RgblocksError as error:
         if not task.is_nonlinear:
             raise
@@ -47,10 +47,6 @@ def certify(task: Task) -> Certificate:
             if reason := shortfall(linear, predictive):
                 return dataclasses.replace(predictive, choice=f"auto: {reason}")
     return linear
-
-
-def certify_linear(task: Task) -> Certificate:
-    return _first_that_succeeds(task, METHODS["auto"])
 
 
 def _first_that_succeeds(

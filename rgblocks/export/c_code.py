@@ -7,6 +7,7 @@ from importlib import resources
 
 import numpy as np
 
+from rgblocks.building.c_syntax import defines
 from rgblocks.compiler.compiled import Compiled
 from rgblocks.compiler.reference import initial_reference
 from rgblocks.compiler.summary import summarise
@@ -59,15 +60,15 @@ def governor_source(compiled: Compiled, prefix: str) -> dict[str, str]:
         "PLAN": len(design.prediction.shift),
         "WORK": law.work,
     }
-    defines = [f"#define {upper}_{name} {value!r}" for name, value in sizes.items()]
+    macros = [defines({f"{upper}_{name}": value for name, value in sizes.items()})]
     if passes := law.sets.fields.get("most_passes"):
-        defines += [
+        macros += [
             "\n/* The passes over a set that a step may make. Any number keeps the limits. */",
             f"#ifndef {upper}_MAX_PASSES\n#define {upper}_MAX_PASSES {passes}\n#endif",
         ]
     each = f"[{upper}_REFERENCES]" if design.prediction.width > 1 else ""
     header = _filled(
-        "governor.h", prefix, ABOUT=_about(compiled), SIZES="\n".join(defines), EACH=each
+        "governor.h", prefix, ABOUT=_about(compiled), SIZES="\n".join(macros), EACH=each
     )
 
     data = Definitions(header_for(law.name == "predictive"), {"most_passes": "RG_MAX_PASSES"})

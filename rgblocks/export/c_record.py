@@ -34,10 +34,8 @@ class Record:
 
 def stated_tolerance(governor: Governor) -> float:
     """How far the C's v may be from Python's, as a share of the largest |v|."""
-    one = len(governor.target) == 1
-    if isinstance(governor, PredictiveGovernor):
-        return 1e-9 if one else 1e-3
-    return 1e-9 if one and isinstance(governor, ScalarGovernor) else 1e-6
+    is_scalar = isinstance(governor, ScalarGovernor | PredictiveGovernor)
+    return 1e-9 if is_scalar and len(governor.target) == 1 else 1e-6
 
 
 def recorded(compiled: Compiled) -> Record:

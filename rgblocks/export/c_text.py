@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import math
 import re
 import textwrap
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from rgblocks.building.c_syntax import number
 from rgblocks.building.structs import Field, Header, Struct, Table
 
 
@@ -60,12 +60,6 @@ class Definitions:
             self.size += flat.nbytes
             self._names[kind, flat.tobytes()] = name
         return self._names.get((kind, flat.tobytes()), "")
-
-
-def number(value: float) -> str:
-    if math.isfinite(value):
-        return str(value)
-    return "NAN" if math.isnan(value) else "INFINITY" if value > 0 else "-INFINITY"
 
 
 def array(name: str, values: Table, kind: str = "double") -> str:

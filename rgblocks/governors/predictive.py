@@ -16,7 +16,7 @@ from rgblocks.sets.polynomials import Array
 from rgblocks.sets.tube.kernel import Status
 from rgblocks.sets.tube.prover import Finding, Prover
 from rgblocks.sets.tube.rests import Tangent
-from rgblocks.sets.tube.steady import SteadyCommands, best_move, shortened
+from rgblocks.sets.tube.steady import SteadyCommands, best_move, in_grains, shortened
 
 # In strides: the shortest step worth a proof, and the longest that is tried.
 SHORTEST, LONGEST = 1e-5, 1e4
@@ -26,6 +26,8 @@ CLOSE = 0.1
 FIRST_LENGTH = 0.98
 LEAPS, BUDGETS_AT_A_RESET = 6, 6
 TARGET_ROUNDS_A_STEP, RESTING_ROUNDS = 3, 4
+# References that do the same would make the resting command's equations singular.
+RIDGE = 1e-6
 # In strides: how far from the resting command a reset looks.
 FIRST_OFFSETS = (1e-3, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
 
@@ -95,7 +97,7 @@ class PredictiveGovernor(Governor):
         self._until *= 0.95
         end = self._slid(x, v) if self.sliding else self.target
         way = 2 * shortened(end / 2 - v / 2, self._strides, LONGEST)
-        whole = float(np.linalg.norm(way / self._strides))
+        whole = math.sqrt(np.square(way / self._strides).sum())
         arrives = np.array_equal(way, end - v)
 
         def at(length: float) -> Array:
@@ -157,8 +159,7 @@ class PredictiveGovernor(Governor):
         rows = (excess[1:] - excess[0]).T / np.diag(moves)
         way = 2 * shortened(self.target / 2 - v / 2, self._strides, LONGEST)
         rooms = np.maximum(-excess[0] - self.margin, -self.margin)
-        reach = max(2 * self._length, 0.1) * self._strides
-        move = best_move(way, rows, rooms, self.weights, reach)
+        move = best_move(way, rows, rooms, self.weights, self._strides, max(2 * self._length, 0.1))
         if move is None or not all(finding.passed for finding in found):
             return self.target
         gains = self.weights * move @ (2 * way - move) > 0
@@ -186,7 +187,10 @@ class PredictiveGovernor(Governor):
         into, rest = atlas.charts[index].into[:, :count], prover.station(index)
         for _ in range(RESTING_ROUNDS):
             gain = into @ rest.gain[:count, : len(rest.v)]
-            v = rest.v + np.linalg.lstsq(gain, into @ (x - rest.x[:count]), rcond=1e-9)[0]
+            normal = gain.T @ gain
+            normal += np.diag(RIDGE * np.diag(normal) + 1e-300)
+            move = np.asarray(np.linalg.solve(normal, gain.T @ into @ (x - rest.x[:count])))
+            v = rest.v + (in_grains(move, self._strides) if len(move) > 1 else move)
             rest = prover.rest_under(v) or rest
         yield from (v, self.target)
         for size in FIRST_OFFSETS:

@@ -158,7 +158,8 @@ class Region:
                 # An open set goes on past its box.
                 if cut is not end and self.contains(np.array(end)):
                     return end
-                return self._last_point(start, cut)
+                found = self._last_point(start, cut)
+                return self._last_point(cut, end) or found if found == cut != end else found
         return self._last_point(start, end)
 
     def _last_point(self, start: list[float], end: list[float]) -> list[float] | None:

@@ -3,24 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from fractions import Fraction
 
-from rgblocks.export.c_text import number
-
-
-def defines(macros: Mapping[str, object]) -> str:
-    return "\n".join(f"#define {name} {value}" for name, value in macros.items())
+from rgblocks.building.c_syntax import number
 
 
 def table(kind: str, name: str, rows: Iterable[str]) -> str:
     """An array of structs, one to a line."""
     lines = "".join(f"    {row},\n" for row in rows) or "    {0}\n"
     return f"static const {kind} {name}[] = {{\n{lines}}};"
-
-
-def function(header: str, body: Iterable[str]) -> str:
-    return "\n".join([header, "{", *(f"    {line}" for line in body), "}"])
 
 
 def tick_times(period: Fraction, offset: Fraction = Fraction(0)) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rgblocks.building.c_syntax import function
 from rgblocks.compiler.compiled import Compiled
 from rgblocks.export.c_text import array, string
 from rgblocks.export.fmu import c_parts
@@ -64,7 +65,7 @@ def diagram_contents(compiled: Compiled) -> Contents:
         *recordings,
         *disturbance_tables(schedule, variables.references),
         *_description(compiled, schedule, scenario),
-        c_parts.function("static void copy_pointers(rg_run *to, const rg_run *from)", copies),
+        function("static void copy_pointers(rg_run *to, const rg_run *from)", copies),
     ]
     files = {
         **shared_files(),
@@ -123,7 +124,7 @@ def _description(compiled: Compiled, schedule: Schedule, scenario: Scenario) -> 
         fields |= {f"governing.{key}": size for key, size in sizes.items()}
         fields |= {f"governing.{key}": key for key in tables}
     settings = (f"run->{name} = {value};" for name, value in fields.items())
-    return [*arrays, c_parts.function("static void describe_diagram(rg_run *run)", settings)]
+    return [*arrays, function("static void describe_diagram(rg_run *run)", settings)]
 
 
 def _pointers(struct: Any) -> Iterator[str]:

@@ -9,7 +9,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from importlib import resources
 
-from rgblocks.export.c_text import number, string
+from rgblocks.building.c_syntax import defines, number
+from rgblocks.export.c_text import string
 from rgblocks.export.fmu import c_parts
 from rgblocks.export.fmu.contents import Contents
 
@@ -42,7 +43,7 @@ def sources(contents: Contents, fmi: str, identifier: str) -> Sources:
     macros |= {name: f"{identifier}_{digest[:4].hex()}_{name}" for name in shared}
     files["fmu_names.h"] = (
         "/* Names of this FMU's own, so that it can be linked or loaded beside any other. */\n"
-        f"{c_parts.defines(macros)}\n"
+        f"{defines(macros)}\n"
     )
     return Sources(files, list(units), token)
 
@@ -64,4 +65,4 @@ def _variables(contents: Contents) -> str:
         for v in contents.variables
     )
     table = c_parts.table("variable", "variables", rows)
-    return f"{c_parts.defines(macros | contents.macros)}\n\n{table}\n"
+    return f"{defines(macros | contents.macros)}\n\n{table}\n"

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
-from rgblocks.export.fmu import c_parts
+from rgblocks.building.c_syntax import function, number
 from rgblocks.export.fmu.contents import UNSET
 from rgblocks.export.fmu.diagram_variables import late_signals
 from rgblocks.modeling.expressions import Symbol, ordered_symbols
-from rgblocks.simulation.native.emitter import CPrinter, number
+from rgblocks.simulation.native.emitter import CPrinter
 from rgblocks.simulation.schedule import Schedule
 
 
@@ -16,7 +16,7 @@ def start_function(schedule: Schedule, references: Mapping[Symbol, int]) -> str:
     """It follows model.c, whose algebraic loops it may call."""
     header = "void rg_set_start(rg_run *run, const double *values)"
     body = ["const double *d = run->d;", "(void)values;", *_statements(schedule, references)]
-    return f"#define UNSET {UNSET}\n\n{c_parts.function(header, body)}\n"
+    return f"#define UNSET {UNSET}\n\n{function(header, body)}\n"
 
 
 def _statements(schedule: Schedule, references: Mapping[Symbol, int]) -> Iterator[str]:

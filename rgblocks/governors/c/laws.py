@@ -11,6 +11,7 @@ import numpy as np
 from rgblocks.building.structs import Field, Struct
 from rgblocks.governors.base import Design, Governor
 from rgblocks.governors.c.row_tables import region_struct
+from rgblocks.governors.c.source import header_for
 from rgblocks.governors.command import CommandGovernor
 from rgblocks.governors.follower import Follower
 from rgblocks.governors.planning import ROWS_PER_ROUND, Planner
@@ -28,8 +29,6 @@ _LAWS: dict[type[Governor], str] = {
 }
 # Passes over a set that a step may make: with searches along a line only, and with QPs.
 PASSES_ALONG_A_LINE, PASSES_WITH_QPS = 500, 5000
-# The numbers before the rest state in a predictive law's `work`.
-_KEPT = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +149,7 @@ def _sized(name: str, fields: dict[str, Any]) -> CLaw:
     unknowns = 1 + _most(planner["size"] for planner in planners)
     pool = 4 * unknowns + 64 if planners else 0
     watched = (p["set"][0].fields["numbers"] for p in planners if not p["watches_all"])
+    # As reach() lays it out: a QP's memory, then two bits for each row.
     work = pool * (unknowns + 2) + 2 * unknowns**2 + _most(watched) // 32 + 1 if planners else 1
     variables = [2 * limit["value"].fields["outputs"] for limit in every("repeated_limit")]
     variables += [f["value"].fields["outputs"] + f["weight_count"] for f in every("factored_rows")]
@@ -215,5 +215,5 @@ def _predictive(governor: PredictiveGovernor) -> CLaw:
         "RESUMES": 0,
     }
     section = tape.states * (affine * (affine + 1) // 2 + tape.states)
-    work = _KEPT + inputs + section + memory_size(tape)
+    work = header_for(True).enums["REST"] + inputs + section + memory_size(tape)
     return CLaw("predictive", Struct("design", fields), settings, work)

@@ -16,7 +16,8 @@
 #define GIVE 1e-2
 
 /* `origin` is u at the point, and `z` and `start_z` are of the point and of where the search began.
- * `excess` is the largest row at the `proposal`, which may break one that is `unseen`. */
+ * `excess` is the largest row at the `proposal`, which may break one that is `unseen`. A pass is
+ * `crowded` if it met more rows than it kept. */
 typedef struct {
     const planner *by;
     allowance *left;
@@ -25,7 +26,7 @@ typedef struct {
     qp pool;
     double z[MAX_WIDTH], start_z[MAX_WIDTH], origin[MAX_UNKNOWNS], rounding[MAX_POINT], proposal[MAX_POINT];
     double backoff, excess, ceiling, worst[SLOTS];
-    int bytes, at_start, relaxed, broken, unseen, impossible, widening, near, rows[SLOTS + 1];
+    int bytes, at_start, relaxed, broken, crowded, unseen, impossible, widening, near, rows[SLOTS + 1];
 } linearised;
 
 static int is_watched(const linearised *l, int row) { return l->by->watches_all || l->watched[row / 8] >> row % 8 & 1; }
@@ -89,7 +90,10 @@ static void try_row(linearised *l, int row)
 static void keep_if_worst(linearised *l, int row, double value)
 {
     int slot = row / (1 + l->by->set->numbers / BUCKETS) % SLOTS;
-    if ((l->rows[slot] < 0 || value > l->worst[slot]) && !is_pooled(l, row)) l->rows[slot] = row, l->worst[slot] = value;
+    int taken = l->rows[slot] >= 0, worse = !taken || value > l->worst[slot];
+    if ((!worse && l->crowded) || is_pooled(l, row)) return;
+    l->crowded |= taken;
+    if (worse) l->rows[slot] = row, l->worst[slot] = value;
 }
 
 /* A pass at z, or on the tangents there. */
@@ -98,7 +102,7 @@ static int gather(linearised *l, const double *z, int on_tangents, double floor,
     scan pass = {0};
     pass.floor = floor, pass.visit = visit, pass.owner = l;
     pass.base = on_tangents ? l->z : 0, pass.watched = l->by->watches_all ? 0 : l->watched;
-    l->broken = l->unseen = 0;
+    l->broken = l->crowded = l->unseen = 0;
     for (int slot = 0; slot < SLOTS; slot++) l->rows[slot] = -1;
     if (!pass_over(l->by->set, z, &pass, l->left) || !(pass.worst <= DBL_MAX)) return 0;
     l->excess = on_tangents ? DBL_MAX : pass.worst;
@@ -192,7 +196,10 @@ static int answer(linearised *l, const double *base)
         to_inner(set, l->proposal, z);
         double allowed = (l->relaxed ? GIVE * l->pool.u[size] : 0) - l->backoff;
         if (!gather(l, z, 1, allowed, keep_if_watched)) return NO_VALUE;
+        int pooled = l->pool.count;
         try_kept(l);
+        /* A row that the answer keeps, as well as the start did, may have hidden one that it breaks. */
+        l->broken |= l->crowded && l->pool.count > pooled;
     } while ((l->broken || l->impossible) && ++round < MAX_GATHERINGS);
     return gather(l, z, 0, TOLERANCE, note_if_unseen) ? ANSWERED : NO_VALUE;
 }

@@ -1,9 +1,5 @@
 /* The scalar and command governors of a nonlinear loop: predict to propose, prove to accept. */
 
-/* `work` begins with what the last steps have shown: how long a step was, how soon limits bind and
- * in which two cells, and how many steps have stalled. Then comes the rest under the target. */
-enum { LENGTH, UNTIL, BINDING, ALSO_BINDING, STALLS, HAS_REST, REST };
-
 /* One step's search, from the state x and the command v. */
 typedef struct {
     const design *sets;
@@ -187,11 +183,13 @@ static void resting_command(const design *sets, const double *x, double *v, doub
             for (int j = 0; j < m; j++) add_scaled(normal + j * m, row[j], row, m);
             add_scaled(pull, inner(into, offset, sets->states), row, m);
         }
-        /* References that do the same would make it singular. */
-        for (int j = 0; j < m; j++) normal[j * m + j] = normal[j * m + j] * (1 + 1e-14) + 1e-300;
+        for (int j = 0; j < m; j++) normal[j * m + j] = normal[j * m + j] * (1 + RIDGE) + 1e-300;
         assign(v, command_of(sets, &rest), m);
         if (!all_finite(normal, m * m) || !invert(normal, inverse, m)) return;
-        for (int j = 0; j < m; j++) v[j] += inner(inverse + j * m, pull, m);
+        for (int j = 0; j < m; j++) {
+            double move = inner(inverse + j * m, pull, m);
+            v[j] += SEVERAL_REFERENCES && m > 1 ? in_grains(move, sets->strides[j]) : move;
+        }
         station(sets, nearest_station(sets, v), &other, scratch);
         if (moved_to(sets, &other, v, &other, scratch)) rest = other;
     }

@@ -12,3 +12,7 @@ typedef struct {
     const int *flowing;
     const double *stations, *strides, *weights, *ends, *cells, *error, *nominal, *half, *first_target;
 } design;
+
+/* A law's `work` begins with what the last steps have shown: how long a step was, how soon limits
+ * bind and in which two cells, and how many steps have stalled. Then comes the rest under the target. */
+enum { LENGTH, UNTIL, BINDING, ALSO_BINDING, STALLS, HAS_REST, REST };

@@ -152,8 +152,13 @@ static int advance(const region *set, double *point, const double *goal, allowan
 {
     double end[MAX_POINT];
     assign(end, goal, set->inputs);
-    if (!cut_to_box(set, point, end) || !contains(set, goal, TOLERANCE, left)) return last_inside(set, point, end, left);
-    assign(point, goal, set->inputs);
+    int was_cut = cut_to_box(set, point, end);
+    if (was_cut && contains(set, goal, TOLERANCE, left)) {
+        assign(point, goal, set->inputs);
+        return 1;
+    }
+    if (!last_inside(set, point, end, left)) return 0;
+    if (was_cut && all_equal(point, end, set->inputs)) last_inside(set, point, goal, left);
     return 1;
 }
 

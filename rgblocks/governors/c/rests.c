@@ -145,6 +145,8 @@ static void shorten(const design *sets, double *way, double most)
     for (int i = 0; size > 0 && strides > most / size && i < sets->references; i++) way[i] = way[i] / size * (most / strides);
 }
 
+static inline double in_grains(double move, double stride) { return rint(move / (GRAIN * stride)) * (GRAIN * stride); }
+
 static void way_between(const design *sets, const double *from, const double *to, double most, double *way)
 {
     for (int i = 0; i < sets->references; i++) way[i] = to[i] / 2 - from[i] / 2;

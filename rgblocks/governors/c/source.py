@@ -7,6 +7,7 @@ import re
 from collections.abc import Mapping
 from importlib import resources
 
+from rgblocks.building.c_syntax import defines
 from rgblocks.building.structs import Header
 from rgblocks.governors import base, command, planning, predictive, targets
 from rgblocks.sets import hull_rows, redundancy, region
@@ -28,10 +29,10 @@ _CONSTANTS = {
     targets: "FROM_AFAR ON_EDGE FIRM_SHARE NEGLIGIBLE",
     command: "ROUNDS_A_STEP",
     predictive: "SHORTEST LONGEST CLOSE FIRST_LENGTH LEAPS BUDGETS_AT_A_RESET TARGET_ROUNDS_A_STEP"
-    " RESTING_ROUNDS FIRST_OFFSETS",
+    " RESTING_ROUNDS RIDGE FIRST_OFFSETS",
     prover: "CALL_COST",
     rests: "INFINITESIMAL NEWTON_STEPS NEWTON_HALVINGS",
-    steady: "TARGET_ROUNDS FAR_STRIDES",
+    steady: "TARGET_ROUNDS FAR_STRIDES GRAIN FINEST",
 }
 
 
@@ -83,11 +84,10 @@ def law_source(law: str, settings: Mapping[str, int]) -> str:
     constants: dict[str, object] = {"MAX_GATHERINGS": MAX_GATHERINGS, "QP_ROUNDS": QP_ROUNDS}
     for module, names in _CONSTANTS.items():
         constants.update({name: getattr(module, name) for name in names.split()})
-    lines = ["#include <float.h>", "#include <limits.h>", ""]
-    lines += ["#define PROVER_LINKAGE static"] if law == "predictive" else []
-    used = set(re.findall(r"\b[A-Z_]+\b", body))
-    for name, value in {**constants, **settings}.items():
-        if name in used:
-            text = f"{{{repr(value)[1:-1]}}}" if isinstance(value, tuple) else repr(value)
-            lines.append(f"#define {name} {text}")
-    return "\n".join([*lines, "", body])
+    words = set(re.findall(r"\b[A-Z_]+\b", body))
+    macros = {
+        name: f"{{{str(value)[1:-1]}}}" if isinstance(value, tuple) else value
+        for name, value in {**constants, **settings, "PROVER_LINKAGE": "static"}.items()
+        if name in words
+    }
+    return f"#include <float.h>\n#include <limits.h>\n\n{defines(macros)}\n\n{body}"

@@ -25,7 +25,7 @@ static int best_move(const design *sets, const double *way, const double *rows, 
         else if (row[m] < -1e-10) return 0;
     }
     if (!qp_solve(&q)) return 0;
-    for (int j = 0; j < m; j++) move[j] = way[j] + units[j] * q.u[j];
+    for (int j = 0; j < m; j++) move[j] = in_grains(way[j] + units[j] * q.u[j], sets->strides[j]);
     return 1;
 }
 
@@ -97,15 +97,16 @@ static void move_nearer(const design *sets, tangent *rest, const double *r, int 
         }
         if (!best_move(sets, way, here.rows, rooms, sets->weights, reach, move)) break;
         double moved = in_strides(sets, move, 0);
-        if (here.worst <= 0 && moved < 1e-7) break;
-        for (int j = 0; j < m; j++) v[j] = in_strides(sets, move, way) < 1e-9 ? r[j] : command_of(sets, rest)[j] + move[j];
+        int arrived = in_strides(sets, move, way) < GRAIN;
+        if (here.worst <= 0 && (largest_size(way, m) == 0 || (moved < FINEST && !arrived))) break;
+        for (int j = 0; j < m; j++) v[j] = arrived ? r[j] : command_of(sets, rest)[j] + move[j];
         int better = rest_within(sets, rest, v, &next, &there, scratch);
         if (better) subtract(move, command_of(sets, &next), command_of(sets, rest), m);
         if (better && (here.worst <= 0 ? there.worst <= 0 && gains_on(sets, move, way) : there.worst < here.worst))
             *rest = next, reach *= 2;
-        else if (here.worst > 0)
+        else if (here.worst > 0 || moved < FINEST)
             break;
         else
-            reach = moved / 4;
+            reach = moved / 3;
     }
 }

@@ -149,9 +149,12 @@ static int from_afar(const design *sets, const double *r, double *target, allowa
         if (size == 0) size = 1;
         for (int i = 0; i < m; i++) offset[i] /= size;
         double crossed = way_along(sets, offset, free, along), most = crossed > FAR / DBL_MAX ? FAR / crossed : DBL_MAX;
+        planner by = planner_on(sets, free, tables);
+        /* From this far, the rounding of `free` would put the ideal off the planner's plane. */
+        product(offset, by.coordinates, by.size, m, along);
+        product(along, by.moves, m, by.size, offset);
         assign(ideal, point, m);
         add_scaled(ideal, smaller_of(size, most), along, m);
-        planner by = planner_on(sets, free, tables);
         if (!by.size || !search(&by, ideal, point, 0, 1, target, left)) break;
         found = 1;
         if (size <= most) break;

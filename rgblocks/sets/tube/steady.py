@@ -14,6 +14,15 @@ from rgblocks.sets.tube.rests import Tangent, moved_to
 TARGET_ROUNDS = 60
 # In strides: a goal further off than this counts as a direction.
 FAR_STRIDES = 1e4
+# In strides: moves are whole numbers of this. A tube's work can turn on a command's last digit,
+# which would otherwise depend on the solver.
+GRAIN = 2.0**-24
+# In strides: a shorter move is made only if it reaches r.
+FINEST = 1e-5
+
+
+def in_grains(move: Array, strides: Array) -> Array:
+    return np.rint(move / (GRAIN * strides)) * (GRAIN * strides)
 
 
 def shortened(way: Array, strides: Array, most: float) -> Array:
@@ -23,8 +32,11 @@ def shortened(way: Array, strides: Array, most: float) -> Array:
     return way if length <= most / (size or 1.0) else way / size * (most / length)
 
 
-def best_move(way: Array, rows: Array, rooms: Array, weights: Array, reach: Array) -> Array | None:
-    """The move nearest to `way` with rows @ move <= rooms and each entry within `reach`."""
+def best_move(
+    way: Array, rows: Array, rooms: Array, weights: Array, strides: Array, most: float
+) -> Array | None:
+    """The move nearest to `way` with rows @ move <= rooms and each entry within `most` strides."""
+    reach = most * strides
     cost, finite = weights * reach**2 / (weights * reach**2).max(), np.isfinite(rooms)
     ones, count = np.ones(len(way)), int(finite.sum())
     found, _, flag, _ = daqp.solve(
@@ -36,7 +48,7 @@ def best_move(way: Array, rows: Array, rooms: Array, weights: Array, reach: Arra
         np.zeros(len(way) + count, dtype=np.intc),
         primal_tol=1e-10,
     )
-    return np.asarray(found * reach) if flag > 0 else None
+    return in_grains(found * reach, strides) if flag > 0 else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,17 +75,20 @@ class SteadyCommands:
             # Aiming a little inside leaves room for the limits' curvature.
             rooms = np.maximum(-excess - self.margin / 2, np.minimum(-excess, 0.0) * 1.1)
             reach = max(reach, 0.0 if excess.max() <= 0 else _needed(rows * self.strides, excess))
-            move = best_move(way, rows, rooms, weights, reach * self.strides)
-            if move is None or (excess.max() <= 0 and np.abs(move / self.strides).max() < 1e-7):
+            move = best_move(way, rows, rooms, weights, self.strides, reach)
+            if move is None:
                 break
-            arrived = np.abs((move - way) / self.strides).max() < 1e-9
+            moved, safe = np.abs(move / self.strides).max(), excess.max() <= 0
+            arrived = np.abs((move - way) / self.strides).max() < GRAIN
+            if safe and (not way.any() or (moved < FINEST and not arrived)):
+                break
             found = self._restored(moved_to(kernel, rest, r if arrived else rest.v + move))
             if found is not None and self._is_better(found, rest, way, weights):
                 rest, reach = found, 2 * reach
-            elif excess.max() > 0:
+            elif not safe or moved < FINEST:
                 break
             else:
-                reach = np.abs(move / self.strides).max() / 4
+                reach = moved / 3  # which is never half way between two grains
         return rest
 
     def _restored(self, rest: Tangent | None) -> Tangent | None:
@@ -83,7 +98,7 @@ class SteadyCommands:
         tape, scales = self.kernel.tape, self.kernel.scales
         rows = tape.sides(rest.limit_gain)[:, : tape.commands] / scales[:, None]
         rooms = -self.excess(rest) - self.margin / 4
-        move = best_move(0 * rest.v, rows, rooms, self.strides**-2.0, 1e3 * self.strides)
+        move = best_move(0 * rest.v, rows, rooms, self.strides**-2.0, self.strides, 1e3)
         return rest if move is None else moved_to(self.kernel, rest, rest.v + move)
 
     def _is_better(self, new: Tangent, old: Tangent, way: Array, weights: Array) -> bool:

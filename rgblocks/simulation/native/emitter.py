@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 
+from rgblocks.building.c_syntax import defines, function, number
 from rgblocks.modeling.expressions import Floor, Symbol
 from rgblocks.modeling.operations import Operation, operation_of
 from rgblocks.simulation.printer import Printer
@@ -25,7 +25,7 @@ class CPrinter(Printer):
         return operation.c
 
     def number(self, value: float) -> str:
-        return f"({number(value)})"
+        return f"({number(float(value))})"
 
     def choice(self, test: str, chosen: str, other: str) -> str:
         return f"{test} ? {chosen} : {other}"
@@ -41,12 +41,6 @@ class CPrinter(Printer):
 
     def command(self, element: int, inputs: list[str]) -> str:
         return f"run->command(run, {element}, {_literal(inputs)})"
-
-
-def number(value: float) -> str:
-    if math.isfinite(value):
-        return repr(float(value))
-    return "NAN" if math.isnan(value) else "INFINITY" if value > 0 else "-INFINITY"
 
 
 def model_source(schedule: Schedule) -> str:
@@ -85,16 +79,16 @@ def model_source(schedule: Schedule) -> str:
     decisions = [live.applied(operation_of(m), [f"x[{i}]"]) for i, m in enumerate(schedule.modes)]
     parts.append(_function("decided", [f"found[{i}] = {d};" for i, d in enumerate(decisions)]))
     if schedule.x_index:
-        sizes = {"STATES": len(schedule.x_index), "DENSE": schedule.is_dense}
-        sizes["SLIDES"] = bool(schedule.sides)
-        parts += [*(f"#define {k} {int(v)}" for k, v in sizes.items()), '#include "runge_kutta.c"']
+        sizes = {"STATES": len(schedule.x_index), "DENSE": int(schedule.is_dense)}
+        sizes["SLIDES"] = int(bool(schedule.sides))
+        parts += [defines(sizes), '#include "runge_kutta.c"']
     return "\n\n".join([*parts, _description(schedule)]) + "\n"
 
 
 def _function(name: str, body: Iterable[str]) -> str:
     header = f"static inline void {name}(rg_run *run, double t, const double *x, double *found)"
     lines = ["double *d = run->d;", "(void)t, (void)x, (void)found;", *body]
-    return "\n".join([header, "{", *(f"    {line}" for line in lines), "}"])
+    return function(header, lines)
 
 
 def _loop(schedule: Schedule, index: int) -> str:
@@ -102,7 +96,7 @@ def _loop(schedule: Schedule, index: int) -> str:
     lines = ["(void)a;", *(f"double {name} = {value};" for name, value in steps)]
     lines += [f"found[{i}] = {result};" for i, result in enumerate(results)]
     header = f"static void loop{index}(const double *a, const double *z, double *found)"
-    return "\n".join([header, "{", *(f"    {line}" for line in lines), "}"])
+    return function(header, lines)
 
 
 def _statements(schedule: Schedule, routine: Routine, printer: Printer) -> list[str]:

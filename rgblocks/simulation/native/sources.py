@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import DOP853
 
+from rgblocks.building.c_syntax import defines
 from rgblocks.governors.c.source import text_of
 from rgblocks.modeling import newton
 from rgblocks.simulation import (
@@ -81,7 +82,7 @@ def _constants() -> str:
     }
     lines = ["/* Generated from the Python engine's constants. */"]
     for module, names in _CONSTANTS.items():
-        lines += [f"#define {name} {getattr(module, name)!r}" for name in names]
+        lines.append(defines({name: getattr(module, name) for name in names}))
     return "\n".join([*lines, *(_table(name, values) for name, values in tables.items()), ""])
 
 
