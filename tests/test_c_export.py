@@ -11,7 +11,7 @@ from c_laws import OK, STRICT, UNFINISHED, Exported, address
 from test_run_folders import ODD_NAMES
 
 import rgblocks as rg
-from rgblocks import blocks
+from rgblocks import blocks, errors
 
 
 def make(folder, *arguments):
@@ -57,7 +57,8 @@ def test_the_self_test_fails_if_a_table_is_damaged(ready, tmp_path):
 
 def test_the_record_is_the_c_s_own_where_python_parts_from_it(ready, tmp_path, monkeypatch):
     monkeypatch.setattr("rgblocks.governors.command.Planner.improve", lambda _, __, safe, n: safe)
-    selftest = (ready("vehicle").export_c(tmp_path) / "selftest.c").read_text()
+    with pytest.warns(errors.RgblocksWarning, match="different steps from sample 1 "):
+        selftest = (ready("vehicle").export_c(tmp_path) / "selftest.c").read_text()
     assert "Python's differ from sample 1." in selftest
     assert make(tmp_path, "test", "CFLAGS=-O0").stdout.startswith("passed")
 

@@ -195,3 +195,37 @@ def test_a_reset_forgets_the_run_before():
     used = model.governor()
     used.reset([0, 0], [-3, -2])
     assert used.reset([0, 0], [3, 2]).tolist() == model.governor().reset([0, 0], [3, 2]).tolist()
+
+
+@pytest.mark.parametrize("unit", [1e6, 1e10])
+@pytest.mark.parametrize("squared", [False, True])
+def test_the_range_and_the_pace_do_not_depend_on_the_references_unit(unit, squared):
+    def rates(t, x, u):
+        return [x[1], u[0] / unit - 60 * np.sin(x[0]) - 6 * x[1]]
+
+    d = rg.Diagram("swing")
+    v = d.add("r", blocks.Step(0.1, after=70 * unit)) >> d.add(
+        "gov", blocks.ReferenceGovernor(dt=0.1)
+    )
+    angle = (v >> d.add("rotor", blocks.ODE(rates, [0.0, 0.0]))).y[0]
+    d.constrain("angle", *((angle**2, None) if squared else (angle, -1)), 1)
+    run = d.compile(method="predictive").simulate(4.0)
+    assert run["gov.v"][-1] == pytest.approx(60 * np.sin(1) * unit, rel=0.01)
+    assert not run.violated
+
+
+@pytest.mark.parametrize("kind", [blocks.ReferenceGovernor, blocks.CommandGovernor])
+def test_a_small_reference_is_reached_beside_a_large_one(kind):
+    sizes = np.array([1e5, 1e-5])
+
+    def rates(t, x, u):
+        return [u[0] / sizes[0] - x[0], u[1] / sizes[1] - x[1] + 0.3 * np.sin(x[0])]
+
+    d = rg.Diagram("air")
+    source = blocks.Step(0.5, before=[0.1, 0.1] * sizes, after=[3, 0.5] * sizes)
+    v = d.add("r", source) >> d.add("gov", kind(dt=0.25))
+    d.constrain("box", (v >> d.add("tank", blocks.ODE(rates, [0.1, 0.13]))).y, -1, 1)
+    model = d.compile(method="predictive")
+    for engine in ("python", "native"):
+        run = model.simulate(15.0, engine=engine)
+        assert run["gov.v"][-1] / sizes == pytest.approx([1, 0.5], rel=0.01)

@@ -45,6 +45,7 @@ def test_samples_only_is_judged_at_the_samples_and_a_false_assumption_is_exposed
     assert found.margins_between["elevator"] < -5e4
     exposed = ready("aircraft", method="direct", window=0.05).verify(points=2)
     assert "It broke an assumption: est.estimate" in str(exposed.counterexample)
+    assert "In the first, est.estimate was" in str(exposed)
 
 
 def test_the_worst_of_many_corners_is_found():

@@ -79,6 +79,7 @@ class Verification:
     margins_between: dict[str, float] = field(default_factory=dict)
     runs_outside_assumptions: int = 0
     counterexample: Counterexample | None = None
+    _first_broken: str = field(default="", init=False, repr=False)
 
     @property
     def ok(self) -> bool:
@@ -99,6 +100,7 @@ class Verification:
         lines.append(table_text(header[:width], rows))
         if self.runs_outside_assumptions:
             lines.append(f"{self.runs_outside_assumptions} run(s) broke an assumption.")
+            lines += [f"  In the first, {self._first_broken}."] if self._first_broken else []
         return "\n".join([*lines, str(self.counterexample or "No counterexample was found.")])
 
 
@@ -298,6 +300,7 @@ class Verifier:
             self._blame(math.inf, str(run), trial, getattr(run, "run", None))
             return margins
         result.runs_outside_assumptions += bool(run.broken_assumptions)
+        result._first_broken = result._first_broken or next(iter(run.broken_assumptions), "")
         for name, report in run.constraints.items():
             margin = margins[name] = (
                 report.margin if result.enforce == "always" else report.sample_margin

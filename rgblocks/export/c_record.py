@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from rgblocks.compiler.compiled import Compiled
 from rgblocks.compiler.reference import initial_reference
-from rgblocks.errors import InadmissibleStateError, NativeEngineError
+from rgblocks.errors import InadmissibleStateError, NativeEngineError, RgblocksWarning
 from rgblocks.governors import Governor, ScalarGovernor
 from rgblocks.governors.predictive import PredictiveGovernor
 from rgblocks.modeling.start import initial_state
@@ -59,6 +60,13 @@ def recorded(compiled: Compiled) -> Record:
     )
     if statuses[0] or not parted.any():
         return record
+    warnings.warn(
+        f"The C of {compiled.system.name!r} and its Python governor take different steps from"
+        f" sample {parted.argmax()} of the self-test, which therefore records the C's own v. Both"
+        ' keep the limits. Use engine="native" to simulate what the C does.',
+        RgblocksWarning,
+        stacklevel=4,
+    )
     source = f"this C on the exporting computer; Python's differ from sample {parted.argmax()}"
     return Record(np.hstack([x, r, commands]), list(statuses), record.allowed, source)
 

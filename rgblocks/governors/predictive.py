@@ -16,7 +16,7 @@ from rgblocks.sets.polynomials import Array
 from rgblocks.sets.tube.kernel import Status
 from rgblocks.sets.tube.prover import Finding, Prover
 from rgblocks.sets.tube.rests import Tangent
-from rgblocks.sets.tube.steady import SteadyCommands, best_move, in_grains, shortened
+from rgblocks.sets.tube.steady import SteadyCommands, best_move, conditioned, in_grains, shortened
 
 # In strides: the shortest step worth a proof, and the longest that is tried.
 SHORTEST, LONGEST = 1e-5, 1e4
@@ -63,6 +63,7 @@ class PredictiveGovernor(Governor):
         self.prover, self.margin, self._strides = prover, margin, prover.atlas.strides
         self.sliding = sliding and len(weights) > 1
         super().__init__(design, weights)
+        self.metric = conditioned(self.weights, self._strides)
 
     def reset(self, x: ArrayLike, r: ArrayLike, plan: ArrayLike | None = None) -> Array:
         self._forget()
@@ -159,10 +160,10 @@ class PredictiveGovernor(Governor):
         rows = (excess[1:] - excess[0]).T / np.diag(moves)
         way = 2 * shortened(self.target / 2 - v / 2, self._strides, LONGEST)
         rooms = np.maximum(-excess[0] - self.margin, -self.margin)
-        move = best_move(way, rows, rooms, self.weights, self._strides, max(2 * self._length, 0.1))
+        move = best_move(way, rows, rooms, self.metric, self._strides, max(2 * self._length, 0.1))
         if move is None or not all(finding.passed for finding in found):
             return self.target
-        gains = self.weights * move @ (2 * way - move) > 0
+        gains = self.metric * move @ (2 * way - move) > 0
         near = np.abs((way - move) / self._strides).max() < 10 * self.margin
         return v + move if gains and not near else self.target
 

@@ -194,7 +194,7 @@ def _predictive(governor: PredictiveGovernor) -> CLaw:
         "flowing": tape.flowing,
         "stations": atlas.commands,
         "strides": atlas.strides,
-        "weights": governor.weights,
+        "weights": governor.metric,
         "ends": atlas.ends,
         # One more number, so that there is a table even with no parameter and no disturbance.
         "cells": np.append(prover.cells, 0.0),

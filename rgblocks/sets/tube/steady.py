@@ -19,6 +19,13 @@ FAR_STRIDES = 1e4
 GRAIN = 2.0**-24
 # In strides: a shorter move is made only if it reaches r.
 FINEST = 1e-5
+# A stride of any reference costs at least this share of the dearest one's.
+_LEAST_COST = 1e-6
+
+
+def conditioned(weights: Array, strides: Array) -> Array:
+    """Beside a reference in Pa, one in kg/s would be lost in a QP's rounding, and stay put."""
+    return np.maximum(weights, _LEAST_COST * float((weights * strides**2).max()) / strides**2)
 
 
 def in_grains(move: Array, strides: Array) -> Array:
@@ -68,6 +75,7 @@ class SteadyCommands:
     ) -> Tangent:
         """A rest nearer to r, by QPs on the linearised limits; from an unsafe one, a safer one."""
         kernel, tape, reach = self.kernel, self.kernel.tape, 1.0
+        weights = conditioned(weights, self.strides)
         for _ in range(rounds):
             way = shortened(r / 2 - rest.v / 2, self.strides, FAR_STRIDES) * 2
             rows = tape.sides(rest.limit_gain)[:, : tape.commands] / kernel.scales[:, None]

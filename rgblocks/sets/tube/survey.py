@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -99,10 +100,34 @@ class Survey:
         peaks = np.repeat(motion.limit_peaks(), 2, axis=0)
         with np.errstate(all="ignore"):
             steps = np.nan_to_num(rooms[:, None] / peaks, nan=np.inf, posinf=np.inf)
-        asked = np.minimum(np.abs(self._reference - rest.v).max(), 1e12)
-        usual = max(asked, float(np.abs(rest.v).max())) or 1.0
-        steps[steps <= 1e-9 * usual] = np.inf
-        return np.asarray(np.minimum(steps.min(axis=0), 10 * usual))
+        own = np.maximum(np.minimum(np.abs(self._reference - rest.v), 1e12), np.abs(rest.v))
+        usual = float(own.max()) or 1.0
+        steps[steps <= np.maximum(1e-9 * own, 1e-13 * usual)] = np.inf
+        return np.array(
+            [
+                step if step <= 10 * usual else self._widened(rest, way, 10 * usual, step)
+                for way, step in zip(np.eye(tape.commands), steps.min(axis=0), strict=True)
+            ]
+        )
+
+    def _widened(self, rest: Tangent, way: Array, stride: float, step: float) -> float:
+        """A flat limit gives a `step` that is too long, so `stride` stands in for it. But that may
+        be tiny only for its unit, and then grows for as long as the limits stay nearly linear."""
+        rooms = np.abs(self.tape.sides(rest.values[self.tape.states :]) - self.tape.bounds)
+        rooms[rooms == 0] = np.inf
+
+        def bend(size: float) -> float:
+            ends = [moved_to(self.kernel, rest, rest.v + side * size * way) for side in (-1, 1)]
+            gaps = [self._off_forecast(rest, end) / rooms for end in ends if end]
+            return float(np.max(gaps)) if len(gaps) == 2 else math.inf
+
+        if step < 100 * stride or not bend(stride) < 1e-3:
+            return stride
+        sizes = np.minimum(stride * 10.0 ** np.arange(13), step).tolist()
+        for size, wider in itertools.pairwise(sizes):
+            if size == step or not bend(wider) < 0.25:
+                return float(size)
+        return stride
 
     def _scales(self, motion: LocalMotion) -> Array:
         """Each side's distance from the start, or a stride's effect; at most half its width."""
@@ -130,12 +155,13 @@ class Survey:
 
     def _surprise(self, old: Tangent, new: Tangent) -> float:
         """How far the limits are from their linear forecast, beside their room. A gap may hide."""
+        rooms = self.kernel.scales / 4 - old.over.clip(max=0)
+        return float((self._off_forecast(old, new) / rooms).max())
+
+    def _off_forecast(self, old: Tangent, new: Tangent) -> Array:
         tape = self.tape
         forecast = tape.sides(old.limit_gain)[:, : tape.commands] @ (new.v - old.v)
-        moved = tape.sides((new.values - old.values)[tape.states :])
-        return float(
-            (np.abs(moved - forecast) / (self.kernel.scales / 4 - old.over.clip(max=0))).max()
-        )
+        return np.asarray(np.abs(tape.sides((new.values - old.values)[tape.states :]) - forecast))
 
     def _walk(self, way: Array) -> tuple[list[Station], str]:
         stations, step, gone = [self.base], 0.5, 0.0
