@@ -164,6 +164,20 @@ def test_a_scalar_governor_returns_at_once_from_far_along_an_open_set():
         assert v == 0.5
 
 
+@pytest.mark.parametrize("limit", [[1, 0, 0, 0], [0.2, 0, 1, 0], [1, 1, 1, 0], [1, 0, 0, 0, 1, 0]])
+def test_an_odd_limit_that_is_open_below_gives_its_root_as_the_target(limit):
+    d = rg.Diagram("odd")
+    v = d.add("r", blocks.Constant(3.0)) >> d.add("gov", blocks.ReferenceGovernor(dt=0.5))
+    y = v >> d.add("lag", blocks.StateSpace(-1, 1, 1)) >> d.add("curve", blocks.Polynomial(limit))
+    d.constrain("curve", y, upper=1)
+    model, roots = d.compile(method="hull"), np.roots(np.polysub(limit, [1]))
+    (root,) = roots[roots.imag == 0].real
+    for governor in (model.governor(), Loaded(model)):
+        for r in np.geomspace(1.1 * root, 1e3, 12):
+            assert governor.reset([0.0], r) > 0
+            assert governor.target == pytest.approx(root, rel=5e-3)
+
+
 @pytest.mark.parametrize("unit", [1e-4, 1e-3, 1e3, 1e4])
 def test_a_far_reference_slides_to_the_corner_whatever_the_units(unit):
     d = rg.Diagram("corner")

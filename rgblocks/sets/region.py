@@ -26,6 +26,9 @@ AIM_INSIDE = 2e-8
 MAX_CUTS = 200
 # Beyond this a row's polynomial has lost digits, so the search starts again on a shorter segment.
 FAR_OUTSIDE = 100.0
+# A curved row whose coefficients sum to more than BLURRED has too few digits to show its root. The
+# search then narrows to where it is within VICINITY of 0, give or take the share BLUR of that sum.
+BLURRED, BLUR, VICINITY = 1e6, 1e-13, 1e3
 # A segment that spans more box widths than this is cut to the box before it is searched.
 LONG_SEGMENT = 10.0
 # An answer that rounds to a point outside gives up this share of its step, then 4 times as much...
@@ -127,10 +130,11 @@ class Region:
         From s = 1, step back to the last root of a row that is violated. No admissible s is
         ever passed, so the answer is the true maximum even if they do not form an interval.
         """
-        ends = (np.array((start, end)) - self.origin).dot(self.frame.T)
-        ends[:, 0] = 1.0
+        whole = (np.array((start, end)) - self.origin).dot(self.frame.T)
+        whole[:, 0] = 1.0
         cutters: dict[int, Cutter] = {}
-        s, length, count, i = 1.0, 1.0, len(self.blocks), 0
+        # s is a share of the part of the segment that begins at `first` and has this `length`.
+        ends, s, first, length, count, i = whole, 1.0, 0.0, 1.0, len(self.blocks), 0
         for _ in range(MAX_CUTS):
             # The block that cut last is the likeliest to cut again.
             for _ in range(count):
@@ -140,14 +144,22 @@ class Region:
                     break
                 i = (i + 1) % count
             else:
-                return s * length
-            root = last_nonpositive([polynomial[0] + AIM_INSIDE, *polynomial[1:]], s)
-            if root is None and not polynomial[0] <= TOLERANCE:
-                return None
-            s = root or 0.0
-            if sum(polynomial) > FAR_OUTSIDE:
-                ends[1] = ends[0] + s * (ends[1] - ends[0])
-                cutters, s, length = {}, 1.0, s * length
+                return first + s * length
+            if (part := _sharper_part(polynomial, s)) is not None:
+                first, length = first + part[0] * length, (part[1] - part[0]) * length
+            else:
+                root = last_nonpositive([polynomial[0] + AIM_INSIDE, *polynomial[1:]], s)
+                if root is not None or polynomial[0] <= TOLERANCE:
+                    s = root or 0.0
+                    if sum(polynomial) <= FAR_OUTSIDE:
+                        continue
+                    length *= s
+                elif first:
+                    first, length = 0.0, first
+                else:
+                    return None
+            ends = whole[0] + np.outer([first, first + length], whole[1] - whole[0])
+            cutters, s = {}, 1.0
         return None
 
     def advance(self, start: list[float], end: list[float]) -> list[float] | None:
@@ -213,3 +225,14 @@ class Region:
         ends = [self.advance(at(wall), at(wanted)) for wall in (low, high)]
         found = [end for end in ends if end is not None]
         return np.array(min(found, key=lambda end: abs(end[axis] - wanted))) if found else None
+
+
+def _sharper_part(polynomial: list[float], end: float) -> tuple[float, float] | None:
+    """For a blurred row, a short part of [0, end] that holds its last root."""
+    if len(polynomial) < 3 or not (size := sum(map(abs, polynomial))) > BLURRED:
+        return None
+    constant, *others = polynomial
+    if (high := last_nonpositive([constant - BLUR * size - VICINITY, *others], end)) is None:
+        return None
+    low = last_nonpositive([constant + BLUR * size + VICINITY, *others], high) or 0.0
+    return (low, high) if high - low < 0.5 else None

@@ -78,20 +78,42 @@ static int contains(const region *set, const double *point, double tolerance, al
     return pass_over(set, z, &pass, left) && pass.row < 0;
 }
 
+/* The largest s in [0, end] with p(s) <= level, or -1. */
+static double last_below(double *p, int degree, double level, double end)
+{
+    double constant = p[0];
+    p[0] -= level;
+    end = last_nonpositive(p, degree, end);
+    p[0] = constant;
+    return end;
+}
+
+/* Whether a row is blurred, and a short `part` of [0, end] holds its last root. */
+static int has_sharper_part(double *p, int degree, double end, double *part)
+{
+    double size = 0;
+    for (int k = 0; k <= degree; k++) size += magnitude(p[k]);
+    if (MAX_DEGREE < 2 || degree < 2 || !(size > BLURRED)) return 0;
+    double level = BLUR * size + VICINITY;
+    if (!((part[1] = last_below(p, degree, level, end)) >= 0)) return 0;
+    part[0] = larger_of(last_below(p, degree, -level, part[1]), 0);
+    return part[1] - part[0] < 0.5;
+}
+
 /* Move `point` to the last point towards `end` that is inside, as doubles can hold it, if any.
  * From the end, it steps back to the last root of the row that is most violated. That is looked for
- * among the rows that were broken before, and only a whole pass accepts a point. */
+ * among the rows that were broken before, and only a whole pass accepts a point.
+ *
+ * s is a share of the part of the segment that begins at `first` and has this `length`. */
 static int last_inside(const region *set, double *point, const double *end, allowance *left)
 {
-    double trial[MAX_POINT], z[MAX_WIDTH], start[MAX_WIDTH], move[MAX_WIDTH], p[MAX_DEGREE + 1];
-    double s = 1, length = 1, share = 1, retreat = FIRST_RETREAT;
+    double trial[MAX_POINT], z[MAX_WIDTH], start[MAX_WIDTH], move[MAX_WIDTH], p[MAX_DEGREE + 1], part[2];
+    double s = 1, first = 0, length = 1, kept = 1, retreat = FIRST_RETREAT;
     const question asked = {z, start, move, 0, p, set->width};
     unsigned long spared = 0;
-    to_inner(set, point, start);
-    to_inner(set, end, move);
-    subtract(move, move, start, set->width);
-    for (int round = 0; round < MAX_CUTS; round++) {
+    for (int round = 0, is_new = 1; round < MAX_CUTS; round++) {
         scan pass = {0};
+        double share = (first + s * length) * kept;
         for (int i = 0; i < set->inputs; i++) trial[i] = share == 1 ? end[i] : point[i] + share * (end[i] - point[i]);
         to_inner(set, trial, z);
         pass.floor = TOLERANCE, pass.spared = spared;
@@ -103,24 +125,26 @@ static int last_inside(const region *set, double *point, const double *end, allo
             return 1;
         }
         if (share == 0) return 0;
+        if (is_new) {
+            to_inner(set, point, start);
+            to_inner(set, end, move);
+            for (int j = 0; j < set->width; j++) move[j] -= start[j], start[j] += first * move[j], move[j] *= length;
+        }
         int degree = block_of(set, pass.row)->degree;
         row_value(set, pass.row, &asked);
-        if (value_at(p, degree, s) <= TOLERANCE) { /* only the point's rounding breaks the row */
-            share = s * length * larger_of(1 - retreat, 0);
-            retreat *= 4;
+        if ((is_new = has_sharper_part(p, degree, s, part)))
+            first += part[0] * length, length *= part[1] - part[0];
+        else if (value_at(p, degree, s) <= TOLERANCE) { /* only the point's rounding breaks the row */
+            kept = larger_of(1 - retreat, 0), retreat *= 4;
             continue;
-        }
-        double constant = p[0];
-        p[0] += AIM_INSIDE;
-        double root = last_nonpositive(p, degree, s);
-        p[0] = constant;
-        if (!(root >= 0) && !(constant <= TOLERANCE)) return 0;
-        s = root >= 0 ? root : 0;
-        share = s * length;
-        if (value_at(p, degree, 1) > FAR_OUTSIDE) {
-            for (int j = 0; j < set->width; j++) move[j] *= s;
-            length = share, s = 1;
-        }
+        } else if ((s = last_below(p, degree, -AIM_INSIDE, s)) >= 0 || p[0] <= TOLERANCE) {
+            s = larger_of(s, 0);
+            if ((is_new = value_at(p, degree, 1) > FAR_OUTSIDE)) length *= s;
+        } else if ((is_new = first > 0))
+            length = first, first = 0;
+        else
+            return 0;
+        s = is_new ? 1 : s, kept = 1;
     }
     return 0;
 }
