@@ -3,13 +3,17 @@ BIN := .venv/bin
 # The editable install: a link to each source file, laid out as in the wheel.
 LINKS := build/__editable__.rgblocks-*
 
-.PHONY: demo test test-lowest lint types docs figures bench cortex-m always
+.PHONY: demo test test-all test-lowest lint types docs figures bench cortex-m always
 
 demo: .venv/has-base
 	$(BIN)/rgblocks run aircraft_safe --dt 0.001
 
 test: .venv/has-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+# Also the tests marked `thorough`, which would take the suite past five minutes.
+test-all: .venv/has-test
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal -m ""
 
 # The tests, under the oldest release of each dependency that pyproject.toml allows.
 test-lowest: .venv/has-dev
@@ -54,4 +58,5 @@ build/sources: always
 	rm -rf $(LINKS)
 	$(BIN)/python -m pip install --quiet --config-settings editable_mode=strict \
 		--editable ".$(if $(filter base,$*),,[$*])"
+	-$(BIN)/python -m compileall -qq $(LINKS)
 	touch $@ .venv/has-base $(if $(filter dev,$*),.venv/has-docs .venv/has-test)

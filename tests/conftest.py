@@ -14,7 +14,10 @@ from hypothesis import settings
 from rgblocks.api.running import Runner
 from rgblocks.building import cache
 from rgblocks.compiler import compiled, methods
+from rgblocks.plotting import slices
 from rgblocks.simulation.native import engine
+
+USUAL_EFFORT = slices._effort
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -28,6 +31,7 @@ def pytest_configure(config):
         os.environ["RGBLOCKS_CACHE"] = folder.name
     compiled.certify = savings.remembering(methods.certify, os.environ["RGBLOCKS_CACHE"])
     engine.library = savings.unoptimised(cache.library)
+    slices._effort = lambda certificate: savings.SKETCH_EFFORT
 
 
 def pytest_collection_finish():
@@ -44,6 +48,12 @@ def fresh_proofs(monkeypatch):
 def optimised_models(monkeypatch):
     """Models are built exactly as they are for users."""
     monkeypatch.setattr(engine, "library", cache.library)
+
+
+@pytest.fixture
+def full_pictures(monkeypatch):
+    """A set's picture is searched as hard as it is for users."""
+    monkeypatch.setattr(slices, "_effort", USUAL_EFFORT)
 
 
 @pytest.fixture

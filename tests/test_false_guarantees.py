@@ -189,7 +189,7 @@ HOLDS = [None, blocks.ZeroOrderHold(0.05), blocks.ZeroOrderHold(0.1, offset=0.02
 
 
 @pytest.mark.parametrize("hold", HOLDS)
-@pytest.mark.parametrize("delay", [0.3, 0.03, 0.47])
+@pytest.mark.parametrize("delay", [0.3, 0.03, pytest.param(0.47, marks=pytest.mark.thorough)])
 def test_a_delay_of_a_held_signal_is_exact(delay, hold):
     run = kept(cases.delayed(delay, hold, initial=-0.1), 6.0, dt=0.005)
     shift = round(delay / 0.005)

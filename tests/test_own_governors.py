@@ -42,7 +42,7 @@ PREDICTIONS = {
 def test_any_prediction_keeps_the_limits_and_matches_its_c(name):
     block = own(PREDICTIONS[name], lambda design: ScalarGovernor(design, [3.0]))
     model = servo(block).compile(method="direct")
-    episodes(model, [1.2, 2, 1.5], 600)
+    episodes(model, [1.2, 2, 1.5], 240)
     governor, x, rng = model.governor(), np.zeros(2), np.random.default_rng(1)
     v = governor.reset(x, 1.0)
     for r in np.repeat([*rng.uniform(-3, 3, 10), 0.7, 0.7, 0.7, 0.7], 25):

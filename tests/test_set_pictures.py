@@ -9,6 +9,8 @@ from wiring import chain
 import rgblocks as rg
 from rgblocks import blocks
 
+pytestmark = pytest.mark.usefixtures("full_pictures")
+
 
 def shading(figure):
     """A test for being shaded, to within a share of the frame; and the outline."""

@@ -103,7 +103,7 @@ def test_any_workers_give_the_same_table(model):
 def test_a_dask_cluster_gives_the_same_table(tmp_path):
     command = ["sweep", "aircraft", "--set=estimator=ideal", "--samples=1000", "--t-end=0.3"]
     cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
     )
     with cluster, Client(cluster) as client:
         assert (

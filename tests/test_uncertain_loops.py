@@ -83,6 +83,7 @@ def resonators(k):
     return A, [[0], [9], [0], [0]], [[0, 0, 1, 0]], 0
 
 
+@pytest.mark.thorough
 def test_the_worst_overshoot_lies_strictly_inside_the_range():
     times, values = np.linspace(0, 4, 401), np.linspace(5, 22, 35)
     peaks = [signal.step(resonators(k), T=times)[1].max() for k in values]
@@ -138,6 +139,7 @@ def test_three_ways_to_write_a_gain_give_the_same_governor():
         np.testing.assert_allclose(v, commands[0], atol=0.01)
 
 
+@pytest.mark.thorough
 def test_a_stiff_motor_sampled_slowly_uses_its_whole_voltage():
     def loop(inertia):
         """States: angle, speed and current, under a proportional gain of 2."""
