@@ -20,6 +20,9 @@ from rgblocks import blocks
 
 FEW = (0, 2, 7, 8, 12, 14, 15, 19, 24, 30, 31, 34)
 SEEDS = range(int(os.environ.get("RGBLOCKS_RANDOM_LOOPS", 0))) or FEW
+# In loop 34, a row that no plan can move lies among those that a QP must take in.
+FOR_THE_C = [*range(5), pytest.param(34, marks=pytest.mark.thorough)]
+FOR_THE_C = FOR_THE_C if SEEDS is FEW else range(len(SEEDS) // 6)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -127,7 +130,7 @@ def test_governed_loop_keeps_its_limits_and_stays_feasible(drawn):
     assert not run.broken_assumptions
 
 
-@pytest.mark.parametrize("seed", range(max(len(SEEDS) // 6, 5)))
+@pytest.mark.parametrize("seed", FOR_THE_C)
 def test_the_c_keeps_the_limits_of_an_independent_simulation_and_follows_python(seed, tmp_path):
     loop = draw(seed, without=campaign_oracle.UNSUPPORTED)
     print(loop.features)

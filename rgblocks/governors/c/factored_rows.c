@@ -22,7 +22,8 @@ static void scan_factored(const factored_rows *rows, const double *z, int width,
     const double *base = PLANS && pass->base ? pass->base : z;
     double wide[2 * MAX_WIDTH], far[2 * MAX_WIDTH], u[MAX_VARIABLES], move[MAX_VARIABLES], nominal, spread;
     int length = unfolded(rows, base, width, base, wide);
-    unfolded(rows, base, width, z, far);
+    assign(far, z, width);
+    for (int j = 1; PLANS && rows->folded && j < width; j++) far[width + j - 1] = wide[width + j - 1] + side_of(base[j]) * (z[j] - base[j]);
     for (int i = 0; i < rows->count && !pass->done; i++) {
         int row = i * f->sides;
         if (spares(pass, row) || (base != z && !watches_any(pass, row, f->sides))) continue;

@@ -58,10 +58,11 @@ static void linearise_row(const linearised *l, int row, double *out)
     out[l->pool.size + 1] = row;
 }
 
-/* Where a new row goes: after the others, or in place of the one that the answer is furthest inside. */
-static double *free_place(qp *pool)
+/* Where a new row goes: after the others, or in place of the one that the answer is furthest inside,
+ * if that one's excess is below `least`. */
+static double *free_place(qp *pool, double least)
 {
-    double *place = 0, least = 0;
+    double *place = 0;
     if (pool->count < pool->capacity) return qp_row(pool, pool->count++);
     for (int i = 0; i < pool->count; i++) {
         double *row = qp_row(pool, i), excess = qp_excess(pool, row);
@@ -70,20 +71,20 @@ static double *free_place(qp *pool)
     return place;
 }
 
-/* Pool a row if the answer breaks it, or if there is room. */
-static void try_row(linearised *l, int row)
+/* Pool a row, unless the answer is nearer to all others. Returns whether it did. */
+static int try_row(linearised *l, int row)
 {
     double made[MAX_UNKNOWNS + 2], *place;
     int size = l->pool.size;
     linearise_row(l, row, made);
     if (!qp_scale(made, size)) {
         l->impossible |= !(made[size] >= -TOLERANCE);
-        return;
+        fill(made, 0, size + 1); /* pooled all the same, so that passes look past it */
     }
-    int broken = qp_excess(&l->pool, made) > 0;
-    l->broken |= broken;
-    if (broken || l->pool.count < l->pool.capacity)
-        if ((place = free_place(&l->pool))) assign(place, made, size + 2);
+    double excess = qp_excess(&l->pool, made);
+    l->broken |= excess > 0;
+    if ((place = free_place(&l->pool, smaller_of(excess, 0)))) assign(place, made, size + 2);
+    return place != 0;
 }
 
 /* Neighbouring rows are alike, so they share a slot. */
@@ -109,10 +110,12 @@ static int gather(linearised *l, const double *z, int on_tangents, double floor,
     return 1;
 }
 
-static void try_kept(linearised *l)
+static int try_kept(linearised *l)
 {
+    int pooled = 0;
     for (int slot = 0; slot < SLOTS; slot++)
-        if (l->rows[slot] >= 0) try_row(l, l->rows[slot]);
+        if (l->rows[slot] >= 0) pooled |= try_row(l, l->rows[slot]);
+    return pooled;
 }
 
 /* Count and mark a near row. In a `widening`, those that are watched do not count. */
@@ -196,10 +199,8 @@ static int answer(linearised *l, const double *base)
         to_inner(set, l->proposal, z);
         double allowed = (l->relaxed ? GIVE * l->pool.u[size] : 0) - l->backoff;
         if (!gather(l, z, 1, allowed, keep_if_watched)) return NO_VALUE;
-        int pooled = l->pool.count;
-        try_kept(l);
         /* A row that the answer keeps, as well as the start did, may have hidden one that it breaks. */
-        l->broken |= l->crowded && l->pool.count > pooled;
+        if (try_kept(l) && l->crowded) l->broken = 1;
     } while ((l->broken || l->impossible) && ++round < MAX_GATHERINGS);
     return gather(l, z, 0, TOLERANCE, note_if_unseen) ? ANSWERED : NO_VALUE;
 }

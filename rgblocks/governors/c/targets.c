@@ -82,7 +82,7 @@ static void scaled_gradient(const design *sets, int row, const double *point, do
 static void bear_on(scan *pass, int row, double value)
 {
     bearing *b = pass->owner;
-    double gradient[MAX_REFERENCES], *place = free_place(&b->cone);
+    double gradient[MAX_REFERENCES], *place = free_place(&b->cone, 0);
     int m = b->sets->references;
     (void)value;
     if (!place) return;
