@@ -155,5 +155,5 @@ def results() -> Iterator[Result]:
     seconds, found = best_time(safe.verify, 1)
     elapsed = time.perf_counter() - start
     work, accuracy = "`verify` on `aircraft_safe`", f"{found.runs} runs"
-    ours = f"{shown(elapsed)} on two threads; {shown(seconds)} of CPU"
+    ours = f"{shown(elapsed)} on two cores; {shown(seconds)} of CPU"
     yield Result(work, ours, "", "", "3 s", found.ok and elapsed <= 3, accuracy)

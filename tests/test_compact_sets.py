@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rgblocks as rg
+from rgblocks import blocks
 from rgblocks.diagrams import duffing
 from rgblocks.governors.c.laws import c_law
 from rgblocks.governors.c.row_tables import region_struct
@@ -31,6 +32,18 @@ def test_each_step_of_a_growth_covers_its_share_at_little_cost(seed, views, digi
     assert (np.diff(below, axis=0) <= low[:-1] + rounding).all()
     assert (above[-1] <= high[:-1].sum(axis=0) + 1.01 * tolerances).all()
     assert (below[-1] >= low[:-1].sum(axis=0) - 1.01 * tolerances).all()
+
+
+def test_a_quartic_limit_in_a_wide_box_keeps_its_recursion():
+    """It has hundreds of views, and asks for more digits than a growth has."""
+    d = rg.Diagram("quartic")
+    v = d.add("r", blocks.Constant(0.1)) >> d.add("gov", blocks.ReferenceGovernor(dt=0.5))
+    plant = d.add("plant", blocks.StateSpace([[0, 1], [-4, -3]], [0, 4], np.eye(2)))
+    y = (v + d.add("w", blocks.Disturbance(-0.03, 0.02)) >> plant).y
+    d.constrain("box", y, -30, 30)
+    d.constrain("quartic", y[0] ** 2 * y[1] ** 2 - 0.3 * y[0], upper=0.3)
+    settings = c_law(d.compile(method="direct").governor()).settings
+    assert (settings["REPEATED_ROWS"], settings["FACTORED_ROWS"]) == (1, 0)
 
 
 @settings(max_examples=10)

@@ -27,6 +27,8 @@ MAX_STORED_NUMBERS = 60_000_000
 # What keeping the disturbances' growth in few numbers may cost, as a share of the margin. A
 # curved limit's loss is bounded on the whole box, which overstates it.
 _GROWTH_LOSS, _CURVED_GROWTH_LOSS = 0.05, 0.5
+# The share by which a growth may overstate the disturbances, if it cannot keep to those.
+_COARSE_GROWTH = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +118,7 @@ class DirectSet:
         if forecast.growth is not None:
             wider = forecast.growth.first(count).extents() + np.array([-errors, errors])
             steps = np.diff(wider, axis=1, prepend=0.0)
-            growth = covering(steps[0], steps[1], forecast.tolerances)
+            growth = _growth(steps, forecast.tolerances)
         if growth is not None:
             growth = growth.after(1)
             low, high = growth.extents()
@@ -134,7 +136,7 @@ class DirectSet:
             pushes = np.array(problem.noise.extent(maps[..., 1:]))
             loss = _CURVED_GROWTH_LOSS if limit.nominal_curved else _GROWTH_LOSS
             tolerances = _tolerances(limit, maps, pushes, box, loss * problem.margin * scale)
-            growth = covering(pushes[0], pushes[1], tolerances)
+            growth = _growth(pushes, tolerances)
             low, high = growth.extents() if growth else np.cumsum(pushes, axis=1) - pushes
             low, high = low + limit.noise_low, high + limit.noise_high
             settled = Instants(limit.maps @ problem.settled, low[-1], high[-1], limit.allowance)
@@ -202,6 +204,12 @@ class DirectSet:
             self.horizon,
             recursion=recursion,
         )
+
+
+def _growth(steps: Array, tolerances: Array) -> Growth | None:
+    """Over a vast box, a limit of high degree asks for more digits than a growth has."""
+    coarse = np.maximum(tolerances, _COARSE_GROWTH * np.abs(steps).sum(axis=1).max(axis=(0, 1)))
+    return covering(steps[0], steps[1], tolerances) or covering(steps[0], steps[1], coarse)
 
 
 def _tolerances(limit: Limit, maps: Array, pushes: Array, box: Box, change: float) -> Array:

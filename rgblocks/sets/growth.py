@@ -66,7 +66,7 @@ def covering(low: Array, high: Array, tolerances: Array) -> Growth | None:
     centre, radius = np.split(both[:, moved], 2)
     units = np.minimum(units[moved], np.abs(both[:, moved]).max(axis=0) * count)
     scaled = np.hstack([centre / units, radius / units])
-    directions = np.linalg.eigh(scaled.T @ scaled)[1][:, ::-1]
+    directions = _main_directions(scaled)
     most = min(count, len(np.unique(scaled[:, scaled.any(axis=0)].sum(axis=0))))
     rank = most if most <= _KEPT_WHOLE else 1
     while True:
@@ -78,6 +78,13 @@ def covering(low: Array, high: Array, tolerances: Array) -> Growth | None:
         if rank >= len(directions):
             return None
         rank = min(rank + 1 + rank // 10, len(directions))
+
+
+def _main_directions(table: Array) -> Array:
+    """In columns, the strongest first. The work is cubic only in the table's shorter side."""
+    if len(table) < table.shape[1]:
+        return np.linalg.svd(table, full_matrices=False)[2].T
+    return np.linalg.eigh(table.T @ table)[1][:, ::-1]
 
 
 def _cut_short(steps: Array, basis: Array, most: int) -> Array:
