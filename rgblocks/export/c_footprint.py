@@ -92,7 +92,7 @@ def _linear_stack(most: dict[str, int]) -> int:
     numbers = 18 * (most["MAX_POINT"] + 1) + degree * (degree + 2) + most["MAX_LIMITS"]
     numbers += 2 * most["MAX_MONOMIALS"] + 7 * most["MAX_VARIABLES"] + 2 * most["MAX_RANKS"]
     if most["PLANS"]:
-        numbers += 150 + 8 * (most["MAX_POINT"] + 1) + 9 * most["MAX_UNKNOWNS"]
+        numbers += 250 + 8 * (most["MAX_POINT"] + 1) + 9 * most["MAX_UNKNOWNS"]
     if most["SEVERAL_REFERENCES"]:
         numbers += 50 + 4 * references * (references + 3)
     return 1200 + 8 * numbers

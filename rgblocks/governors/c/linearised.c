@@ -5,7 +5,7 @@
  */
 
 /* Of the rows that a pass meets, it keeps the worst for each slot. */
-#define SLOTS 64
+#define SLOTS 128
 #define BUCKETS 256
 #define NARROWINGS 5
 /* A row this near its limit is pooled before any answer breaks it. */
