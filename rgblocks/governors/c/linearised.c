@@ -110,10 +110,11 @@ static int gather(linearised *l, const double *z, int on_tangents, double floor,
     return 1;
 }
 
-static int try_kept(linearised *l)
+/* Until the pool has the `most` rows. Returns whether it pooled any. */
+static int try_kept(linearised *l, int most)
 {
     int pooled = 0;
-    for (int slot = 0; slot < SLOTS; slot++)
+    for (int slot = 0; slot < SLOTS && l->pool.count < most; slot++)
         if (l->rows[slot] >= 0) pooled |= try_row(l, l->rows[slot]);
     return pooled;
 }
@@ -168,7 +169,7 @@ static int watch_near(linearised *l, const double *z, int widening)
         floor = floor_of_nearest(l, z);
     }
     for (int i = 0; i < bytes; i++) watched[i] |= marked[i];
-    try_kept(l);
+    try_kept(l, l->pool.capacity * 3 / 4); /* the rest is for rows that an answer breaks */
     return 1;
 }
 
@@ -200,7 +201,7 @@ static int answer(linearised *l, const double *base)
         double allowed = (l->relaxed ? GIVE * l->pool.u[size] : 0) - l->backoff;
         if (!gather(l, z, 1, allowed, keep_if_watched)) return NO_VALUE;
         /* A row that the answer keeps, as well as the start did, may have hidden one that it breaks. */
-        if (try_kept(l) && l->crowded) l->broken = 1;
+        if (try_kept(l, INT_MAX) && l->crowded) l->broken = 1;
     } while ((l->broken || l->impossible) && ++round < MAX_GATHERINGS);
     return gather(l, z, 0, TOLERANCE, note_if_unseen) ? ANSWERED : NO_VALUE;
 }
