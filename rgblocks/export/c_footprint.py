@@ -58,7 +58,7 @@ class Footprint:
 
     def __str__(self) -> str:
         def kB(count: int) -> str:
-            return f"{count / 1000:.1f} kB"
+            return f"{count / 1000:.1f} kB" if count >= 100 else f"{count} bytes"
 
         lines = {
             "Flash": f"about {kB(self.code + self.tables)}: {kB(self.tables)} of tables and"
