@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 import cloudpickle
+import pytest
 
 from rgblocks.api.fingerprint import fingerprint
 from rgblocks.modeling.uncertain import UNNAMED
@@ -64,3 +65,9 @@ def calm_memory():
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, 32 << 20)
         mallopt(_M_TRIM_THRESHOLD, 512 << 20)
+
+
+def thorough(values, *slow):
+    """Values for a test's parameter, of which the `slow` ones run only under `make test-all`."""
+    assert set(slow) <= set(values)
+    return [pytest.param(v, marks=pytest.mark.thorough) if v in slow else v for v in values]

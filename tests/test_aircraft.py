@@ -4,6 +4,7 @@ import aircraft_oracle as oracle
 import numpy as np
 import pytest
 from aircraft_oracle import CORNERS, DEGREE, FORCE, HEAVY, LIGHT, NOMINAL, settling_time
+from savings import thorough
 from scipy.integrate import solve_ivp
 
 import rgblocks as rg
@@ -230,7 +231,7 @@ def test_aircraft_safe_recovers_in_time_and_within_its_limits_at_every_corner(re
         assert 0 < np.abs(run["est.estimate"] - run["plant.lift"]).max() < 28e3
 
 
-@pytest.mark.parametrize("controller", aircraft_swap.CONTROLLERS)
+@pytest.mark.parametrize("controller", thorough(aircraft_swap.CONTROLLERS, "pid"))
 def test_each_controller_is_governed_at_every_corner(ready, controller):
     model = ready("aircraft_swap", controller=controller)
     assert ("does not cancel" in str(model)) == (controller != "inversion")

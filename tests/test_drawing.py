@@ -329,6 +329,7 @@ def test_too_many_blocks_are_refused():
         diagram_figure(chain(MAX_BLOCKS + 1))
 
 
+@pytest.mark.thorough
 def test_another_process_draws_the_same():
     script = "from test_drawing import *; print(ascii(diagram_scene(tangle(5))))"
     path = os.pathsep.join([os.path.dirname(__file__), *sys.path])

@@ -6,6 +6,7 @@ import false_guarantees as cases
 import numpy as np
 import pytest
 from false_guarantees import lag, servo, start
+from savings import thorough
 from scipy.linalg import expm
 from wiring import assert_close
 
@@ -189,7 +190,7 @@ HOLDS = [None, blocks.ZeroOrderHold(0.05), blocks.ZeroOrderHold(0.1, offset=0.02
 
 
 @pytest.mark.parametrize("hold", HOLDS)
-@pytest.mark.parametrize("delay", [0.3, 0.03, pytest.param(0.47, marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("delay", thorough([0.3, 0.03, 0.47], 0.47))
 def test_a_delay_of_a_held_signal_is_exact(delay, hold):
     run = kept(cases.delayed(delay, hold, initial=-0.1), 6.0, dt=0.005)
     shift = round(delay / 0.005)
@@ -202,10 +203,12 @@ def test_a_delay_of_a_held_signal_is_exact(delay, hold):
     assert 0.498 < np.abs(x)[:, 0].max() <= 0.5
 
 
+@pytest.mark.thorough
 def test_an_exact_delay_adds_no_samples_to_the_log():
     assert len(kept(cases.delayed(0.47, HOLDS[2], initial=-0.1), 1.0).t) == 11
 
 
+@pytest.mark.thorough
 def test_the_wood_berry_column_keeps_its_flows():
     d = rg.Diagram("column")
     paths = [[(12.8, 16.7, 1), (-18.9, 21.0, 3)], [(6.6, 10.9, 7), (-19.4, 14.4, 3)]]

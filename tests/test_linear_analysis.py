@@ -262,6 +262,7 @@ def test_a_model_without_states_or_inputs_converts_too():
     assert free.to_control().A.tolist() == free.to_scipy().A.tolist() == [[-1, 0], [0, -1]]
 
 
+@pytest.mark.thorough
 def test_trim_finds_its_way_out_of_a_saturation_but_respects_it():
     assert fed(blocks.RateLimiter(1), u=1).trim().x == {"b.x": pytest.approx(1)}
     with pytest.raises(rg.RgblocksError, match="No steady state"):

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from engines import assert_agree
 from loops import SERVO, governed, pushed, servo
+from savings import thorough
 from wiring import assert_close, chain, fed
 
 import rgblocks as rg
@@ -29,7 +30,7 @@ def both(model, t_end, tolerance=1e-8, **settings):
 
 
 @pytest.mark.usefixtures("optimised_models")
-@pytest.mark.parametrize("name", ready_names())
+@pytest.mark.parametrize("name", thorough(ready_names(), "cart_pole", "aircraft_disturbed"))
 def test_the_engines_agree_on_every_ready_diagram(ready, name):
     # The window estimator divides by its window squared, which magnifies the solver's error.
     tolerance = 5e-6 if name == "aircraft_safe" else 1e-8
@@ -171,6 +172,7 @@ def test_a_cart_pole_that_falls_ends_with_the_same_error():
     assert messages[0] == messages[1]
 
 
+@pytest.mark.thorough
 def test_a_late_fast_oscillation_is_no_runaway():
     spring = blocks.TransferFunction(1e8, [1, 0, 1e8])
     run = chain(u=blocks.Step(5.0), y=spring).compile().simulate(50, dt=10, engine="native")

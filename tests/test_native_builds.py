@@ -129,6 +129,7 @@ def test_without_a_compiler_auto_stays_in_python(no_system_compiler, monkeypatch
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("ziglang"), reason="needs the extra `native`")
+@pytest.mark.thorough
 def test_the_ziglang_wheel_stands_in(folder, no_system_compiler):
     run = ramp().simulate(1, engine="native")
     assert run.engine == "native"

@@ -15,14 +15,14 @@ from engines import assert_agree
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_loops import RandomLoop
+from savings import thorough
 
 from rgblocks import blocks
 
 FEW = (0, 2, 7, 8, 12, 14, 15, 19, 24, 30, 31, 34)
 SEEDS = range(int(os.environ.get("RGBLOCKS_RANDOM_LOOPS", 0))) or FEW
 # In loop 34, a row that no plan can move lies among those that a QP must take in.
-FOR_THE_C = [*range(5), pytest.param(34, marks=pytest.mark.thorough)]
-FOR_THE_C = FOR_THE_C if SEEDS is FEW else range(len(SEEDS) // 6)
+FOR_THE_C = thorough([*range(5), 34], 34) if SEEDS is FEW else range(len(SEEDS) // 6)
 
 
 @pytest.mark.parametrize("seed", range(6))

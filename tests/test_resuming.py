@@ -121,6 +121,7 @@ def test_an_edit_to_a_file_that_the_code_reads_is_refused(tmp_path):
         sweep(tmp_path)
 
 
+@pytest.mark.thorough
 def test_an_unchanged_sweep_resumes_in_another_process(tmp_path, ran):
     write(tmp_path)
     script = "import sys; from test_resuming import *; sweep(Path(sys.argv[1]))"

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from loops import SERVO, governed, pushed, servo
+from savings import thorough
 from scipy.io import loadmat
 
 import rgblocks as rg
@@ -33,7 +34,7 @@ def edit_manifest(folder, change):
     (folder / "manifest.json").write_text(json.dumps(manifest))
 
 
-@pytest.mark.parametrize("name", ready_names())
+@pytest.mark.parametrize("name", thorough(ready_names(), "aircraft_safe", "duffing"))
 def test_every_ready_diagram_saves_loads_and_replays(ready, name, tmp_path):
     run = ready(name).simulate(0.3, seed=3)
     run.save(tmp_path / "run")

@@ -100,6 +100,7 @@ def test_any_workers_give_the_same_table(model):
         assert_same(alone, model.sweep(0.3, executor=threads, **settings))
 
 
+@pytest.mark.thorough
 def test_a_dask_cluster_gives_the_same_table(tmp_path):
     command = ["sweep", "aircraft", "--set=estimator=ideal", "--samples=1000", "--t-end=0.3"]
     cluster = LocalCluster(
@@ -117,6 +118,7 @@ def test_a_dask_cluster_gives_the_same_table(tmp_path):
     assert len(tables[0].splitlines()) == 1001
 
 
+@pytest.mark.thorough
 def test_a_block_defined_in_a_script_reaches_the_workers():
     class Lag(rg.Block):
         rate: float

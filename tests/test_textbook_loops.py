@@ -4,6 +4,7 @@ import runpy
 from pathlib import Path
 
 import pytest
+from savings import thorough
 
 import rgblocks as rg
 
@@ -11,7 +12,9 @@ SCORER = runpy.run_path(str(Path(__file__).parent.parent / "benchmarks" / "score
 NOT_BOUNDED = ["arm_computed_torque", "cart_pole", "lane_change", "magnet", "reactor", "spacecraft"]
 
 
-@pytest.mark.parametrize("name", ["afti16", "battery", "cruise_mass", "servo_overshoot"])
+@pytest.mark.parametrize(
+    "name", thorough(["afti16", "battery", "cruise_mass", "servo_overshoot"], "cruise_mass")
+)
 def test_a_linear_loop_is_safe_and_nearly_as_good_as_the_best(name):
     score = SCORER["score"](name)
     assert score.verdict == "ok"

@@ -163,6 +163,7 @@ def test_a_stiff_motor_sampled_slowly_uses_its_whole_voltage():
     assert 0.97 < most <= 1
 
 
+@pytest.mark.thorough
 def test_a_stiff_loop_leaves_just_the_room_that_its_disturbance_needs():
     d = rg.Diagram("stiff")
     plant = d.add("plant", blocks.StateSpace([[-leak(), 1], [0, -1e5]], [0, 1e5], [1, 0]))

@@ -76,6 +76,7 @@ def test_set_size_is_the_area_of_the_admissible_steps_from_rest():
     assert rg.compare({"lag": d}, 8.0).table["set size"][0] == pytest.approx(4 - 1.5**2, rel=0.01)
 
 
+@pytest.mark.thorough
 def test_the_three_controllers_side_by_side(ready):
     variants = {name: ready("aircraft_swap", controller=name) for name in aircraft_swap.CONTROLLERS}
     result = rg.compare(variants, 2.0)
