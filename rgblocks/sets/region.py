@@ -171,7 +171,9 @@ class Region:
                 if cut is not end and self.contains(np.array(end)):
                     return end
                 found = self._last_point(start, cut)
-                return self._last_point(cut, end) or found if found == cut != end else found
+                if cut != end and found == cut:
+                    return self._last_point(cut, end) or found
+                return found
         return self._last_point(start, end)
 
     def _last_point(self, start: list[float], end: list[float]) -> list[float] | None:

@@ -80,13 +80,14 @@ class SteadyCommands:
             way = shortened(r / 2 - rest.v / 2, self.strides, FAR_STRIDES) * 2
             rows = tape.sides(rest.limit_gain)[:, : tape.commands] / kernel.scales[:, None]
             excess = self.excess(rest)
+            safe = excess.max() <= 0
             # Aiming a little inside leaves room for the limits' curvature.
             rooms = np.maximum(-excess - self.margin / 2, np.minimum(-excess, 0.0) * 1.1)
-            reach = max(reach, 0.0 if excess.max() <= 0 else _needed(rows * self.strides, excess))
+            reach = max(reach, 0.0 if safe else _needed(rows * self.strides, excess))
             move = best_move(way, rows, rooms, weights, self.strides, reach)
             if move is None:
                 break
-            moved, safe = np.abs(move / self.strides).max(), excess.max() <= 0
+            moved = np.abs(move / self.strides).max()
             arrived = np.abs((move - way) / self.strides).max() < GRAIN
             if safe and (not way.any() or (moved < FINEST and not arrived)):
                 break

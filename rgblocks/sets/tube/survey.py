@@ -96,7 +96,7 @@ class Survey:
     def _strides(self, motion: LocalMotion) -> Array:
         """The step of each command that uses up the nearest limit that the start does not touch."""
         rest, tape = motion.rest, self.tape
-        rooms = np.abs(tape.sides(rest.values[tape.states :]) - tape.bounds)
+        rooms = _rooms(rest)
         peaks = np.repeat(motion.limit_peaks(), 2, axis=0)
         with np.errstate(all="ignore"):
             steps = np.nan_to_num(rooms[:, None] / peaks, nan=np.inf, posinf=np.inf)
@@ -113,7 +113,7 @@ class Survey:
     def _widened(self, rest: Tangent, way: Array, stride: float, step: float) -> float:
         """A flat limit gives a `step` that is too long, so `stride` stands in for it. But that may
         be tiny only for its unit, and then grows for as long as the limits stay nearly linear."""
-        rooms = np.abs(self.tape.sides(rest.values[self.tape.states :]) - self.tape.bounds)
+        rooms = _rooms(rest)
         rooms[rooms == 0] = np.inf
 
         def bend(size: float) -> float:
@@ -132,7 +132,7 @@ class Survey:
     def _scales(self, motion: LocalMotion) -> Array:
         """Each side's distance from the start, or a stride's effect; at most half its width."""
         rest, tape = motion.rest, self.tape
-        rooms = np.abs(tape.sides(rest.values[tape.states :]) - tape.bounds)
+        rooms = _rooms(rest)
         moves = np.repeat((motion.limit_peaks() * self.strides).max(axis=1), 2)
         widths = np.repeat(tape.bounds[::2] + tape.bounds[1::2], 2)
         scales = np.minimum(np.maximum(rooms, moves), widths / 2)
@@ -208,6 +208,12 @@ def edge_between(
             passed.pop()
         passed.append(found)
     return passed[1:], reason
+
+
+def _rooms(rest: Tangent) -> Array:
+    """Each side's distance from its limit, at a rest."""
+    tape = rest.tape
+    return np.asarray(np.abs(tape.sides(rest.values[tape.states :]) - tape.bounds))
 
 
 def _change(old: Station, new: Station) -> float:
